@@ -1,0 +1,1 @@
+"""Exhaust flow, respiratory quotient and a CO2 odometer from exhaust instruments."""

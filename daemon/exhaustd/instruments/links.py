@@ -1,0 +1,24 @@
+"""The `Link` that the daemon lends to its drivers."""
+
+from contextlib import AbstractAsyncContextManager
+
+from exhaustd.clock import Clock
+from exhaustd.instruments.buses import BusPool
+from exhaustd.instruments.contract import Bus, Port
+from exhaustd.instruments.ports import PortPool
+from exhaustd.instruments.settings import BusSettings, PortSettings
+
+
+class SharedLink:
+    """Real ports and buses, each opened once however many instruments are on it."""
+
+    def __init__(self, clock: Clock) -> None:
+        self.clock = clock
+        self._ports = PortPool()
+        self._buses = BusPool(clock)
+
+    def port(self, settings: PortSettings) -> AbstractAsyncContextManager[Port]:
+        return self._ports.open(settings)
+
+    def bus(self, settings: BusSettings) -> AbstractAsyncContextManager[Bus]:
+        return self._buses.open(settings)
