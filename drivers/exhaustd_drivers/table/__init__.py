@@ -1,0 +1,1 @@
+"""Logs saved as tables: delimited text and workbooks."""
