@@ -1,0 +1,33 @@
+"""Exhaust molar flow from the balance (40 CFR 1065.655(f) and (g))."""
+
+import numpy as np
+
+from exhaustd.chemistry.balance import Balance
+from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL
+from exhaustd.chemistry.numbers import Numbers, choose
+
+LEAST_CCOMB_DRY = 0.001
+"""Below 0.1 % of carbon from combustion, analyzer noise outweighs whatever is divided by it."""
+
+
+def exhaust_from_air(balance: Balance, air_mol_s: Numbers) -> Numbers:
+    """Eq. 1065.655-24, for a balance on raw exhaust and a flow of moist intake air."""
+    x = balance
+    return air_mol_s / (1 + (x.int_exh_dry - x.raw_exh_dry) / (1 + x.h2o_exh_dry))
+
+
+def exhaust_from_fuel(balance: Balance, fuel_g_s: Numbers) -> Numbers:
+    """Eq. 1065.655-25, from the mass rate of `balance.fuel`, injected fluids included.
+
+    A balance on diluted gas gives the diluted flow. NaN where the gas shows no combustion.
+    """
+    x = balance
+    carbon_g_s = fuel_g_s * x.fuel.carbon_mass_fraction
+    ccomb_dry = choose(x.ccomb_dry > LEAST_CCOMB_DRY, x.ccomb_dry, np.nan)
+    return carbon_g_s * (1 + x.h2o_exh_dry) / (MOLAR_MASS_G_MOL["C"] * ccomb_dry)
+
+
+def exhaust_from_dilute(balance: Balance, dilute_mol_s: Numbers, air_mol_s: Numbers) -> Numbers:
+    """Eq. 1065.655-26: raw exhaust, from a balance on diluted gas."""
+    x = balance
+    return (x.raw_exh_dry - x.int_exh_dry) * (1 - x.h2o_exh) * dilute_mol_s + air_mol_s
