@@ -1,0 +1,59 @@
+"""`[assume]`: constants that stand in for quantities that no instrument measures."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from exhaustd.config.channels import Channel, resolve_channel
+from exhaustd.config.fuels import ConfiguredFuel
+from exhaustd.config.validation import Findings
+from exhaustd.errors import suggest
+from exhaustd.instruments.contract import ChannelFacts
+from exhaustd.instruments.settings import ChannelSettings
+from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.units import Dimension, parse_unit, split_value
+
+DEFAULTS = {"intake_h2o": "10 mmol/mol", "intake_co2": "420 ppm", "dryer_h2o": "8 mmol/mol"}
+
+
+@dataclass(frozen=True)
+class Assumption:
+    channel: Channel
+    value: float
+    text: str
+    is_default: bool
+
+
+def resolve_assumptions(
+    given: Mapping[str, str | float], fuels: Mapping[str, ConfiguredFuel], findings: Findings
+) -> dict[str, Assumption]:
+    assumptions = {}
+    for quantity, text in {**DEFAULTS, **given}.items():
+        with findings.at("assume", quantity):
+            channel, value = _resolve(quantity, text, fuels)
+            assumptions[quantity] = Assumption(channel, value, str(text), quantity not in given)
+    return assumptions
+
+
+def _resolve(
+    quantity: str, text: str | float, fuels: Mapping[str, ConfiguredFuel]
+) -> tuple[Channel, float]:
+    if quantity not in QUANTITIES:
+        raise ValueError(f"This key is unknown. {suggest(quantity, QUANTITIES)}")
+    about = QUANTITIES[quantity]
+    if quantity == "fuel_total":
+        raise ValueError("A counter cannot be a constant. Remove the key.")
+    if about.dimensions == (Dimension.NUMBER,):
+        number, unit = float(text), Dimension.NUMBER.value
+    elif isinstance(text, str):
+        number, unit = split_value(text)
+    else:
+        raise ValueError(f'Give the number with its unit, like "{text:g} {about.example_unit}".')
+    if about.kind is Kind.GAS_FLOW and parse_unit(unit).dimension is Dimension.VOLUME_FLOW:
+        raise ValueError('Give an assumed gas flow as mass or moles, like "kg/h" or "mol/s".')
+    facts = ChannelFacts(unit, "dry" if about.kind is Kind.GAS else None)
+    channel = resolve_channel("assume", quantity, ChannelSettings(source=""), facts, fuels)
+    value = float(channel.conversion.apply(number))
+    lowest, highest = about.possible
+    if not max(lowest, 0) <= value <= highest:
+        raise ValueError(f'"{text}" is not a possible {quantity}. Check the number and its unit.')
+    return channel, value

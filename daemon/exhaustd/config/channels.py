@@ -1,0 +1,238 @@
+"""A channel's keys, resolved into what the pipeline needs to use its readings."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_humidity_ratio
+from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
+from exhaustd.chemistry.numbers import Numbers
+from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel
+from exhaustd.config.validation import KeyedError, about
+from exhaustd.errors import suggest
+from exhaustd.instruments.contract import ChannelFacts
+from exhaustd.instruments.settings import ChannelSettings
+from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.units import Dimension, parse_unit, parse_value, split_value
+
+_DEF_DENSITY_G_L = 1090.0  # at 20 C
+_FUEL_QUANTITIES = ("fuel_flow", "fuel_return_flow", "fuel_total")
+_FLOWS = (Kind.FLUID_FLOW, Kind.GAS_FLOW)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """From a driver's readings to the unit that the pipeline computes in."""
+
+    dimension: Dimension
+    """Of the result. Volumes have become masses or moles, and water a mole fraction."""
+    factor: float
+    offset: float
+    from_humidity_ratio: bool = False
+
+    def apply(self, reading: Numbers) -> Numbers:
+        value = reading * self.factor + self.offset
+        return h2o_from_humidity_ratio(value) if self.from_humidity_ratio else value
+
+    def undo(self, value: Numbers) -> Numbers:
+        if self.from_humidity_ratio:
+            value = value / (1 - value) * MOLAR_MASS_G_MOL["H2O"] / MOLAR_MASS_G_MOL["air"]
+        return (value - self.offset) / self.factor
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One source of one quantity. Its levels are in `conversion.dimension`'s own unit."""
+
+    instrument: str
+    name: str
+    quantity: str
+    unit: str
+    conversion: Conversion
+    basis: Literal["wet", "dry"] | None = None
+    delay_s: float = 0.0
+    max_age_s: float | None = None
+    priority: int | None = None
+    fuel: str = MAIN_FUEL
+    cutoff: float = 0.0
+    full_scale: float | None = None
+    zero_gas: float | None = None
+    span_gas: float | None = None
+    rank: int = 1
+    """1 for the quantity's first source, 2 for the one that stands in for it, and so on."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.instrument}.{self.name}"
+
+    @property
+    def key(self) -> str:
+        """Starts the channel's field and flags: "co2", "fuel_flow_lpg", "air_flow_2"."""
+        parts = (self.quantity, self.fuel, str(self.rank) if self.rank > 1 else "")
+        return "_".join(filter(None, parts))
+
+    @property
+    def field(self) -> str:
+        """The name of its aligned value in a sample."""
+        if QUANTITIES[self.quantity].kind is Kind.GAS:
+            return f"{self.key}_measured_mol_mol"
+        if self.quantity == "humidity":
+            return f"{self.key}_fraction"
+        if self.conversion.dimension is Dimension.NUMBER:
+            return self.key
+        return f"{self.key}_{self.conversion.dimension.value.lower().replace('/', '_')}"
+
+
+def resolve_channel(
+    instrument: str,
+    name: str,
+    settings: ChannelSettings,
+    facts: ChannelFacts,
+    fuels: Mapping[str, ConfiguredFuel],
+) -> Channel:
+    """Raises ValueError."""
+    quantity = settings.quantity or name
+    if quantity not in QUANTITIES:
+        raise ValueError(
+            f'"{quantity}" is not a quantity. {suggest(quantity, QUANTITIES)} '
+            'A channel of any other name says what it measures with quantity = "...".'
+        )
+    unit = _unit(quantity, settings, facts)
+    fuel = _fuel(quantity, settings, fuels)
+
+    def conversion_from(unit_text: str) -> Conversion:
+        return _conversion(quantity, unit_text, settings, fuels.get(fuel))
+
+    def level(key: str) -> float | None:
+        """A level given as a number in the channel's unit, or as text with a unit of its own."""
+        given: float | str | None = getattr(settings, key)
+        if given is None:
+            return None
+        with about(key):
+            number, unit_text = split_value(given) if isinstance(given, str) else (given, unit)
+            if conversion_from(unit_text).dimension is not plain.dimension:
+                raise ValueError(f'Give it in the channel\'s own kind of unit, such as "{unit}".')
+            if number < 0:
+                raise ValueError("This cannot be negative. Remove the sign.")
+            return float(conversion_from(unit_text).apply(number))
+
+    plain = conversion_from(unit)
+    _check_applicable(quantity, settings)
+    return Channel(
+        instrument=instrument,
+        name=name,
+        quantity=quantity,
+        unit=unit,
+        conversion=replace(
+            plain,
+            factor=plain.factor * settings.scale,
+            offset=plain.offset + plain.factor * settings.offset,
+        ),
+        basis=_basis(quantity, settings, facts),
+        delay_s=settings.delay_s,
+        max_age_s=settings.max_age_s,
+        priority=settings.priority,
+        fuel=fuel,
+        cutoff=level("cutoff") or 0.0,
+        full_scale=level("full_scale"),
+        zero_gas=level("zero_gas"),
+        span_gas=level("span_gas"),
+    )
+
+
+def _unit(quantity: str, settings: ChannelSettings, facts: ChannelFacts) -> str:
+    if facts.unit and settings.unit:
+        with about("unit"):
+            if parse_unit(facts.unit) != parse_unit(settings.unit):
+                raise ValueError(f'This source always comes in "{facts.unit}". Remove the key.')
+    unit = settings.unit or facts.unit
+    if unit is None and QUANTITIES[quantity].dimensions != (Dimension.NUMBER,):
+        example = QUANTITIES[quantity].example_unit
+        raise ValueError(f'The unit is missing. Add the instrument\'s, such as unit = "{example}".')
+    return unit or Dimension.NUMBER.value
+
+
+def _basis(
+    quantity: str, settings: ChannelSettings, facts: ChannelFacts
+) -> Literal["wet", "dry"] | None:
+    if QUANTITIES[quantity].kind is not Kind.GAS:
+        return None
+    if facts.basis and settings.basis and facts.basis != settings.basis:
+        raise KeyedError("basis", f"This source is always {facts.basis}. Remove the key.")
+    if basis := settings.basis or facts.basis:
+        return basis
+    raise ValueError(
+        'The basis is missing. Add basis = "dry" if the sample passes a chiller or dryer, or '
+        'basis = "wet" if it is read hot. Taking one for the other is an error of up to 15 %.'
+    )
+
+
+def _fuel(quantity: str, settings: ChannelSettings, fuels: Mapping[str, ConfiguredFuel]) -> str:
+    if settings.fuel is None:
+        return MAIN_FUEL
+    if quantity not in _FUEL_QUANTITIES:
+        raise KeyedError("fuel", "Only a fuel flow or counter names a fuel. Remove the key.")
+    named = [name for name in fuels if name != MAIN_FUEL]
+    if settings.fuel not in named:
+        hint = suggest(settings.fuel, named) if named else "Add that table."
+        raise KeyedError("fuel", f"There is no [fuels.{settings.fuel}]. {hint}")
+    return settings.fuel
+
+
+def _check_applicable(quantity: str, settings: ChannelSettings) -> None:
+    kind = QUANTITIES[quantity].kind
+    only_gases = ("basis", "zero_gas", "span_gas")
+    for key in only_gases if kind is not Kind.GAS else ():
+        if getattr(settings, key) is not None:
+            raise KeyedError(key, "Only a gas in the exhaust takes this key. Remove it.")
+    if settings.cutoff is not None and kind not in _FLOWS and quantity != "vehicle_speed":
+        raise KeyedError("cutoff", "Only a flow or vehicle_speed takes a cutoff. Remove it.")
+    if settings.scale == 0:
+        raise KeyedError("scale", "A scale of 0 would erase the reading. Use 1 for none.")
+
+
+def _conversion(
+    quantity: str, unit_text: str, settings: ChannelSettings, fuel: ConfiguredFuel | None
+) -> Conversion:
+    allowed = QUANTITIES[quantity]
+    with about("unit"):
+        unit = parse_unit(unit_text)
+        if unit.dimension not in allowed.dimensions:
+            raise ValueError(
+                f'"{unit_text}" is a unit of {unit.dimension.label}, which {quantity} is not. '
+                f'Use one like "{allowed.example_unit}".'
+            )
+        if unit.carbon_atoms > 1 and quantity != "thc":
+            raise ValueError('Only thc is counted as propane or hexane. Use "ppm".')
+    if unit.dimension is Dimension.MASS_RATIO:
+        return Conversion(Dimension.FRACTION, unit.factor, 0.0, from_humidity_ratio=True)
+    if unit.dimension not in (Dimension.VOLUME, Dimension.VOLUME_FLOW):
+        return Conversion(unit.dimension, unit.factor, unit.offset)
+    if allowed.kind is Kind.GAS_FLOW:
+        return Conversion(Dimension.MOLAR_FLOW, unit.factor * _gas_mol_l(settings), 0.0)
+    density_g_l = _DEF_DENSITY_G_L if quantity == "def_flow" else fuel and fuel.density_g_l
+    if not density_g_l:
+        table = f"fuels.{settings.fuel}" if settings.fuel else "fuel"
+        raise ValueError(
+            f'"{unit_text}" is a volume, so [{table}] needs the fuel\'s density at the meter. '
+            'Add it there, like density = "835 g/L".'
+        )
+    return Conversion(allowed.dimensions[0], unit.factor * density_g_l, 0.0)
+
+
+def _gas_mol_l(settings: ChannelSettings) -> float:
+    if settings.reference_temperature is None or settings.reference_pressure is None:
+        raise ValueError(
+            "A gas volume needs the conditions that it refers to; 0 and 25 degC differ by 9 %. "
+            'Add the meter\'s, like reference_temperature = "20 degC", '
+            'reference_pressure = "101.325 kPa".'
+        )
+    with about("reference_temperature"):
+        temperature_k = parse_value(settings.reference_temperature, Dimension.TEMPERATURE)
+        if not 200 <= temperature_k <= 1500:
+            raise ValueError(f"{temperature_k:g} K is out of range. Check the unit.")
+    with about("reference_pressure"):
+        pressure_kpa = parse_value(settings.reference_pressure, Dimension.PRESSURE)
+        if not 10 <= pressure_kpa <= 5000:
+            raise ValueError(f"{pressure_kpa:g} kPa is out of range. Give an absolute pressure.")
+    return pressure_kpa / (GAS_CONSTANT_J_MOL_K * temperature_k)

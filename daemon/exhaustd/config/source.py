@@ -1,0 +1,100 @@
+"""A config file as text: reading it, and naming the line of a key for an error."""
+
+import codecs
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from exhaustd.errors import InputError
+
+Key = Sequence[str | int]
+
+_MOST_BYTES = 1 << 20
+_KEY_PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
+_DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
+_TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
+_VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    text: str
+
+    @classmethod
+    def read(cls, path: Path) -> "Source":
+        try:
+            with path.open("rb") as file:
+                raw = file.read(_MOST_BYTES + 1)
+        except OSError as error:
+            raise InputError(str(path), f"{error.strerror}. Give a config file's path.") from None
+        if len(raw) > _MOST_BYTES:
+            raise InputError(str(path), "This is too large for a config. Give a TOML file.")
+        return cls(path, re.sub(r"\r\n?", "\n", _decode(raw)))
+
+    def parse(self) -> dict[str, Any]:
+        try:
+            return tomllib.loads(self.text)
+        except tomllib.TOMLDecodeError as error:
+            at_line = re.search(r"\s*\(at line (\d+), column \d+\)", str(error))
+            lines = self.text.split("\n")
+            number = int(at_line[1]) if at_line else len(lines)
+            problem = str(error)[: at_line.start()] if at_line else str(error)
+            raise InputError(
+                f"{self.path}:{number}",
+                f"This is not valid TOML: {problem}. {_toml_mend(lines[number - 1], problem)}",
+            ) from None
+
+    def error(self, key: Key, problem: str) -> InputError:
+        line = self._line_of([str(part) for part in key])
+        place = f"{self.path}:{line}" if line else str(self.path)
+        return InputError(f"{place}: {'.'.join(map(str, key))}" if key else place, problem)
+
+    def _line_of(self, key: list[str]) -> int | None:
+        """The first line that spells the longest part of the key."""
+        table: list[str] = []
+        best_line, best_length = None, 0
+        for number, line in enumerate(self.text.split("\n"), start=1):
+            if match := _TABLE_LINE.match(line):
+                spelt = table = _split(match[1])
+            elif match := _VALUE_LINE.match(line):
+                spelt = table + _split(match[1])
+            else:
+                continue
+            length = min(len(spelt), len(key))
+            if length > best_length and spelt[:length] == key[:length]:
+                best_line, best_length = number, length
+        return best_line
+
+
+def _split(dotted_key: str) -> list[str]:
+    return [part.strip("\"'") for part in re.findall(_KEY_PART, dotted_key)]
+
+
+def _decode(raw: bytes) -> str:
+    """Windows editors save UTF-16, UTF-8 with a mark, or the local code page."""
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _toml_mend(line: str, problem: str) -> str:
+    if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
+        return 'Replace the curly quotes with straight ones (").'
+    if "\u00a0" in line:
+        return "Replace the non-breaking space with an ordinary one."
+    if "\\" in line:
+        return "Put a path with backslashes in single quotes, or use forward slashes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write numbers with a decimal point."
+    if "overwrite" in problem or "twice" in problem or "Duplicate" in problem:
+        return "Give each key and table once."
+    return 'Write key = value, with text in quotes, like unit = "kg/h".'
