@@ -1,0 +1,123 @@
+"""One CAN adapter through python-can, with blocking calls and every failure put into words."""
+
+import contextlib
+import logging
+import struct
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import can
+
+from exhaustd.clock import Clock
+from exhaustd.errors import InstrumentError, suggest
+from exhaustd.instruments.contract import Frame
+from exhaustd.instruments.socketcand import SocketcandBus
+
+log = logging.getLogger(__name__)
+
+_SEND_TIMEOUT_S = 0.5
+_MOST_DAMAGED_IN_A_ROW = 50
+_BUS_OFF = 0x40
+"""The bit that says so in the identifier of a Linux error frame."""
+
+_MENDS = {
+    "socketcan": "Check that the link is up: ip link set {channel} up type can bitrate 250000 "
+    "restart-ms 100, with the bus's own bit rate.",
+    "socketcand": "Check host, port and channel, and that socketcand is running.",
+}
+_USUAL_MEND = "Check the adapter's cable, its driver, and this user's permission to open it."
+_BUS_OFF_MEND = (
+    "Check the bit rate, the wiring and the two 120 ohm terminators. "
+    "A SocketCAN link recovers alone only if it was set up with restart-ms 100."
+)
+
+
+class CanAdapter:
+    """An open adapter. Its methods raise only InstrumentError."""
+
+    def __init__(self, arguments: Mapping[str, Any], clock: Clock) -> None:
+        self._clock = clock
+        self._interface = str(arguments.get("interface", ""))
+        self._channel = arguments.get("channel", "")
+        self._sending = threading.Lock()
+        self._damaged_in_a_row = 0
+        self._damaged = 0
+        if self._interface not in can.VALID_INTERFACES:
+            choices = suggest(self._interface, sorted(can.VALID_INTERFACES))
+            raise InstrumentError(f'bus.interface "{self._interface}" is not known. {choices}')
+        # Some back ends log once a frame or once a retry. What matters is raised instead.
+        for name in ("can", "seeedbus"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
+        opener = SocketcandBus if self._interface == "socketcand" else can.Bus
+        try:
+            self._bus: can.BusABC = opener(**{**arguments, "ignore_config": True})
+        except TypeError as error:
+            mend = "Give `bus` the arguments that python-can documents for this interface."
+            raise self._failure("cannot be opened", error, mend) from error
+        except Exception as error:
+            raise self._failure("cannot be opened", error) from error
+
+    def receive(self, timeout_s: float) -> Frame | None:
+        """The next data frame, or None if there was silence or something else."""
+        try:
+            message = self._bus.recv(timeout_s)
+        except (ValueError, IndexError, TypeError, struct.error) as error:
+            # Serial back ends let their parsing errors out, and read the next frame well.
+            self._count_damaged(error)
+            return None
+        except Exception as error:
+            raise self._failure("failed", error) from error
+        if message is None or message.is_error_frame:
+            if self._is_bus_off(message):
+                raise self._failure("failed", "the controller is bus-off", _BUS_OFF_MEND)
+            return None
+        if message.is_remote_frame:
+            return None
+        if len(message.data) < message.dlc:
+            self._count_damaged("a frame was cut short")
+            return None
+        self._damaged_in_a_row = 0
+        data = bytes(message.data)
+        return Frame(self._clock.now_s(), message.arbitration_id, message.is_extended_id, data)
+
+    def send(self, identifier: int, data: bytes, extended: bool) -> None:
+        message = can.Message(arbitration_id=identifier, data=data, is_extended_id=extended)
+        try:
+            with self._sending:
+                self._bus.send(message, _SEND_TIMEOUT_S)
+        except Exception as error:
+            mend = "Check the bit rate, and that another node is awake to acknowledge."
+            raise self._failure("cannot send", error, mend) from error
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):
+            self._bus.shutdown()
+        # An unplugged slcan adapter raises before its port is closed. While that stays open, the
+        # adapter comes back under another device name.
+        if port := getattr(self._bus, "serialPortOrig", None):
+            with contextlib.suppress(Exception):
+                port.close()
+
+    def _is_bus_off(self, error_frame: can.Message | None) -> bool:
+        if self._interface in ("socketcan", "socketcand"):
+            return error_frame is not None and bool(error_frame.arbitration_id & _BUS_OFF)
+        try:
+            return self._bus.state is can.BusState.ERROR
+        except Exception:  # Not every back end can tell.
+            return False
+
+    def _count_damaged(self, cause: object) -> None:
+        self._damaged += 1
+        self._damaged_in_a_row += 1
+        if self._damaged_in_a_row >= _MOST_DAMAGED_IN_A_ROW:
+            mend = "Check the interface's name and the adapter's serial speed."
+            raise self._failure("sends only garbage", cause, mend)
+        if str(self._damaged).rstrip("0") == "1":  # the 1st, 10th, 100th...
+            log.warning("CAN bus %s: %d damaged frames skipped", self._channel, self._damaged)
+
+    def _failure(self, what: str, cause: object, mend: str | None = None) -> InstrumentError:
+        mend = mend or _MENDS.get(self._interface, _USUAL_MEND).format(channel=self._channel)
+        reason = str(cause).partition("\n")[0].rstrip(".")[:200] or type(cause).__name__
+        name = f"{self._interface} {self._channel}".strip()
+        return InstrumentError(f"CAN bus {name} {what}: {reason}. {mend}")
