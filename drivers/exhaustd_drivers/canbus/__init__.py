@@ -1,0 +1,1 @@
+"""What the drivers of CAN instruments share: settings, listening, and reading logs."""

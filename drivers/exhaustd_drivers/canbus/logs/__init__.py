@@ -1,0 +1,1 @@
+"""Reading CAN log files into frames in time order."""

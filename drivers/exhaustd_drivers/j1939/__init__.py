@@ -1,0 +1,1 @@
+"""SAE J1939: the engine data of trucks, buses and off-road machines."""
