@@ -1,1 +1,8 @@
-"""Reading tabular files."""
+"""Reading logs that were saved as tables. See docs/drivers/table.md."""
+
+from exhaustd.tables.columns import Column
+from exhaustd.tables.reader import read_table
+from exhaustd.tables.settings import TableSettings
+from exhaustd.tables.table import read_columns
+
+__all__ = ["Column", "TableSettings", "read_columns", "read_table"]

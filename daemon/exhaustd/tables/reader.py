@@ -1,36 +1,153 @@
-"""Reads chosen columns of a plain table, a few thousand rows at a time."""
+"""Reads a table as a recording: blocks of readings, then notes on what was wrong with it."""
 
-import csv
-import itertools
-import math
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.errors import InputError
+from exhaustd.instruments import Block, Note, Series, Status
+from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, check_unit
+from exhaustd.tables.columns import Column
+from exhaustd.tables.findings import Findings, refusal
+from exhaustd.tables.numbers import NumberColumn, find_decimal_marks
+from exhaustd.tables.rows import Grid
+from exhaustd.tables.settings import TableSettings
+from exhaustd.tables.spreading import Rows, Spreader
+from exhaustd.tables.table import Table, open_table
+from exhaustd.tables.timeline import Timeline
+from exhaustd.tables.times import TimeFinder, Times
+
+_GASES = {name for name, quantity in QUANTITIES.items() if quantity.kind is Kind.GAS}
 
 
-def _number(text: str) -> float:
-    try:
-        return sum(float(part) * 60**i for i, part in enumerate(reversed(text.split(":"))))
-    except ValueError:
-        return math.nan
+def _evenly_spaced(interval_s: float) -> Times:
+    count = 0
+
+    def read(grid: Grid) -> NDArray[np.float64]:
+        nonlocal count
+        count += len(grid.lines)
+        # Without the rounding, 3 * 0.1 would fall after a sample at 0.3.
+        return np.round(np.arange(count - len(grid.lines), count) * interval_s, 9)
+
+    return Times(read)
 
 
-def read_rows(path: Path, columns: Sequence[str | int]) -> Iterator[NDArray[np.float64]]:
-    """The rows under the header whose first chosen column holds a number or a clock time."""
-    with path.open(newline="", encoding="utf-8-sig", errors="replace") as file:
-        delimiter = max(",;\t", key=file.read(65536).count)
-        file.seek(0)
-        rows = csv.reader(file, delimiter=delimiter)
-        names = {column for column in columns if isinstance(column, str)}
-        header = next((row for row in rows if names <= set(row)), None)
-        if header is None:
-            raise InputError(str(path), f"No row names the columns {sorted(names)}.")
-        picks = [header.index(c) if isinstance(c, str) else c - 1 for c in columns]
-        while chunk := list(itertools.islice(rows, 4096)):
-            values = [[_number(row[i]) for i in picks] for row in chunk if len(row) > max(picks)]
-            if timed := [row for row in values if math.isfinite(row[0])]:
-                yield np.array(timed)
+def _only(grid: Grid, keep: NDArray[np.bool_]) -> Grid:
+    if keep.all():
+        return grid
+    rows = np.flatnonzero(keep).tolist()
+    cells = {column: [cells[row] for row in rows] for column, cells in grid.cells.items()}
+    return Grid(grid.lines[keep], cells, grid.progress)
+
+
+class _Recording:
+    def __init__(self, table: Table, settings: TableSettings) -> None:
+        self._table = table
+        self._settings = settings
+        self._findings = findings = Findings(table.path)
+        self._time_columns = [table.column(source) for source in settings.time_sources]
+        channels = {name: table.column(c.source) for name, c in settings.channels.items()}
+        self._columns = [*self._time_columns, *channels.values()]
+        if settings.decimal:
+            self._marks = dict.fromkeys(self._columns, str(settings.decimal))
+        else:
+            self._marks = find_decimal_marks(table, self._columns)
+        self._values = []
+        for name, column in channels.items():
+            channel = settings.channels[name]
+            check_unit(table, column, name, channel, findings)
+            self._values.append(ValueColumn(column, self._numbers(column, channel.unit), findings))
+        self._states = None
+        if settings.status:
+            self._columns.append(table.column(settings.status.source))
+            self._states = StateColumn(self._columns[-1], settings.status, findings)
+        self._is_gas = np.array([(c.quantity or n) in _GASES for n, c in settings.channels.items()])
+        self._times = self._find_times()
+        self._timeline = Timeline(self._times, settings, findings)
+
+    def _numbers(self, column: Column, unit: str | None) -> NumberColumn:
+        mark, is_set = self._marks[column], self._settings.decimal is not None
+        return NumberColumn(self._table, column, mark, mark_is_set=is_set, unit=unit)
+
+    def _find_times(self) -> Times:
+        if self._settings.interval_s:
+            return _evenly_spaced(self._settings.interval_s)
+        unit = self._settings.time_unit or "s"
+        numbers = {column: self._numbers(column, unit) for column in self._time_columns}
+        finder = TimeFinder(self._table, self._settings, numbers, self._findings)
+        return finder.find(self._time_columns)
+
+    def read(self) -> Iterator[Block | Note]:
+        spreader = Spreader(self._findings)
+        for grid in self._table.grids(self._columns, self._findings):
+            yield from self._block(spreader.take(self._rows(grid)), grid.progress)
+        yield from self._block(spreader.finish(), progress=1.0)
+        self._finish()
+        yield from self._findings.notes()
+
+    def _stamp_text(self, grid: Grid, row: int) -> str:
+        return " ".join(grid.cells[column][row] for column in self._time_columns)
+
+    def _timed(self, grid: Grid) -> tuple[Grid, NDArray[np.float64]]:
+        """The rows that have a time, and their times."""
+        stamps_s = self._times.read(grid)
+        readable = ~np.isnan(stamps_s)
+        for row in np.flatnonzero(~readable).tolist():
+            if any(cells[row].strip() for cells in grid.cells.values()):
+                line, text = int(grid.lines[row]), self._stamp_text(grid, row)
+                self._findings.count("Skipped {rows} with no readable time", line, text)
+        stamped = _only(grid, readable)
+        t_s = self._timeline.place(
+            stamps_s[readable], stamped.lines, lambda row: self._stamp_text(stamped, row)
+        )
+        placed = ~np.isnan(t_s)
+        return _only(stamped, placed), t_s[placed]
+
+    def _rows(self, grid: Grid) -> Rows:
+        grid, t_s = self._timed(grid)
+        columns = [column.read(grid) for column in self._values]
+        values, status = (np.array(arrays) for arrays in zip(*columns, strict=True))
+        if self._states:
+            sound_gas = self._is_gas[:, np.newaxis] & (status == Status.OK)
+            status = np.where(sound_gas, self._states.read(grid), status)
+        return Rows(grid.lines, t_s, values, status)
+
+    def _block(self, rows: Rows | None, progress: float | None) -> Iterator[Block]:
+        if rows is None or not rows.t_s.size:
+            return
+        series = {}
+        for name, values, status in zip(self._settings.channels, *rows[2:], strict=True):
+            filled = status != NO_READING
+            series[name] = Series(rows.t_s[filled], values[filled], status[filled])
+        yield Block(series, float(rows.t_s[-1]), self._times.dated, progress)
+
+    def _finish(self) -> None:
+        layout = self._table.layout
+        for column in self._values:
+            column.finish()
+        if not any(column.has_numbers for column in self._values):
+            notes = [
+                note.message.removeprefix(f"{self._table.path}: ")
+                for note in self._findings.notes()
+            ]
+            problem = " ".join(["No channel has a single reading.", *notes[:1], *notes[1:][-2:]])
+            raise refusal(self._table.path, layout.data[0].line, problem)
+        if self._states:
+            self._states.finish()
+        for row in layout.strays:
+            self._findings.count("Skipped {rows} of numbers above the header", row.line, row.text)
+        unfilled = layout.columns[layout.cell_count : layout.named_count]
+        if any(column.name.lower() not in ("", "comment") for column in unfilled):
+            self._findings.remark(
+                f"The header has {layout.named_count} cells and most rows have {layout.cell_count}."
+                " Names were matched to columns from the left."
+            )
+
+
+def read_table(settings: TableSettings) -> Iterator[Block | Note]:
+    """Raises InputError."""
+    sources = [*settings.time_sources, *(channel.source for channel in settings.channels.values())]
+    if settings.status:
+        sources.append(settings.status.source)
+    yield from _Recording(open_table(settings.file, settings, sources), settings).read()

@@ -1,0 +1,97 @@
+"""What a single cell holds: a number, a stamp, a mark for a missing value, or text."""
+
+import re
+import unicodedata
+from enum import Enum, auto
+
+from exhaustd.tables.stamps import parse_stamp
+
+Source = str | int
+"""A column as the config gives it: its header text, or its number from 1."""
+
+
+class Content(Enum):
+    EMPTY = auto()
+    NUMBER = auto()
+    STAMP = auto()
+    MISSING = auto()
+    TEXT = auto()
+
+
+VALUES = (Content.NUMBER, Content.STAMP)
+
+_MISSING = re.compile(
+    r"""[-+]?(?:nan|inf|infinity|∞|1[.,]\#\w+|nan\(\w*\)) | n[./]?a\.? | <na> | nat | null | none
+    | nil | missing | invalid | no\ ?data | n[./][dv]\.? | k\.\ ?a\. | err(?:or)?
+    | [-\u2013\u2014_.?*\#]+ | \#(?:n/?[avdb]|nv|[¡¿]?\w+(?:/0)?[!?])""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_TYPOGRAPHY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{RIGHT SINGLE QUOTATION MARK}", "--'")
+_PYTHON_SPELLING = {
+    ".": str.maketrans("dD", "ee", ", '"),
+    ",": str.maketrans("dD,", "ee.", ". '"),
+}
+
+
+def _grammar(mark: str, other: str) -> re.Pattern[str]:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?<![{mark}]...)"
+    return re.compile(
+        rf"[-+]?(?:(?:{grouped})(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+]?\d+)?)"
+    )
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+
+
+def tidy(text: str) -> str:
+    """Without padding, and with full-width forms, no-break spaces and the like made plain."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)
+    return text.strip()
+
+
+def fold(text: str) -> str:
+    """The form in which names are compared."""
+    return " ".join(tidy(text).casefold().split())
+
+
+def parse_number(text: str, decimal_mark: str) -> float | None:
+    """A tidy cell's number, with any thousands separators."""
+    if _GRAMMARS[decimal_mark].fullmatch(text):
+        return float(text.translate(_PYTHON_SPELLING[decimal_mark]))
+    return None
+
+
+def possible_marks(text: str) -> str:
+    """The decimal marks with which a tidy cell is a number: "", ".", "," or ".,"."""
+    return "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text))
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """A tidy cell such as "12.5 %" as what may be a number, and the unit after it."""
+    match = re.fullmatch(r"([-+]?[\d.,' ]{0,30}\d) ?([%°A-Za-z][^\s,;|]{0,11})", text)
+    return (match[1], match[2]) if match else (text, "")
+
+
+def keyword(text: str) -> str:
+    """The form in which states are compared: "1", "1.0" and "1,0" are one state."""
+    try:
+        return f"{float(text.replace(',', '.')):.15g}"
+    except ValueError:
+        return fold(text)
+
+
+def content(text: str) -> Content:
+    text = tidy(text)
+    if not text:
+        return Content.EMPTY
+    if any(grammar.fullmatch(text.removesuffix("%").rstrip()) for grammar in _GRAMMARS.values()):
+        return Content.NUMBER
+    if _MISSING.fullmatch(text):
+        return Content.MISSING
+    return Content.STAMP if parse_stamp(text) else Content.TEXT
+
+
+def is_comment(first_cell: str) -> bool:
+    text = first_cell.lstrip()
+    return text.startswith(("#", "//", "%")) and (text == "#" or content(text) is Content.TEXT)

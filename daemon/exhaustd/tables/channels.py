@@ -1,0 +1,137 @@
+"""From cells to a channel's readings: values, missing values, units and the analyzer's state."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exhaustd.instruments import ChannelSettings, Status
+from exhaustd.tables.cells import Content, content, keyword
+from exhaustd.tables.columns import Column, known_unit
+from exhaustd.tables.findings import Findings, quote, refusal
+from exhaustd.tables.numbers import NumberColumn
+from exhaustd.tables.rows import Grid
+from exhaustd.tables.settings import StatusColumn
+from exhaustd.tables.table import Table
+from exhaustd.units import Dimension
+
+NO_READING = 255
+"""In place of a `Status`, for an empty cell."""
+
+# What loggers write for "no value". SCPI instruments write 9.9e37 and 9.91e37.
+_PLACEHOLDERS = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0)
+_OVERFLOW = 9e37
+_CONFUSED_DIMENSIONS = (
+    {Dimension.MASS_FLOW, Dimension.VOLUME_FLOW, Dimension.MOLAR_FLOW},
+    {Dimension.FRACTION, Dimension.MASS_RATIO},
+    {Dimension.MASS, Dimension.VOLUME},
+)
+_STATES_LISTED = 10
+
+
+def check_unit(
+    table: Table, column: Column, name: str, channel: ChannelSettings, findings: Findings
+) -> None:
+    """Refuses a unit that the file contradicts, since every result would be off by a factor."""
+    stated, configured = known_unit(column.unit), known_unit(channel.unit)
+    if not stated or not configured or {"scale", "offset"} & channel.model_fields_set:
+        return
+    # A plain "ppm" does not say which hydrocarbon it counts.
+    factor = stated.factor * (configured.carbon_atoms if stated.carbon_atoms == 1 else 1)
+    dimensions = {stated.dimension, configured.dimension}
+    same_size = math.isclose(factor, configured.factor, rel_tol=1e-6)
+    if len(dimensions) == 1 and same_size and stated.offset == configured.offset:
+        return
+    problem = f'The file gives {column.label} in "{column.unit}", but {name} has "{channel.unit}".'
+    if len(dimensions) == 1 or any(dimensions <= group for group in _CONFUSED_DIMENSIONS):
+        mend = f'Set unit = "{column.unit}", or add scale = 1 if the file\'s label is wrong.'
+        raise refusal(table.path, table.layout.header_line, f"{problem} {mend}")
+    findings.remark(f"{problem} Check that it is the right column.")
+
+
+class ValueColumn:
+    """The values and statuses of one channel."""
+
+    def __init__(self, column: Column, numbers: NumberColumn, findings: Findings) -> None:
+        self.has_numbers = False
+        self._column = column
+        self._numbers = numbers
+        self._findings = findings
+        self._first_unreadable: tuple[int, str] | None = None
+
+    def read(self, grid: Grid) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
+        cells = grid.cells[self._column]
+        values, filled = self._numbers.read(grid.lines, cells)
+        valid = np.abs(values) < _OVERFLOW
+        if (values <= _PLACEHOLDERS[0]).any():
+            valid &= ~np.isin(values, _PLACEHOLDERS)
+        self.has_numbers |= bool(valid.any())
+        kinds: dict[str, bool] = {}
+        for row in np.flatnonzero(filled & ~valid).tolist():
+            line, cell = int(grid.lines[row]), cells[row]
+            if cell not in kinds:
+                kinds[cell] = math.isnan(values[row]) and content(cell) is not Content.MISSING
+            if kinds[cell] and not self._first_unreadable:
+                self._first_unreadable = line, cell
+            flaw = "Could not read" if kinds[cell] else "No value for"
+            self._findings.count(f"{flaw} {self._column.label} in {{rows}}", line, cell)
+        status = np.where(valid, Status.OK, np.where(filled, Status.INVALID, NO_READING))
+        return np.where(valid, values, np.nan), status.astype(np.uint8)
+
+    def finish(self) -> None:
+        """Text throughout is the wrong column; no value throughout is an instrument left off."""
+        if self.has_numbers:
+            return
+        problem = f"There is no number in {self._column.label}"
+        if self._first_unreadable:
+            line, cell = self._first_unreadable
+            mend = "Check source, unit, delimiter and decimal."
+            raise refusal(
+                self._findings.path, line, f"{problem}, only {quote(cell)} and such. {mend}"
+            )
+        self._findings.remark(f"{problem}, so its channel has no readings. Check source.")
+
+
+class StateColumn:
+    """The analyzer's state in each row. An empty cell keeps the state of the row above."""
+
+    def __init__(self, column: Column, settings: StatusColumn, findings: Findings) -> None:
+        self._column = column
+        self._findings = findings
+        listed = {
+            Status.OK: settings.sample,
+            Status.ZERO: settings.zero,
+            Status.SPAN: settings.span,
+        }
+        self._states = {keyword(text): state for state, texts in listed.items() for text in texts}
+        self._last = Status.NOT_SAMPLING.value
+        self._sampled = False
+        self._others: dict[str, None] = {}
+
+    def read(self, grid: Grid) -> NDArray[np.uint8]:
+        cells = grid.cells[self._column]
+        by_text = {text: self._state(text) for text in dict.fromkeys(cells)}
+        states = np.array([self._last, *map(by_text.__getitem__, cells)], dtype=np.uint8)
+        stated_rows = np.where(states == NO_READING, 0, np.arange(len(states)))
+        states = states[np.maximum.accumulate(stated_rows)]
+        self._last = int(states[-1])
+        self._sampled |= Status.OK in by_text.values()
+        return states[1:]
+
+    def _state(self, text: str) -> int:
+        word = keyword(text)
+        if word in self._states:
+            return self._states[word]
+        if word and len(self._others) < _STATES_LISTED:
+            self._others[quote(text)] = None
+        return Status.NOT_SAMPLING if word else NO_READING
+
+    def finish(self) -> None:
+        if self._others:
+            texts = ", ".join(self._others)
+            self._findings.remark(f"Took {texts} in {self._column.label} as not sampling.")
+        if not self._sampled:
+            self._findings.remark(
+                f"No row of {self._column.label} says that the analyzer is sampling, so no gas "
+                "reading is used. Check status.sample."
+            )

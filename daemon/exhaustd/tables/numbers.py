@@ -1,0 +1,112 @@
+"""Columns of numbers: which decimal mark they use, and their values."""
+
+import math
+from collections.abc import Sequence
+from itertools import compress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from exhaustd.tables.cells import parse_number, possible_marks, split_unit, tidy
+from exhaustd.tables.columns import Column, known_unit
+from exhaustd.tables.findings import quote, refusal
+from exhaustd.tables.table import Table
+
+_ROWS_SEARCHED = 200
+_OTHER_MARK = {".": ",", ",": "."}
+_SET_DECIMAL = 'Set decimal = "." or decimal = ",".'
+
+
+def find_decimal_marks(table: Table, wanted: Sequence[Column]) -> dict[Column, str]:
+    """A column's mark is the one that its own cells show, or else the one that the others agree on.
+
+    "1,234" shows neither, so the search goes on through the file for as long as it must.
+    """
+    shown: dict[Column, str] = {}
+    doubts: dict[Column, tuple[int, str]] = {}
+    columns = table.layout.columns
+    for count, (line, cells) in enumerate(table.rows(columns), 1):
+        for column, cell in zip(columns, cells, strict=True):
+            if ("." in cell or "," in cell) and column not in shown:
+                marks = possible_marks(split_unit(tidy(cell))[0])
+                if len(marks) == 1:
+                    shown[column] = marks
+                elif marks and column in wanted and (table.delimiter != "," or "," in cell):
+                    doubts.setdefault(column, (line, cell))
+        if count >= _ROWS_SEARCHED:
+            all_shown = all(column in shown for column in wanted)
+            if (
+                all_shown
+                or len(set(shown.values())) == 1
+                or (table.delimiter == "," and not doubts)
+            ):
+                break
+    agreed = set(shown.values())
+    for column, (line, cell) in doubts.items():
+        if column not in shown and len(agreed) != 1:
+            problem = f"{quote(cell)} in {column.label} could have decimals or thousands."
+            raise refusal(table.path, line, f"{problem} {_SET_DECIMAL}")
+    return {column: shown.get(column, "," if agreed == {","} else ".") for column in wanted}
+
+
+class NumberColumn:
+    """Reads a column's cells as floats: NaN where a cell is empty or holds no number."""
+
+    def __init__(
+        self, table: Table, column: Column, mark: str, *, mark_is_set: bool, unit: str | None
+    ) -> None:
+        """A cell may end in `unit`, as "12.5 %" does."""
+        self._path = table.path
+        self._column = column
+        self._mark = mark
+        self._mark_is_set = mark_is_set
+        self._unit = known_unit(unit)
+
+    def read(
+        self, lines: Sequence[int] | NDArray[np.int64], cells: list[str]
+    ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """The values, and which cells are filled."""
+        values = self._read_plain(cells)
+        if values is not None:
+            return values, np.ones(len(cells), dtype=bool)
+        cells = list(map(str.strip, cells))
+        filled = np.fromiter(map(bool, cells), dtype=bool, count=len(cells))
+        texts = list(filter(None, cells))
+        plain = self._read_plain(texts)
+        values = np.full(len(cells), np.nan)
+        if plain is None:
+            values[filled] = list(map(self._read_cell, compress(lines, cells), texts))
+        else:
+            values[filled] = plain
+        return values, filled
+
+    def _read_plain(self, cells: list[str]) -> NDArray[np.float64] | None:
+        text = "\n".join(cells)
+        if _OTHER_MARK[self._mark] in text or "_" in text:  # float() takes "1_0" for 10
+            return None
+        if "," in text:
+            cells = text.replace(",", ".").split("\n")
+        try:
+            return np.fromiter(map(float, cells), dtype=np.float64, count=len(cells))
+        except ValueError:
+            return None
+
+    def _read_cell(self, line: int, cell: str) -> float:
+        if _OTHER_MARK[self._mark] not in cell and "_" not in cell:
+            try:
+                return float(cell.replace(",", "."))
+            except ValueError:
+                pass
+        text = tidy(cell)
+        number, unit = split_unit(text)
+        if unit and self._unit and known_unit(unit) == self._unit:
+            text = number
+        value = parse_number(text, self._mark)
+        if value is None and not self._mark_is_set and possible_marks(text):
+            raise refusal(
+                self._path,
+                line,
+                f'{quote(cell)} in {self._column.label} lacks the decimal "{self._mark}" of the '
+                f"other numbers. {_SET_DECIMAL} The other kind then counts as unreadable.",
+            )
+        return math.nan if value is None else value
