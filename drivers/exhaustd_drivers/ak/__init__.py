@@ -1,0 +1,1 @@
+"""Gas analyzers that speak the AK protocol."""

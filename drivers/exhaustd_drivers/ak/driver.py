@@ -1,0 +1,157 @@
+"""Polls AK analyzers. A value is exhaust only if the state says so both before and after it."""
+
+import math
+from collections.abc import AsyncIterator, Sequence
+from dataclasses import dataclass, field
+
+from exhaustd.instruments import Driver, Link, Note, Reading, Report, Status
+from exhaustd_drivers.ak import codec
+from exhaustd_drivers.ak.codec import Frame, Reply, ReplyReader
+from exhaustd_drivers.ak.settings import AkChannel, AkSettings
+from exhaustd_drivers.wire.polling import Answer, FaultWatch, Poller, between
+
+_NO_SUCH_REQUEST = (codec.UNKNOWN_CODE, "NA", "SE", "DF")
+
+
+class AkDriver(Driver[AkSettings]):
+    settings_model = AkSettings
+
+    async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
+        async with link.port(self.settings) as port:
+            also_check = "that AK is switched on in the instrument, its channel and address"
+            poller = Poller(port, link.clock, self.settings, also_check=also_check)
+            bench, watch = _Bench(self.settings, poller), FaultWatch()
+            while True:
+                for analyzer in bench.analyzers:
+                    reports = await bench.poll(analyzer)
+                    yield [*reports, *watch.changes([*bench.faults(), *poller.faults()])]
+                await poller.next_cycle()
+
+
+@dataclass
+class _Analyzer:
+    """The channels that one state request speaks for."""
+
+    state_request: str | None
+    channels: dict[str, AkChannel] = field(default_factory=dict)
+    state: Reply | None = None
+    explained: bool = False
+
+
+class _Bench:
+    """One connection's knowledge of the instrument."""
+
+    def __init__(self, settings: AkSettings, poller: Poller) -> None:
+        self._settings = settings
+        self._poller = poller
+        self._digits: dict[str, int] = {}
+        self._faults_due = False
+        self._fault_words: tuple[str, ...] = ()
+        analyzers: dict[str | None, _Analyzer] = {}
+        for name, channel in settings.channels.items():
+            request = settings.state_request(channel)
+            analyzers.setdefault(request, _Analyzer(request)).channels[name] = channel
+        self.analyzers = list(analyzers.values())
+
+    async def poll(self, analyzer: _Analyzer) -> list[Report]:
+        before = analyzer.state or await self._read_state(analyzer)
+        if before is None:
+            return []
+        sources = dict.fromkeys(channel.source for channel in analyzer.channels.values())
+        answers = {source: await self._ask(source) for source in sources}
+        # Without the state, these values would be lost too: it is worth a second try.
+        after = await self._read_state(analyzer) or await self._read_state(analyzer)
+        analyzer.state = after
+        if after is None:
+            return []
+        await self._read_faults()
+        reports: list[Report] = [*self._explain_state(analyzer, after)]
+        for name, channel in analyzer.channels.items():
+            if answer := answers[channel.source]:
+                value, status = self._value(channel, answer.reply)
+                state = between(self._state(channel, before), self._state(channel, after))
+                status = state if status is Status.OK else status
+                reports.append(Reading(name, answer.t_s, value, status))
+        return reports
+
+    async def _ask(self, request: str, advice: str = "Check the source.") -> Answer[Reply] | None:
+        code, *words = request.split()
+        frame = Frame(self._settings.address, code, tuple(words))
+
+        def refusal(reply: Reply) -> str | None:
+            if reply.error and reply.error != codec.BUSY:
+                return f"{codec.ERRORS[reply.error]}. {advice}"
+            return None
+
+        encoded = frame.encode(self._settings.rules.request_ending)
+        answer = await self._poller.ask(request, encoded, lambda: ReplyReader(frame), refusal)
+        if answer and not answer.reply.error:
+            self._faults_due |= answer.reply.digit != self._digits.get(request, 0)
+            self._digits[request] = answer.reply.digit
+        return answer
+
+    async def _read_state(self, analyzer: _Analyzer) -> Reply | None:
+        if analyzer.state_request is None:
+            return Reply(0, (), None)
+        advice = "Set `state` to the request that gives its state, or to false if it has none."
+        answer = await self._ask(analyzer.state_request, advice)
+        if answer and answer.reply.error in _NO_SUCH_REQUEST and self._settings.state is None:
+            # Some benches keep one state for all their channels.
+            analyzer.state_request = f"{self._settings.rules.state_code} K0"
+        return answer.reply if answer else None
+
+    async def _read_faults(self) -> None:
+        rules = self._settings.rules
+        if rules.digit_means_refusal or self._faults_due:
+            answer = await self._ask(rules.faults_request, "Read the fault on the instrument.")
+            if answer and answer.reply.error != codec.BUSY:
+                self._fault_words = () if answer.reply.error else answer.reply.data
+                self._faults_due = False
+
+    def _fault_numbers(self) -> list[int]:
+        words = [word for word in self._fault_words if word.isdigit() and len(word) < 10]
+        return [int(word) for word in words if int(word)]
+
+    def faults(self) -> list[str]:
+        names, numbers = self._settings.fault_names, self._fault_numbers()
+        if not numbers and any(self._digits.values()):
+            return ["The instrument signals a fault, but gives no number for it."]
+        return [
+            f"Fault {number}: {names.get(number, 'see the manual of the instrument')}"
+            for number in numbers
+            if names.get(number) is not False
+        ]
+
+    def _value(self, channel: AkChannel, reply: Reply) -> tuple[float, Status]:
+        rules, data = self._settings.rules, reply.data
+        if reply.error == codec.BUSY:
+            return math.nan, Status.NOT_SAMPLING
+        if reply.error or (rules.digit_means_refusal and reply.digit):
+            return math.nan, Status.INVALID
+        if channel.after is None and data[:1] == (channel.ak_channel,):
+            data = data[1:]
+        if rules.stamps_concentrations and channel.source.startswith("AKON") and len(data) > 1:
+            data = data[:-1]
+        value, status = codec.value_at(data, channel.field, channel.after)
+        fatal = set(channel.invalid_on_faults)
+        if fatal & set(self._fault_numbers()) or (fatal and reply.digit and self._faults_due):
+            return value, Status.INVALID
+        return value, status
+
+    def _state(self, channel: AkChannel, reply: Reply) -> Status:
+        if self._settings.state is False:
+            return Status.OK
+        sampling_state = self._settings.sampling_state(channel)
+        return codec.state_of(reply.data, channel.ak_channel, sampling_state)
+
+    def _explain_state(self, analyzer: _Analyzer, state: Reply) -> list[Note]:
+        """Once, and only for an analyzer not yet seen sampling: its dialect may be the cause."""
+        first, analyzer.explained = not analyzer.explained, True
+        return [
+            Note(
+                f'{name} is not used while "{analyzer.state_request}" gives '
+                f'"{" ".join(state.data)}". If that means measuring, put it in `sampling_state`.'
+            )
+            for name, channel in analyzer.channels.items()
+            if first and not state.error and self._state(channel, state) is Status.NOT_SAMPLING
+        ]

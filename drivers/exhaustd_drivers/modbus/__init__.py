@@ -1,0 +1,1 @@
+"""Meters and analyzers that speak Modbus, RTU or TCP."""

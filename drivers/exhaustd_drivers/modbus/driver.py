@@ -1,0 +1,187 @@
+"""Polls Modbus instruments. Only the configured addresses are read, and nothing is written."""
+
+import itertools
+import math
+from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from typing import TypeVar
+
+from exhaustd.instruments import Driver, Link, Reading, Report, Status, convert
+from exhaustd_drivers.modbus import codec
+from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
+from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
+from exhaustd_drivers.wire.flags import status_under
+from exhaustd_drivers.wire.flow import Differentiator
+from exhaustd_drivers.wire.polling import Answer, FaultWatch, Poller, between
+
+_EXCEPTIONS = {
+    codec.ILLEGAL_FUNCTION: "illegal function. Check whether the table is holding or input",
+    codec.ILLEGAL_ADDRESS: "illegal address. Check the address, its table and address_base",
+    codec.ILLEGAL_VALUE: "illegal value. Check the address and the type",
+    codec.DEVICE_FAILURE: "the instrument has failed",
+    6: "the instrument is busy",
+    10: "the gateway has no path to it. Check unit_id",
+    11: "the gateway got no reply from it. Check unit_id and the gateway's serial line",
+}
+_SANE_MAGNITUDES = (1e-20, 1e20)
+_MAX_DECIMALS = 9
+# Shared, so that instruments on one connection never use the same number.
+_TRANSACTIONS = itertools.count()
+
+Cell = tuple[str, int]
+MeaningT = TypeVar("MeaningT")
+
+
+class ModbusDriver(Driver[ModbusSettings]):
+    settings_model = ModbusSettings
+
+    async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
+        settings = self.settings
+        framing = "Modbus TCP (socket:// sends RTU)" if settings.is_tcp else "Modbus RTU"
+        async with link.port(settings) as port:
+            poller = Poller(
+                port,
+                link.clock,
+                settings,
+                also_check=f"unit_id ({settings.unit_id}), that the instrument speaks {framing}",
+                least_gap_s=0 if settings.is_tcp else max(3.5 * 11 / settings.baud, 0.00175),
+                numbered=settings.is_tcp,
+            )
+            scanner, watch = _Scanner(settings, poller), FaultWatch()
+            decoders = [_Decoder(settings, name) for name in settings.channels]
+            while True:
+                cells = await scanner.scan()
+                readings = [reading for each in decoders if (reading := each.decode(cells))]
+                faults = [fault for each in decoders for fault in each.faults]
+                yield [*readings, *watch.changes([*faults, *poller.faults()])]
+                await poller.next_cycle()
+
+
+def _join(spans: Iterable[Span]) -> list[Span]:
+    """Touching spans as one. Holes are never read: many instruments refuse them."""
+    joined: list[Span] = []
+    for span in sorted(spans):
+        if joined and (last := joined[-1]).table == span.table:
+            size = max(last.size, span.start + span.size - last.start)
+            if span.start <= last.start + last.size and size <= codec.MAX_COUNT:
+                joined[-1] = last._replace(size=size)
+                continue
+        joined.append(span)
+    return joined
+
+
+class _Scanner:
+    """Reads all that the channels need in few requests, the values before what vouches for them."""
+
+    def __init__(self, settings: ModbusSettings, poller: Poller) -> None:
+        self._settings = settings
+        self._poller = poller
+        needs = [settings.spans(channel) for channel in settings.channels.values()]
+        self._parts = {span for spans in needs for span in spans}
+        self._value_cells = {spans[0].cells[0] for spans in needs}
+        self._plan = _join(self._parts)
+
+    async def scan(self) -> dict[Cell, Answer[int | None]]:
+        """What each cell that was answered for holds; None if the answer was a refusal."""
+        cells: dict[Cell, Answer[int | None]] = {}
+        due = sorted(self._plan, key=lambda span: self._value_cells.isdisjoint(span.cells))
+        while due:
+            span = due.pop(0)
+            if not (answer := await self._ask(span)):
+                continue
+            if answer.reply.exception in (codec.ILLEGAL_ADDRESS, codec.ILLEGAL_VALUE) and (
+                parts := self._split(span)
+            ):
+                due[:0] = parts
+                continue
+            for cell, value in itertools.zip_longest(span.cells, answer.reply.values):
+                cells[cell] = Answer(value, answer.t_s)
+        return cells
+
+    def _split(self, span: Span) -> list[Span]:
+        """Give up a joined read: it may cross the end of a region, or hold one wrong address."""
+        if span in self._parts:
+            return []
+        parts = sorted(part for part in self._parts if set(part.cells) <= set(span.cells))
+        self._plan = [each for each in self._plan if each != span] + parts
+        return parts
+
+    async def _ask(self, span: Span) -> Answer[Reply] | None:
+        settings = self._settings
+        transaction = next(_TRANSACTIONS) % 65535 + 1 if settings.is_tcp else None
+        request = Request(settings.unit_id, span, transaction)
+        first = span.start + settings.address_base
+        name = f"{span.table} {first}" + (f"-{first + span.size - 1}" if span.size > 1 else "")
+        return await self._poller.ask(
+            name, request.encode(), lambda: ReplyReader(request), _refusal
+        )
+
+
+def _refusal(reply: Reply) -> str | None:
+    if reply.exception is None:
+        return None
+    return f"exception {reply.exception}, {_EXCEPTIONS.get(reply.exception, 'see its manual')}."
+
+
+class _Decoder:
+    """Makes the readings of one channel."""
+
+    def __init__(self, settings: ModbusSettings, name: str) -> None:
+        self._settings = settings
+        self._name = name
+        self._channel: ModbusChannel = settings.channels[name]
+        self._spans = settings.spans(self._channel)
+        self._flow = Differentiator(self._channel) if self._channel.flow_from else None
+        self._flagged: Status | None = None
+        self.faults: list[str] = []
+
+    def decode(self, cells: Mapping[Cell, Answer[int | None]]) -> Reading | None:
+        needed = {cell for span in self._spans for cell in span.cells}
+        if not needed <= cells.keys():
+            return None
+        t_s = cells[self._spans[0].cells[0]].t_s
+        held = {cell: word for cell in needed if (word := cells[cell].reply) is not None}
+        value, status = self._judge(held) if held.keys() == needed else (math.nan, Status.INVALID)
+        if self._flow:
+            value, status = self._flow.flow(t_s, value, status)
+        return Reading(self._name, t_s, value, status)
+
+    def _judge(self, held: Mapping[Cell, int]) -> tuple[float, Status]:
+        raised = [
+            flag
+            for flag in self._settings.flags_of(self._channel)
+            if held[self._settings.cell(flag.source)] & flag.mask != flag.normal
+        ]
+        self.faults = [flag.fault for flag in raised if flag.fault]
+        before, self._flagged = self._flagged, status_under(raised)
+        status = between(self._flagged if before is None else before, self._flagged)
+        try:
+            value = self._value(held)
+        except ValueError as error:
+            self.faults.append(f"{self._name}: {error}")
+            return math.nan, Status.INVALID
+        if not math.isfinite(value):
+            return math.nan, Status.INVALID
+        if value and not _SANE_MAGNITUDES[0] < abs(value) < _SANE_MAGNITUDES[1]:
+            self.faults.append(f"{self._name} is nonsense. Check its order, type and address.")
+            return value, Status.INVALID
+        return value, status
+
+    def _value(self, held: Mapping[Cell, int]) -> float:
+        channel, cell = self._channel, self._settings.cell
+
+        def look_up(key: str, source: str, codes: Mapping[int, MeaningT]) -> MeaningT:
+            if (code := held[cell(source)]) not in codes:
+                raise ValueError(f'"{source}" holds {code}, which {key} does not allow for.')
+            return codes[code]
+
+        order = channel.order or "ABCD"
+        if lookup := channel.order_source:
+            order = look_up("order_from", lookup.source, lookup.codes)
+        value = codec.unpack([held[each] for each in self._spans[0].cells], channel.type, order)
+        if channel.decimals_from:
+            divisors = {decimals: 10**decimals for decimals in range(_MAX_DECIMALS + 1)}
+            value /= look_up("decimals_from", channel.decimals_from, divisors)
+        if channel.unit_from:
+            unit = look_up("unit_from", channel.unit_from.source, channel.unit_from.codes)
+            value = convert(value, unit, channel.source_unit)
+        return value

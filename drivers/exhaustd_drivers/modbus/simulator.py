@@ -1,0 +1,101 @@
+"""A simulated Modbus instrument, holding exactly the addresses that its settings name."""
+
+import math
+from contextlib import suppress
+
+from exhaustd.instruments import Status, convert
+from exhaustd.testing import Signals, Simulator
+from exhaustd_drivers.modbus import codec
+from exhaustd_drivers.modbus.codec import Reply, RequestFramer, Span
+from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusFlag, ModbusSettings
+from exhaustd_drivers.wire.flags import flag_for
+from exhaustd_drivers.wire.flow import Accumulator
+
+_Cells = dict[tuple[str, int], int | None]
+"""None where the instrument has no value and no way to say so but an exception."""
+
+
+class ModbusSimulator(Simulator[ModbusSettings]):
+    def __init__(self, settings: ModbusSettings, signals: Signals) -> None:
+        super().__init__(settings, signals)
+        self._framer = RequestFramer(tcp=settings.is_tcp)
+        self._amounts = {
+            name: Accumulator(each) for name, each in settings.channels.items() if each.flow_from
+        }
+        self._decimals: dict[str, int] = {}
+
+    def receive_bytes(self, data: bytes, t_s: float) -> bytes:
+        return b"".join(
+            request.encode_reply(self._read(request.span, t_s))
+            for request in self._framer.feed(data)
+            if request.unit_id == self.settings.unit_id
+        )
+
+    def _read(self, span: Span, t_s: float) -> Reply:
+        if not 1 <= span.size <= codec.MAX_COUNT:
+            return Reply(exception=codec.ILLEGAL_VALUE)
+        cells = self._cells(t_s)
+        if not all(cell in cells for cell in span.cells):
+            return Reply(exception=codec.ILLEGAL_ADDRESS)
+        values = [value for cell in span.cells if (value := cells[cell]) is not None]
+        return Reply(values) if len(values) == span.size else Reply(exception=codec.DEVICE_FAILURE)
+
+    def _cells(self, t_s: float) -> _Cells:
+        settings = self.settings
+        cells: _Cells = {}
+        flags = [flag for each in settings.channels.values() for flag in settings.flags_of(each)]
+        raised = {flag for flag in flags if flag.status == "ok" and self.signals.has_fault(t_s)}
+        sensed = {name: self.signals.read(name, t_s) for name in settings.channels}
+        unanimous = len({status for _, status in sensed.values()}) == 1
+        for name, channel in settings.channels.items():
+            value, status = sensed[name]
+            if name in self._amounts:
+                value = self._amounts[name].amount(t_s, value)
+            if status is not Status.OK:
+                usable = settings.flags_of(channel) if unanimous else channel.flags
+                if flag := flag_for(status, usable):
+                    raised.add(flag)
+                value = (value if math.isfinite(value) else 0) if flag else math.nan
+            cells |= self._channel_cells(channel, value)
+        return cells | self._flag_cells(flags, raised)
+
+    def _flag_cells(self, flags: list[ModbusFlag], raised: set[ModbusFlag]) -> _Cells:
+        cells: _Cells = {}
+        for flag in sorted(flags, key=lambda flag: flag in raised):
+            cell = self.settings.cell(flag.source)
+            lowest_bit = flag.mask & -flag.mask
+            bits = flag.normal ^ lowest_bit if flag in raised else flag.normal
+            cells[cell] = (cells.get(cell) or 0) & ~flag.mask | bits
+        return cells
+
+    def _channel_cells(self, channel: ModbusChannel, value: float) -> _Cells:
+        cell = self.settings.cell
+        cells: _Cells = {}
+        order = channel.order or "ABCD"
+        if lookup := channel.order_source:
+            cells[cell(lookup.source)], order = next(iter(lookup.codes.items()))
+        if channel.unit_from:
+            cells[cell(channel.unit_from.source)], unit = next(
+                iter(channel.unit_from.codes.items())
+            )
+            value = convert(value, channel.source_unit, unit)
+        if channel.decimals_from:
+            decimals = self._decimals_for(channel.decimals_from, channel.type, value)
+            cells[cell(channel.decimals_from)] = decimals
+            value *= 10**decimals
+        if channel.flow_from and channel.type.startswith("uint"):
+            value %= 65536 ** codec.register_count(channel.type)
+        value_cells = self.settings.spans(channel)[0].cells
+        cells |= dict.fromkeys(value_cells)
+        with suppress(ValueError):
+            cells.update(zip(value_cells, codec.pack(value, channel.type, order), strict=True))
+        return cells
+
+    def _decimals_for(self, source: str, type_name: str, value: float) -> int:
+        """Like a range, it only ever widens: value and decimals may be read at different times."""
+        decimals = self._decimals.get(source, 4)
+        largest = 65536 ** codec.register_count(type_name) / 2 - 1
+        while decimals and abs(value) * 10**decimals > largest:
+            decimals -= 1
+        self._decimals[source] = decimals
+        return decimals

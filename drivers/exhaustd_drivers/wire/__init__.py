@@ -1,0 +1,1 @@
+"""What the drivers of serial instruments have in common."""

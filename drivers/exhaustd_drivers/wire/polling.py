@@ -1,0 +1,167 @@
+"""Requests and replies: one lost reply costs one reading, and is never taken for another."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from pydantic import Field
+
+from exhaustd.instruments import Clock, Faults, InstrumentError, Port, PortSettings, Status
+from exhaustd_drivers.wire.text import SHOWN_BYTES, show
+
+PATIENCE = 3
+"""Failures in a row that make a request a fault, or the instrument dead if nothing else works."""
+REST_S = 10.0
+"""How seldom an unanswered request is repeated, since each try holds up all the others."""
+
+ReplyT = TypeVar("ReplyT")
+
+
+class PolledSettings(PortSettings):
+    poll_hz: float = Field(default=5.0, gt=0, le=1000)
+    timeout_s: float = Field(default=1.0, gt=0, le=10)
+    gap_s: float = Field(default=0.0, ge=0, le=5)
+
+
+@dataclass(frozen=True)
+class Answer(Generic[ReplyT]):
+    reply: ReplyT
+    t_s: float
+
+
+@dataclass
+class _Trouble:
+    count: int = 0
+    message: str = ""
+    rests_until_s: float = 0.0
+
+
+def explain_silence(settings: PortSettings, heard: bytes, also_check: str) -> str:
+    """What came instead of data, and what to check."""
+    on_network = settings.port.lower().startswith(("tcp://", "socket://"))
+    line = (
+        "the line settings of any serial converter"
+        if on_network
+        else f"the baud rate ({settings.baud}), parity ({settings.parity}) and wiring"
+    )
+    what = f"received only {show(heard)}" if heard else "received nothing"
+    return f"{what} on {settings.port}. Check {also_check}, and {line}."
+
+
+def between(before: Status, after: Status) -> Status:
+    """The status of a reading taken between two looks at an instrument's state."""
+    if before is after or after is Status.INVALID:
+        return after
+    return Status.NOT_SAMPLING
+
+
+class FaultWatch:
+    """Reports an instrument's faults at first, and then whenever they change."""
+
+    def __init__(self) -> None:
+        self._reported: Faults | None = None
+
+    def changes(self, messages: list[str]) -> list[Faults]:
+        faults = Faults(tuple(dict.fromkeys(messages)))
+        changed, self._reported = faults != self._reported, faults
+        return [faults] if changed else []
+
+
+class Poller:
+    """Asks one instrument, and keeps count of what goes unanswered."""
+
+    def __init__(
+        self,
+        port: Port,
+        clock: Clock,
+        settings: PolledSettings,
+        *,
+        also_check: str,
+        least_gap_s: float = 0.0,
+        numbered: bool = False,
+    ) -> None:
+        """`numbered` says that replies name their request, so a late one does no harm."""
+        self._port = port
+        self._clock = clock
+        self._settings = settings
+        self._also_check = also_check
+        self._gap_s = max(settings.gap_s, least_gap_s)
+        self._numbered = numbered
+        self._troubles: dict[str, _Trouble] = {}
+        self._failures: list[str] = []
+        self._cycle_worked = False
+        self._reply_overdue = False
+
+    async def ask(
+        self,
+        name: str,
+        request: bytes,
+        new_reader: Callable[[], Callable[[bytes], ReplyT | None]],
+        refusal: Callable[[ReplyT], str | None] = lambda _: None,
+    ) -> Answer[ReplyT] | None:
+        """None if no reply came. A reader is fed bytes until it returns the reply."""
+        trouble = self._troubles.setdefault(name, _Trouble())
+        if time.monotonic() < trouble.rests_until_s:
+            return None
+        async with self._port.exchange():
+            answer, heard = await self._try(request, new_reader())
+            if answer and self._reply_overdue:
+                # This may be the late reply to an earlier request: let the line clear, ask again.
+                await self._listen(lambda _: None, self._settings.timeout_s / 4)
+                answer, heard = await self._try(request, new_reader())
+        self._reply_overdue = answer is None and not self._numbered
+        if answer is None:
+            advice = explain_silence(self._settings, heard, self._also_check)
+            self._count(
+                trouble, f'No reply to "{name}" in {self._settings.timeout_s:g} s: {advice}'
+            )
+            if trouble.count >= PATIENCE:
+                trouble.rests_until_s = time.monotonic() + REST_S
+        elif reason := refusal(answer.reply):
+            self._count(trouble, f'"{name}" is refused: {reason}')
+        else:
+            del self._troubles[name]
+            self._failures.clear()
+            self._cycle_worked = True
+        return answer
+
+    def _count(self, trouble: _Trouble, message: str) -> None:
+        trouble.count += 1
+        trouble.message = message
+        self._failures = [*self._failures, message][:PATIENCE]
+
+    async def _try(
+        self, request: bytes, reader: Callable[[bytes], ReplyT | None]
+    ) -> tuple[Answer[ReplyT] | None, bytes]:
+        await self._port.write(request)
+        outcome = await self._listen(reader, self._settings.timeout_s)
+        if self._gap_s:
+            await asyncio.sleep(self._gap_s)
+        return outcome
+
+    async def _listen(
+        self, reader: Callable[[bytes], ReplyT | None], duration_s: float
+    ) -> tuple[Answer[ReplyT] | None, bytes]:
+        heard = b""
+        deadline_s = time.monotonic() + duration_s
+        while (left_s := deadline_s - time.monotonic()) > 0:
+            data = await self._port.read(left_s)
+            if not data:
+                break
+            heard = (heard + data)[:SHOWN_BYTES]
+            if (reply := reader(data)) is not None:
+                return Answer(reply, self._clock.now_s()), heard
+        return None, heard
+
+    def faults(self) -> list[str]:
+        """The requests that keep failing."""
+        return [each.message for each in self._troubles.values() if each.count >= PATIENCE]
+
+    async def next_cycle(self) -> None:
+        """Wait until it is time to ask again. Raises InstrumentError if nothing works."""
+        if not self._cycle_worked and len(self._failures) >= PATIENCE:
+            raise InstrumentError(self._failures[0])
+        self._cycle_worked = False
+        await self._clock.next_tick(1 / self._settings.poll_hz)
