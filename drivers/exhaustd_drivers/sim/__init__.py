@@ -1,0 +1,1 @@
+"""A simulated engine, sample line and faults. See docs/simulator.md."""

@@ -1,0 +1,200 @@
+"""The engine: from the operator's demand to flows, work and exhaust. It has no memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exhaustd.chemistry import dewpoint_k, vapour_pressure_kpa
+from exhaustd.testing import RigPlan
+from exhaustd_drivers.sim.combustion import (
+    CO2_G_MOL,
+    ONE_GRAM_OF_DEF,
+    Amount,
+    Atoms,
+    Gas,
+    Slip,
+    air_mass_g,
+    blend,
+    exhaust_of,
+    moist_air,
+)
+from exhaustd_drivers.sim.cycles import Cycle, Demand
+from exhaustd_drivers.sim.faults import Fault, total_size
+from exhaustd_drivers.sim.kinds import choose_kind
+from exhaustd_drivers.sim.noise import Array
+
+_AIR_MOL_L = 0.0405
+_HEAT_KJ_MOL_O2 = 408.0  # nearly the same for every hydrocarbon
+_EXHAUST_HEAT_SHARE = 0.3
+_EXHAUST_KJ_MOL_K = 0.032
+_DEF_PER_FUEL = 0.05
+_BLOW_BY_SHARE = 0.006
+_LEAST_DILUTION = 4.0
+_ENRICHED_ABOVE_LOAD = 0.85
+
+
+@dataclass(frozen=True)
+class Flow:
+    mol_s: Amount
+    g_s: Amount
+
+
+@dataclass(frozen=True)
+class State:
+    """The engine at a run of times."""
+
+    t_s: Array
+    demand: Demand
+    phi: Array
+    rq: Amount
+    fuels_g_s: dict[str, Amount]
+    co2_g_s: Array
+    flows: dict[str, Flow]
+    """The gas flows, by quantity."""
+    plain: dict[str, Amount]
+    """The quantities that need no more than their name."""
+    raw: Gas
+    """One mole of wet exhaust."""
+    sampled: Gas
+    """One mole of what reaches the probe: the same, or diluted."""
+
+
+class Engine:
+    def __init__(self, plan: RigPlan, cycle: Cycle, faults: Sequence[Fault]) -> None:
+        """Raises ValueError."""
+        self.kind = choose_kind(plan)
+        self.ambient = _ambient(plan)
+        self.air = moist_air(self.ambient["intake_h2o"], self.ambient["intake_co2"])
+        self._dilution_air = moist_air(self.ambient["dilution_h2o"], self.ambient["dilution_co2"])
+        self._plan = plan
+        self._cycle = cycle
+        self._fuel_changes = [fault for fault in faults if fault.name == "fuel-change"]
+        self._measured = {sensor.quantity for sensor in plan.sensors}
+        rated_mol_s = self._swept_mol_s(self.kind.rated_rpm) * self.kind.charge[1]
+        self._tunnel_mol_s = plan.assumed.get("dilute_flow") or _LEAST_DILUTION * rated_mol_s
+        # An engine too large for the config's tunnel is shrunk to fit it.
+        self._size = min(self._tunnel_mol_s / (_LEAST_DILUTION * rated_mol_s), 1.0)
+
+    def state(self, t_s: Array) -> State:
+        """Amounts are counted per mole of intake air, which still means something at rest."""
+        kind, demand = self.kind, self._cycle.demand(t_s)
+        rpm = (kind.idle_rpm + (kind.rated_rpm - kind.idle_rpm) * demand.speed) * demand.running
+        air_mol_s = self._size * self._swept_mol_s(rpm) * _at_load(kind.charge, demand.load)
+        phi = self._phi(t_s, demand)
+        fuels = self._fuels(t_s, demand, phi * self.air["o2"])
+        def_g = sum(fuel.mass_g for fuel in fuels.values()) * self._def_per_fuel(demand)
+        fluids = ONE_GRAM_OF_DEF.times(def_g)
+        for fuel in fuels.values():
+            fluids = fluids.plus(fuel)
+        exhaust = exhaust_of(fluids, self.air, self._slip(demand))
+        exhaust_mol = sum(exhaust.values())
+        raw = {species: amount / exhaust_mol for species, amount in exhaust.items()}
+        flows = self._gas_flows(air_mol_s, exhaust_mol, fluids.mass_g)
+        sampled = raw
+        if self._plan.dilute:
+            exhaust_share = flows["exhaust_flow"].mol_s / self._tunnel_mol_s
+            sampled = blend(raw, self._dilution_air, 1 - exhaust_share)
+        return State(
+            t_s=t_s,
+            demand=demand,
+            phi=phi,
+            rq=fluids.c / np.where(phi > 0, fluids.o2_demand, np.nan),
+            fuels_g_s={name: fuel.mass_g * air_mol_s for name, fuel in fuels.items()},
+            co2_g_s=(exhaust["co2"] - self.air["co2"]) * air_mol_s * CO2_G_MOL,
+            flows=flows,
+            plain={**self.ambient, **self._work(demand, rpm, phi), "def_flow": def_g * air_mol_s},
+            raw=raw,
+            sampled=sampled,
+        )
+
+    def _swept_mol_s(self, rpm: Amount) -> Amount:
+        return self.kind.displacement_l * _AIR_MOL_L * rpm / 120  # one charge in two turns
+
+    def _phi(self, t_s: Array, demand: Demand) -> Array:
+        kind = self.kind
+        flat_out = np.maximum(demand.load - _ENRICHED_ABOVE_LOAD, 0) / (1 - _ENRICHED_ABOVE_LOAD)
+        extra = kind.enrichment * np.maximum(flat_out, demand.cold) + kind.dither * np.sin(4 * t_s)
+        phi: Array = (_at_load(kind.phi, demand.load) + extra) * demand.fuelling
+        return phi
+
+    def _fuels(self, t_s: Array, demand: Demand, o2_mol: Array) -> dict[str, Atoms]:
+        """The fuels that take this much O2. Further fuels take over more of it as load rises."""
+        further = len(self._plan.fuels) - 1
+        further_share = (0.2 + 0.4 * demand.load) if further else 0.0
+        fuels = {}
+        for name, fuel in self._plan.fuels.items():
+            change = 0.0 if name else total_size(self._fuel_changes, t_s)
+            atoms = Atoms(1.0, fuel.alpha * (1 + change), fuel.beta, fuel.gamma, fuel.delta)
+            share = further_share / further if name else 1 - further_share
+            fuels[name] = atoms.times(o2_mol * share / atoms.o2_demand)
+        return fuels
+
+    def _def_per_fuel(self, demand: Demand) -> Amount:
+        return _DEF_PER_FUEL * (1 - demand.cold) if "def_flow" in self._measured else 0.0
+
+    def _slip(self, demand: Demand) -> Slip:
+        kind = self.kind
+        nox = 1e-6 * _at_load(kind.nox_ppm, demand.load) * demand.fuelling
+        return Slip(
+            unburnt=_at_load(kind.unburnt, demand.load) + 0.02 * demand.cold,
+            half_burnt=_at_load(kind.half_burnt, demand.load) + 0.03 * demand.cold,
+            no=nox * (1 - self._plan.no2_share),
+            no2=nox * self._plan.no2_share,
+        )
+
+    def _gas_flows(
+        self, air_mol_s: Array, exhaust_mol: Amount, fluids_g: Amount
+    ) -> dict[str, Flow]:
+        air_g = air_mass_g(self.air)
+        made = Flow(air_mol_s * exhaust_mol, air_mol_s * (air_g + fluids_g))
+        vented = _BLOW_BY_SHARE if "crankcase_flow" in self._measured else 0.0
+        tailpipe = Flow(made.mol_s * (1 - vented), made.g_s * (1 - vented))
+        added_g_s = (self._tunnel_mol_s - tailpipe.mol_s) * air_mass_g(self._dilution_air)
+        return {
+            "air_flow": Flow(air_mol_s, air_mol_s * air_g),
+            "exhaust_flow": tailpipe,
+            "crankcase_flow": Flow(made.mol_s * vented, made.g_s * vented),
+            "dilute_flow": Flow(self._tunnel_mol_s, tailpipe.g_s + added_g_s),
+        }
+
+    def _work(self, demand: Demand, rpm: Array, phi: Array) -> dict[str, Amount]:
+        """Friction takes what the idling engine makes."""
+        kind = self.kind
+        stoichiometric_kj_mol = self.air["o2"] * _HEAT_KJ_MOL_O2
+        burnt = np.minimum(phi, 1)
+        filling = _at_load(kind.charge, demand.load) * burnt - kind.charge[0] * kind.phi[0]
+        work_kj_mol = filling * stoichiometric_kj_mol * kind.indicated_efficiency
+        kw_per_rpm = self._size * self._swept_mol_s(1.0) * work_kj_mol * demand.running
+        rise_k = burnt * stoichiometric_kj_mol * _EXHAUST_HEAT_SHARE / _EXHAUST_KJ_MOL_K
+        return {
+            "engine_speed": rpm,
+            "torque": kw_per_rpm * 30_000 / math.pi,
+            "power": kw_per_rpm * rpm,
+            "vehicle_speed": demand.vehicle_km_h,
+            "exhaust_temperature": self.ambient["air_temperature"] + rise_k,
+        }
+
+
+def _at_load(ends: tuple[float, float], load: Array) -> Array:
+    return ends[0] + (ends[1] - ends[0]) * load
+
+
+def _ambient(plan: RigPlan) -> dict[str, float]:
+    """Every measure of the air, in agreement with the config's assumptions and each other."""
+    assumed = plan.assumed
+    h2o, pressure_kpa = assumed["intake_h2o"], assumed.get("air_pressure", 99.0)
+    dewpoint = float(dewpoint_k(max(h2o * pressure_kpa, 1e-3)))
+    temperature_k = assumed.get("air_temperature", max(296.0, dewpoint + 3))
+    return {
+        "intake_h2o": h2o,
+        "intake_co2": assumed["intake_co2"],
+        "dilution_h2o": assumed.get("dilution_h2o", h2o),
+        "dilution_co2": assumed.get("dilution_co2", assumed["intake_co2"]),
+        "dryer_h2o": assumed["dryer_h2o"],
+        "air_pressure": pressure_kpa,
+        "air_temperature": temperature_k,
+        "dewpoint": dewpoint,
+        "humidity": h2o * pressure_kpa / float(vapour_pressure_kpa(temperature_k)),
+    }
