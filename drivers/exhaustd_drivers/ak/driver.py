@@ -64,6 +64,10 @@ class _Bench:
         analyzer.state = after
         if after is None:
             return []
+        has_values = any(answer and not answer.reply.error for answer in answers.values())
+        if has_values and after.error in _NO_SUCH_REQUEST and self._settings.state is None:
+            # The channel is there, so this bench keeps one state for all its channels.
+            analyzer.state_request = f"{self._settings.rules.state_code} K0"
         await self._read_faults()
         reports: list[Report] = [*self._explain_state(analyzer, after)]
         for name, channel in analyzer.channels.items():
@@ -95,9 +99,6 @@ class _Bench:
             return Reply(0, (), None)
         advice = "Set `state` to the request that gives its state, or to false if it has none."
         answer = await self._ask(analyzer.state_request, advice)
-        if answer and answer.reply.error in _NO_SUCH_REQUEST and self._settings.state is None:
-            # Some benches keep one state for all their channels.
-            analyzer.state_request = f"{self._settings.rules.state_code} K0"
         return answer.reply if answer else None
 
     async def _read_faults(self) -> None:
@@ -145,7 +146,7 @@ class _Bench:
         return codec.state_of(reply.data, channel.ak_channel, sampling_state)
 
     def _explain_state(self, analyzer: _Analyzer, state: Reply) -> list[Note]:
-        """Once, and only for an analyzer not yet seen sampling: its dialect may be the cause."""
+        """Only on connecting, when an unknown dialect may be the cause."""
         first, analyzer.explained = not analyzer.explained, True
         return [
             Note(

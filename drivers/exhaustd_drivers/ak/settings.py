@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, field_validator
 
 from exhaustd.instruments import ChannelSettings
 from exhaustd_drivers.ak.codec import NO_ADDRESS
@@ -60,6 +60,11 @@ class AkSettings(PolledSettings):
     address: str = Field(default=NO_ADDRESS, pattern=r"^[ -~]$")
     state: ReadRequest | Literal[False] | None = None
     fault_names: Mapping[int, str | Literal[False]] = {}
+
+    @field_validator("state", mode="before")
+    @classmethod
+    def _true_is_the_default(cls, state: object) -> object:
+        return None if state is True else state
 
     @property
     def rules(self) -> Dialect:

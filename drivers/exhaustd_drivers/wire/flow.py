@@ -53,14 +53,21 @@ class AmountChannel(ChannelSettings):
         return self.flow_from.unit if self.flow_from else self.unit or "1"
 
 
-class Differentiator:
-    """Turns the amounts of one channel into flows: the least-squares slope over a window."""
-
+class _Meter:
     def __init__(self, channel: AmountChannel) -> None:
         assert channel.flow_from is not None
         self._spec = channel.flow_from
-        self._max_per_s = self._spec.max_per_s()
-        self._to_channel_unit = _flow_factor(channel)
+        # Amounts are as the source gives them: the daemon applies `scale` afterwards.
+        self._max_per_s = self._spec.max_per_s() / abs(channel.scale or 1)
+        per_second = f"{channel.source_unit}/s"
+        self._to_channel_unit = convert(1, per_second, channel.unit or per_second)
+
+
+class Differentiator(_Meter):
+    """Turns the amounts of one channel into flows: the least-squares slope over a window."""
+
+    def __init__(self, channel: AmountChannel) -> None:
+        super().__init__(channel)
         self._used: deque[tuple[float, float]] = deque()
         """Amount used against time, with the intervals that held a jump cut out of both."""
         self._last: tuple[float, float] | None = None
@@ -119,7 +126,8 @@ class Differentiator:
         if len(points) > 1 and t_s - points[-2][0] < window_s / _MAX_POINTS:
             points.pop()
         points.append((t_s + elapsed_s, used + step))
-        while points[1][0] <= points[-1][0] - window_s:
+        # With the window's edge between two readings, jitter does not change how many it holds.
+        while len(points) > 2 and points[1][0] <= points[-1][0] - window_s + elapsed_s / 2:
             points.popleft()
 
     def _slope(self) -> tuple[float, Status]:
@@ -131,14 +139,11 @@ class Differentiator:
         return slope * self._to_channel_unit, status
 
 
-class Accumulator:
+class Accumulator(_Meter):
     """The other way, for simulators: the amount that a flow leaves behind."""
 
     def __init__(self, channel: AmountChannel) -> None:
-        assert channel.flow_from is not None
-        self._spec = channel.flow_from
-        self._max_per_s = self._spec.max_per_s()
-        self._to_channel_unit = _flow_factor(channel)
+        super().__init__(channel)
         self._used = 0.0
         self._last_s: float | None = None
 
@@ -148,9 +153,3 @@ class Accumulator:
         self._last_s = t_s
         full_tank = self._max_per_s * 600
         return self._used if self._spec.kind == "total" else full_tank - self._used % full_tank
-
-
-def _flow_factor(channel: AmountChannel) -> float:
-    """From the amount's unit per second to the channel's unit."""
-    per_second = f"{channel.source_unit}/s"
-    return convert(1, per_second, channel.unit or per_second)

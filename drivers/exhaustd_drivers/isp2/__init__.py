@@ -1,0 +1,1 @@
+"""Innovate wideband controllers, over their serial protocol ISP2."""

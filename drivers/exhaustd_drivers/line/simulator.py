@@ -1,0 +1,111 @@
+"""A simulated instrument that prints the lines its settings describe."""
+
+import math
+from xml.etree import ElementTree
+
+from exhaustd.instruments import Status
+from exhaustd.testing import Signals, Simulator
+from exhaustd_drivers.line.codec import checksum_digits, has_start
+from exhaustd_drivers.line.settings import AFTER, XML, LineFlag, LineSettings
+from exhaustd_drivers.wire.flags import flag_for
+from exhaustd_drivers.wire.flow import Accumulator
+from exhaustd_drivers.wire.streaming import Metronome
+
+_NO_VALUE = "***"
+_FILLER = "0"
+
+
+class LineSimulator(Simulator[LineSettings]):
+    """Streams at `poll_hz`, unless it is polled."""
+
+    def __init__(self, settings: LineSettings, signals: Signals) -> None:
+        super().__init__(settings, signals)
+        self._amounts = {
+            name: Accumulator(each) for name, each in settings.channels.items() if each.flow_from
+        }
+        self._metronome = Metronome(1 / settings.poll_hz)
+        self._pending = b""
+
+    def receive_bytes(self, data: bytes, t_s: float) -> bytes:
+        if not self.settings.request:
+            return b""
+        request = self.settings.request.encode()
+        *requests, rest = (self._pending + data).split(request)
+        self._pending = rest[-len(request) :]
+        return b"".join(self._line(t_s) for _ in requests)
+
+    def stream_bytes(self, t_s: float) -> bytes:
+        return self._line(t_s) if not self.settings.request and self._metronome.is_due(t_s) else b""
+
+    def _line(self, t_s: float) -> bytes:
+        settings = self.settings
+        texts, raised = self._sense(t_s)
+        flags = [flag for each in settings.channels.values() for flag in settings.flags_of(each)]
+        words = []
+        for flag in sorted(flags, key=lambda flag: flag in raised):
+            word = _word(flag, is_raised=flag in raised)
+            if word is not None and flag.source is not None:
+                texts[flag.source] = word
+            elif word is not None:
+                words.append(word)
+        line = _as_xml(texts) if settings.is_xml else self._as_fields(texts, words)
+        if checksum := settings.checksum:
+            line += checksum.before + checksum_digits(checksum, line) + checksum.after
+        return (line + (settings.line_end or "\r\n")).encode("latin-1", "replace")
+
+    def _sense(self, t_s: float) -> tuple[dict[str | int, str], set[LineFlag]]:
+        settings = self.settings
+        texts: dict[str | int, str] = {}
+        raised: set[LineFlag] = set()
+        sensed = {name: self.signals.read(name, t_s) for name in settings.channels}
+        for name, channel in settings.channels.items():
+            value, status = sensed[name]
+            if name in self._amounts:
+                value = self._amounts[name].amount(t_s, value)
+            if self.signals.has_fault(t_s):
+                raised |= {flag for flag in settings.flags_of(channel) if flag.status == "ok"}
+            if status is not Status.OK:
+                unanimous = all(other is status for _, other in sensed.values())
+                flag = flag_for(status, settings.flags_of(channel) if unanimous else channel.flags)
+                raised |= {flag} if flag else set()
+                value = value if flag else math.nan
+            unit = channel.source_unit.replace(" ", "") if channel.unit_follows else ""
+            texts[channel.source] = f"{value:.9g}{unit}" if math.isfinite(value) else _NO_VALUE
+        return texts, raised
+
+    def _as_fields(self, texts: dict[str | int, str], words: list[str]) -> str:
+        separator = self.settings.separator
+        start = (self.settings.starts_with or "").replace("?", "G")
+        numbered = {source: text for source, text in texts.items() if isinstance(source, int)}
+        labelled = [
+            f"{source.removeprefix(AFTER)} {text}"
+            for source, text in texts.items()
+            if isinstance(source, str)
+        ]
+        if not numbered and labelled[0].startswith(start):
+            start = ""
+        fields = dict(enumerate(start.split(separator), 1)) | numbered
+        in_order = [fields.get(number, _FILLER) for number in range(1, max(fields, default=0) + 1)]
+        line = (separator or " ").join([*in_order, *labelled, *words])
+        # Blanks that the start asks for do not count as fields.
+        fits = has_start(line, self.settings.starts_with or "")
+        return line if fits else start + line[len(start.strip()) :]
+
+
+def _word(flag: LineFlag, *, is_raised: bool) -> str | None:
+    if flag.when:
+        return flag.when[0] if is_raised else None
+    if is_raised:
+        return None if flag.source is None else "F" + max(flag.unless, key=len)
+    return flag.unless[0]
+
+
+def _as_xml(texts: dict[str | int, str]) -> str:
+    root = ElementTree.Element("instrument")
+    for source, text in texts.items():
+        element = root
+        for tag in str(source).removeprefix(XML).split("/"):
+            child = element.find(tag)
+            element = ElementTree.SubElement(element, tag) if child is None else child
+        element.text = text
+    return ElementTree.tostring(root, encoding="unicode")

@@ -1,0 +1,42 @@
+"""Instruments that talk unasked."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+from exhaustd.instruments import InstrumentError, Port, PortSettings
+from exhaustd_drivers.wire.polling import explain_silence
+from exhaustd_drivers.wire.text import SHOWN_BYTES
+
+MessageT = TypeVar("MessageT")
+
+
+async def next_messages(
+    port: Port,
+    settings: PortSettings,
+    decode: Callable[[bytes], list[MessageT]],
+    *,
+    silence_s: float,
+    also_check: str,
+) -> list[MessageT]:
+    """At least one. Raises InstrumentError after `silence_s` of nothing, or of only garbage."""
+    heard = b""
+    deadline_s = time.monotonic() + silence_s
+    while (left_s := deadline_s - time.monotonic()) > 0 and (data := await port.read(left_s)):
+        if messages := decode(data):
+            return messages
+        heard = (heard + data)[-SHOWN_BYTES:]
+    advice = explain_silence(settings, heard, also_check)
+    raise InstrumentError(f"No data for {silence_s:g} s: {advice}")
+
+
+class Metronome:
+    """For simulators: whether the next unasked message is due."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._beat: float | None = None
+
+    def is_due(self, t_s: float) -> bool:
+        last, self._beat = self._beat, t_s // self._period_s
+        return last != self._beat
