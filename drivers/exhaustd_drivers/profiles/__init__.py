@@ -1,0 +1,1 @@
+"""The settings and channels of known instruments, one TOML file each."""
