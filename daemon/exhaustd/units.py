@@ -27,6 +27,9 @@ class Dimension(Enum):
     ROTATION = "rpm"
     TORQUE = "Nm"
     POWER = "kW"
+    ENERGY = "MJ"
+    SPECIFIC_ENERGY = "MJ/kg"
+    MASS_PER_ENERGY = "g/kWh"
     SPEED = "km/h"
     DISTANCE = "km"
     TIME = "s"
@@ -51,6 +54,7 @@ _POUND_G = 453.59237
 _US_GALLON_L = 3.785411784
 _CUBIC_FOOT_L = 28.316846592
 _MILE_KM = 1.609344
+_HORSEPOWER_KW = 0.745699872
 
 _FACTORS: dict[Dimension, dict[str, float]] = {
     Dimension.NUMBER: {"1 - lambda": 1},
@@ -92,7 +96,17 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
     },
     Dimension.ROTATION: {"rpm 1/min r/min rev/min min-1": 1, "rad/s": 30 / math.pi},
     Dimension.TORQUE: {"Nm N.m N*m N-m": 1, "kNm": 1e3, "lbf.ft lbft lb-ft ft-lb": 1.355817948},
-    Dimension.POWER: {"W": 1e-3, "kW": 1, "MW": 1e3, "hp bhp": 0.745699872, "PS": 0.73549875},
+    Dimension.POWER: {"W": 1e-3, "kW": 1, "MW": 1e3, "hp bhp": _HORSEPOWER_KW, "PS": 0.73549875},
+    Dimension.ENERGY: {
+        "J": 1e-6,
+        "kJ": 1e-3,
+        "MJ": 1,
+        "GJ": 1e3,
+        "kcal": 4.1868e-3,
+        "Btu": 1.05505585262e-3,
+        "kWh kW.h kW-h kW-hr": 3.6,
+        "hph hp.h hp-h hp-hr bhp-hr": 3.6 * _HORSEPOWER_KW,
+    },
     Dimension.SPEED: {"kph kmh": 1, "mph": _MILE_KM, "knots knot kn kt": 1.852},
     Dimension.DISTANCE: {"m": 1e-3, "km": 1, "mi mile miles": _MILE_KM},
     Dimension.TIME: {"ms": 1e-3, "s sec": 1, "min": 60, "h hr hour": 3600, "d day days": 86400},
@@ -124,6 +138,8 @@ _QUOTIENTS = {
     (Dimension.DISTANCE, Dimension.TIME): (Dimension.SPEED, 3600),
     (Dimension.MASS, Dimension.VOLUME): (Dimension.DENSITY, 1),
     (Dimension.MASS, Dimension.MASS): (Dimension.MASS_RATIO, 1),
+    (Dimension.ENERGY, Dimension.MASS): (Dimension.SPECIFIC_ENERGY, 1000),
+    (Dimension.MASS, Dimension.ENERGY): (Dimension.MASS_PER_ENERGY, 3.6),
 }
 
 _SPELLINGS = str.maketrans(
@@ -151,6 +167,7 @@ def parse_unit(text: str) -> Unit:
         dimension, factor = _QUOTIENTS[top.dimension, bottom.dimension]
         return Unit(dimension, factor * top.factor / bottom.factor)
     quotients = ["kg/h", "g/s", "L/h", "L/min", "m3/h", "mol/s", "km/h", "g/kg", "g/L", "kg/m3"]
+    quotients += ["MJ/kg", "Btu/lb", "g/kWh"]
     raise ValueError(f'"{text}" is not a known unit. {suggest(name, [*quotients, *_UNITS])}')
 
 

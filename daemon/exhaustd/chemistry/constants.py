@@ -1,4 +1,4 @@
-"""Constants of 40 CFR 1065.1005 and 1065.655."""
+"""Constants of 40 CFR 1065.1005 and 1065.655. Every other source keeps its own beside its use."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -28,6 +28,9 @@ GAS_CONSTANT_J_MOL_K = 8.314472
 
 AIR_O2_PLUS_CO2 = 0.209820
 """Mol/mol of dry air. CO2 in the air came from burning, so it displaces as much O2."""
+
+AIR_ARGON = 0.00934
+"""Mol/mol of dry air."""
 
 AIR_CO2 = 375e-6
 """The regulation's default, in mol/mol of dry air."""

@@ -1,60 +1,137 @@
 """Fuels and injected fluids as atoms per atom of carbon (40 CFR 1065.655(d) and (e))."""
 
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from types import MappingProxyType
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL as M
-from exhaustd.chemistry.numbers import Numbers, anywhere, ratio
+from exhaustd.chemistry.formula import ELEMENTS, check_element, count_atoms, mass_of_atoms_g
+from exhaustd.chemistry.gaseous import GAS_HHV_KJ_MOL, atoms_of_gas
+from exhaustd.chemistry.heating import (
+    CORRELATIONS,
+    HHV_PER_O2_KJ_MOL,
+    LATENT_HEAT_MJ_KG,
+    WATER_PER_HYDROGEN,
+    DryAnalysis,
+)
+from exhaustd.chemistry.numbers import Numbers, anywhere, at_least, only_if, ratio
 
-_ELEMENTS = ("C", "H", "O", "S", "N")
-_COUNT = r"(\d+\.?\d*|\.\d+)?"
 _CARBON_FREE = (
     "has no carbon. The 1065.655 balance finds exhaust flow by following the fuel's carbon; "
     "hydrogen and ammonia need the hydrogen balance of 1065.656, which exhaustd does not have."
 )
+_BTU_LB_MJ_KG = 2.326e-3
 
 
 @dataclass(frozen=True)
 class Fuel:
-    """C H(alpha) O(beta) S(gamma) N(delta)."""
+    """C H(alpha) O(beta) S(gamma) N(delta), as fired.
+
+    The atoms include those of the moisture, and every figure per mass includes moisture and ash.
+    """
 
     alpha: Numbers
     beta: Numbers = 0.0
     gamma: Numbers = 0.0
     delta: Numbers = 0.0
+    _: KW_ONLY
+    ash: Numbers = 0.0
+    """A mass fraction. To change it or the moisture, use `as_fired`."""
+    moisture: Numbers = 0.0
+    renewable_carbon: Numbers = 0.0
+    """The share of the carbon that is declared not to be fossil."""
+    density_g_l: Numbers | None = None
+    molar_mass_g_mol: Numbers | None = None
+    given_hhv_mj_kg: Numbers | None = None
+    """Stands in for Boie's correlation. Set it with `with_hhv` or `with_lhv`."""
+    hhv_estimated: bool = True
+    """False where both heating values rest wholly on measurement."""
 
     @classmethod
     def from_formula(cls, formula: str) -> "Fuel":
         """From "CH1.92O0.03", "C2H5OH" or "CO(NH2)2". Raises ValueError."""
-        atoms = _count_atoms(formula)
-        if not atoms["C"]:
-            raise ValueError(f'"{formula}" {_CARBON_FREE}')
-        return cls(*(atoms[element] / atoms["C"] for element in _ELEMENTS[1:]))
+        atoms = count_atoms(formula)
+        fuel = _from_atoms(atoms, f'"{formula}"')
+        is_per_carbon = atoms["C"] == 1 and not all(n.is_integer() for n in atoms.values())
+        return fuel if is_per_carbon else replace(fuel, molar_mass_g_mol=mass_of_atoms_g(atoms))
 
     @classmethod
     def from_mass_percent(cls, mass_percent: Mapping[str, float]) -> "Fuel":
-        """From an analysis such as {"C": 86.64, "H": 13.36}. Raises ValueError."""
-        for element, percent in mass_percent.items():
-            _check_element(element)
-            if percent < 0:
-                raise ValueError(f"{element} is {percent:g} %. A mass fraction cannot be negative.")
-        total = sum(mass_percent.values())
-        if not abs(total - 100) <= 0.5:
-            raise ValueError(
-                f"The mass fractions add up to {total:g} %. They must make 100 +-0.5 %: "
-                "give every element, in percent."
-            )
-        if not mass_percent.get("C"):
-            raise ValueError(f"This fuel {_CARBON_FREE}")
-        return _from_element_masses(mass_percent)
+        """From an analysis such as {"C": 86.64, "H": 13.36}. Raises ValueError.
 
-    @property
-    def mass_per_carbon_g_mol(self) -> Numbers:
+        It may also hold "ash" and "moisture". Its H and O do not include the moisture's.
+        """
+        for name in mass_percent:
+            if name not in ("ash", "moisture"):
+                check_element(name)
+        share = shares_of(mass_percent, "mass fractions")
+        atoms = {element: share.get(element, 0.0) / M[element] for element in ELEMENTS}
+        fuel = _from_atoms(atoms, "This fuel")
+        return fuel.as_fired(ash=share.get("ash", 0.0), moisture=share.get("moisture", 0.0))
+
+    @classmethod
+    def from_mole_percent(cls, mole_percent: Mapping[str, float]) -> "Fuel":
+        """From a gas composition such as {"CH4": 60, "CO2": 40}. Raises ValueError."""
+        molecules = {name: atoms_of_gas(name) for name in mole_percent}
+        share = shares_of(mole_percent, "mole fractions")
+        atoms = {e: sum(share[gas] * molecules[gas].get(e, 0.0) for gas in share) for e in ELEMENTS}
+        molar_mass_g_mol = mass_of_atoms_g(atoms)
+        hhv_kj_mol = sum(share[gas] * GAS_HHV_KJ_MOL[gas] for gas in share)
+        fuel = replace(_from_atoms(atoms, "This gas"), molar_mass_g_mol=molar_mass_g_mol)
+        return fuel.with_hhv(hhv_kj_mol / molar_mass_g_mol)
+
+    @classmethod
+    def from_rq(cls, rq: Numbers, beta: Numbers = 0.0) -> "Fuel":
+        """A fuel with this RQ and O/C, whose heat is the usual heat per O2.
+
+        Where the RQ is too high for any hydrogen at all, it takes more oxygen than `beta`.
+        """
+        o2_per_carbon = 1 / only_if(rq > 0, rq)
+        beta = at_least(beta, 2 * (1 - o2_per_carbon))
+        fuel = cls(4 * (o2_per_carbon - 1 + beta / 2), beta)  # h/4 - o/2 = 1/RQ - 1
+        hhv_mj_kg = HHV_PER_O2_KJ_MOL * o2_per_carbon / fuel.mass_per_carbon_g_mol
+        return replace(fuel, given_hhv_mj_kg=hhv_mj_kg)
+
+    def with_hhv(self, hhv_mj_kg: Numbers) -> "Fuel":
+        """With a measured higher heating value, as fired."""
+        return replace(self, given_hhv_mj_kg=hhv_mj_kg, hhv_estimated=False)
+
+    def with_lhv(self, lhv_mj_kg: Numbers) -> "Fuel":
+        """With a measured lower heating value, as fired."""
+        return self.with_hhv(lhv_mj_kg + self._latent_heat_mj_kg)
+
+    def as_fired(self, *, ash: Numbers | None = None, moisture: Numbers | None = None) -> "Fuel":
+        """The same combustible with other mass fractions of ash and moisture. Raises ValueError.
+
+        Ash that is not given keeps its share of the dry fuel.
+        """
+        moisture = self.moisture if moisture is None else moisture
+        ash = self.ash * (1 - moisture) / (1 - self.moisture) if ash is None else ash
+        if anywhere((ash < 0) | (moisture < 0) | (ash + moisture >= 1)):
+            raise ValueError("Ash and moisture must be at least 0 and together below 100 %.")
+        thinning = (1 - ash - moisture) / (1 - self.ash - self.moisture)
+        more_water = (moisture / thinning - self.moisture) * self.mass_per_carbon_g_mol / M["H2O"]
+        hhv_mj_kg = self.given_hhv_mj_kg
+        return replace(
+            self,
+            alpha=self.alpha + 2 * more_water,
+            beta=self.beta + more_water,
+            ash=ash,
+            moisture=moisture,
+            density_g_l=None,
+            molar_mass_g_mol=None,
+            given_hhv_mj_kg=None if hhv_mj_kg is None else hhv_mj_kg * thinning,
+        )
+
+    @cached_property
+    def ash_free_mass_per_carbon_g_mol(self) -> Numbers:
+        """What a mole of the fuel's carbon adds to the mass of the gas."""
         a, b, g, d = self.alpha, self.beta, self.gamma, self.delta
         return M["C"] + a * M["H"] + b * M["O"] + g * M["S"] + d * M["N"]
+
+    @cached_property
+    def mass_per_carbon_g_mol(self) -> Numbers:
+        return self.ash_free_mass_per_carbon_g_mol / (1 - self.ash)
 
     @property
     def carbon_mass_fraction(self) -> Numbers:
@@ -70,74 +147,89 @@ class Fuel:
         """The respiratory quotient: CO2 made per O2 used."""
         return ratio(1.0, self.o2_per_carbon)
 
+    @property
+    def afr_stoich(self) -> Numbers:
+        """The mass of dry air that burns a unit mass. SAE J1829, with its own constants."""
+        h, o, s, n = self.alpha, self.beta, self.gamma, self.delta
+        air_g = 4.3213 * 15.999 * (2 + h / 2 - o + 2 * s)
+        return air_g / (12.011 + 1.008 * h + 15.999 * o + 32.06 * s + 14.007 * n) * (1 - self.ash)
 
-def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]]) -> Fuel:
-    """The one fuel that fuels and fluids amount to, given each one's mass or mass rate."""
-    masses: dict[str, Numbers] = dict.fromkeys(_ELEMENTS, 0.0)
-    for fuel, mass in flows:
-        if anywhere(mass < 0):
-            raise ValueError("A fuel's share of a mixture cannot be negative.")
-        carbon_mol = mass / fuel.mass_per_carbon_g_mol
-        atoms = (1.0, fuel.alpha, fuel.beta, fuel.gamma, fuel.delta)
-        for element, count in zip(_ELEMENTS, atoms, strict=True):
-            masses[element] = masses[element] + carbon_mol * count * M[element]
-    return _from_element_masses(masses)
+    @cached_property
+    def hhv_mj_kg(self) -> Numbers:
+        """The higher heating value, with the water condensed."""
+        return self.estimate_hhv_mj_kg() if self.given_hhv_mj_kg is None else self.given_hhv_mj_kg
+
+    @cached_property
+    def lhv_mj_kg(self) -> Numbers:
+        """The lower heating value, with the water left as vapour."""
+        return self.hhv_mj_kg - self._latent_heat_mj_kg
+
+    @property
+    def hhv_per_o2_mj_kg(self) -> Numbers:
+        return ratio(self.hhv_mj_kg * self.mass_per_carbon_g_mol, self.o2_per_carbon * M["O2"])
+
+    @property
+    def co2_kg_kg(self) -> Numbers:
+        return M["CO2"] / self.mass_per_carbon_g_mol
+
+    @property
+    def co2_hhv_kg_gj(self) -> Numbers:
+        return 1000 * self.co2_kg_kg / only_if(self.hhv_mj_kg > 0, self.hhv_mj_kg)
+
+    @property
+    def co2_lhv_kg_gj(self) -> Numbers:
+        return 1000 * self.co2_kg_kg / only_if(self.lhv_mj_kg > 0, self.lhv_mj_kg)
+
+    def estimate_hhv_mj_kg(self, correlation: str = "boie") -> Numbers:
+        """By "boie", "dulong", "mason_gandhi" or "channiwala_parikh". Raises ValueError."""
+        if correlation not in CORRELATIONS:
+            raise ValueError(
+                f'"{correlation}" is not a correlation. Use {", ".join(CORRELATIONS)}.'
+            )
+        dry_g = self.mass_per_carbon_g_mol * (1 - self.moisture)
+        water = self.mass_per_carbon_g_mol * self.moisture / M["H2O"]
+        analysis = DryAnalysis(
+            c=M["C"] / dry_g,
+            h=M["H"] * (self.alpha - 2 * water) / dry_g,
+            o=M["O"] * (self.beta - water) / dry_g,
+            s=M["S"] * self.gamma / dry_g,
+            n=M["N"] * self.delta / dry_g,
+            ash=self.ash / (1 - self.moisture),
+        )
+        return CORRELATIONS[correlation](analysis) / 1000 * (1 - self.moisture)
+
+    @property
+    def petroleum_lhv_mj_kg(self) -> Numbers:
+        """What is typical of a petrol, kerosene or light oil with this H/C (NACA TN 1086).
+
+        NaN for a fuel that cannot be one.
+        """
+        m = self.alpha * M["H"] / M["C"]
+        hydrocarbon_share = self.carbon_mass_fraction * (1 + m)
+        is_oil = (hydrocarbon_share > 0.99) & (m > 0.08) & (m < 0.21)
+        return only_if(is_oil, (15935 + 15800 * m) * _BTU_LB_MJ_KG)
+
+    @property
+    def _latent_heat_mj_kg(self) -> Numbers:
+        hydrogen = self.alpha * M["H"] / self.mass_per_carbon_g_mol  # the moisture's included
+        return LATENT_HEAT_MJ_KG * WATER_PER_HYDROGEN * hydrogen
 
 
-def _from_element_masses(masses: Mapping[str, Numbers]) -> Fuel:
-    return Fuel(
-        alpha=M["C"] / M["H"] * ratio(masses.get("H", 0.0), masses["C"]),  # Eq. 1065.655-20
-        beta=M["C"] / M["O"] * ratio(masses.get("O", 0.0), masses["C"]),  # Eq. 1065.655-21
-        gamma=M["C"] / M["S"] * ratio(masses.get("S", 0.0), masses["C"]),  # Eq. 1065.655-22
-        delta=M["C"] / M["N"] * ratio(masses.get("N", 0.0), masses["C"]),  # Eq. 1065.655-23
-    )
+def shares_of(percent: Mapping[str, float], what: str) -> dict[str, float]:
+    """Percentages as shares that add up to exactly 1. Raises ValueError."""
+    for name, value in percent.items():
+        if value < 0:
+            raise ValueError(f"{name} is {value:g} %. A fraction cannot be negative.")
+    total = sum(percent.values())
+    if not round(abs(total - 100), 9) <= 0.5:  # 1065.655(e)(1)
+        raise ValueError(
+            f"The {what} add up to {total:g} %. They must make 100 +-0.5 %: "
+            "give every part, in percent."
+        )
+    return {name: value / total for name, value in percent.items()}
 
 
-def _check_element(symbol: str) -> None:
-    if symbol not in _ELEMENTS:
-        raise ValueError(f'"{symbol}" is not an element of a fuel. Use C, H, O, S and N.')
-
-
-def _count_atoms(formula: str) -> defaultdict[str, float]:
-    groups: list[defaultdict[str, float]] = [defaultdict(float)]
-    text = formula.replace(" ", "")
-    tokens = list(re.finditer(rf"\(|([A-Z][a-z]?|\)){_COUNT}", text))
-    readable = bool(text) and "".join(token[0] for token in tokens) == text
-    for token in tokens if readable else ():
-        symbol, count = token[1], token[2] or "1"
-        if re.match(r"0\d", count):
-            raise ValueError(f'"{formula}" has a zero before a count. Is it the letter O?')
-        if symbol is None:
-            groups.append(defaultdict(float))
-        elif symbol != ")":
-            _check_element(symbol)
-            groups[-1][symbol] += float(count)
-        elif len(groups) > 1:
-            for element, atoms in groups.pop().items():
-                groups[-1][element] += atoms * float(count)
-        else:
-            readable = False
-    if not readable or len(groups) > 1:
-        raise ValueError(f'"{formula}" is not a formula. Write it like "CH1.85" or "C2H5OH".')
-    return groups[0]
-
-
-FUELS: Mapping[str, Fuel] = MappingProxyType(
-    {
-        "petrol": Fuel(1.85),
-        "gasoline": Fuel(1.85),
-        "e10": Fuel(1.92, 0.03),
-        "e15": Fuel(1.95, 0.05),
-        "e85": Fuel(2.73, 0.38),
-        "e100": Fuel(3.0, 0.5),
-        "m100": Fuel(4.0, 1.0),
-        "diesel": Fuel(1.80),
-        "diesel-1": Fuel(1.93),
-        "lpg": Fuel(2.64),
-        "natural-gas": Fuel(3.78, 0.016),
-    }
-)
-"""The default fuels of 1065.655. docs/methods.md says what each rests on."""
-
-DEF = Fuel(alpha=17.85, beta=7.92, delta=2.0)
-"""Diesel exhaust fluid: 32.5 % urea in water."""
+def _from_atoms(atoms: Mapping[str, float], subject: str) -> Fuel:
+    if not atoms["C"]:
+        raise ValueError(f"{subject} {_CARBON_FREE}")
+    return Fuel(*(atoms[element] / atoms["C"] for element in ELEMENTS[1:]))  # Eq. -20 to -23

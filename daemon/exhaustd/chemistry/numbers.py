@@ -46,3 +46,16 @@ def log(value: Numbers) -> Numbers:
 
 def log10(value: Numbers) -> Numbers:
     return np.log10(value) if isinstance(value, np.ndarray) else float(np.log10(value))
+
+
+def exp(value: Numbers) -> Numbers:
+    return np.exp(value) if isinstance(value, np.ndarray) else float(np.exp(value))
+
+
+def clip(value: Numbers, floor: Numbers, ceiling: Numbers) -> Numbers:
+    return at_most(at_least(value, floor), ceiling)
+
+
+def only_if(condition: Truths, value: Numbers) -> Numbers:
+    """`value` where the condition holds, and NaN elsewhere."""
+    return choose(condition, value, np.nan)

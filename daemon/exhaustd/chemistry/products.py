@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.chemistry.air import Air
-from exhaustd.chemistry.constants import WATER_GAS_K
+from exhaustd.chemistry.constants import AIR_ARGON, AIR_O2_PLUS_CO2, WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
 from exhaustd.chemistry.numbers import Numbers, at_least, choose, ratio
+from exhaustd.chemistry.thermo import REFERENCE_K, enthalpy_kj
+
+_ARGON_IN_INERT = AIR_ARGON / (1 - AIR_O2_PLUS_CO2)
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,13 @@ class Products:
     @property
     def total(self) -> Numbers:
         return self.co2 + self.co + self.h2o + self.h2 + self.o2 + self.so2 + self.inert
+
+    def sensible_heat_kj(self, temperature_k: Numbers, from_k: Numbers = REFERENCE_K) -> Numbers:
+        """What warms the products from one temperature to another, with no water condensing."""
+        argon = self.inert * _ARGON_IN_INERT
+        moles = {"CO2": self.co2, "CO": self.co, "H2O": self.h2o, "H2": self.h2, "O2": self.o2}
+        moles |= {"SO2": self.so2, "N2": self.inert - argon, "Ar": argon}
+        return enthalpy_kj(moles, temperature_k) - enthalpy_kj(moles, from_k)
 
 
 def burn(fuel: Fuel, air: Air, phi: Numbers, water_gas_k: Numbers = WATER_GAS_K) -> Products:

@@ -1,0 +1,151 @@
+"""Blends: the fuel that known shares make, and the shares that a measured RQ implies."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from exhaustd.chemistry.fuel import Fuel
+from exhaustd.chemistry.numbers import Numbers, Truths, anywhere, clip, magnitude, only_if, ratio
+
+Basis: TypeAlias = Literal["mass", "volume", "moles", "carbon", "heat"]
+"""What a share is a share of. Heat is counted as O2 used, to which it is nearly proportional."""
+
+
+def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel:
+    """The one fuel that fuels and fluids amount to, given each one's amount or rate.
+
+    Volumes are taken to add. Raises ValueError.
+    """
+    fuels, carbon, mass = [], [], []
+    for fuel, amount in flows:
+        if anywhere(amount < 0):
+            raise ValueError("A fuel's share of a mixture cannot be negative.")
+        per_carbon = amount_per_carbon(fuel, by)
+        if per_carbon is None:
+            raise ValueError(_WHY_UNKNOWN[by])
+        fuels.append(fuel)
+        carbon.append(amount / per_carbon)
+        mass.append(carbon[-1] * fuel.mass_per_carbon_g_mol)
+    carbon_shares, mass_shares = _shares(carbon), _shares(mass)
+
+    def mean(shares: list[Numbers], values: Iterable[Numbers]) -> Numbers:
+        return sum((share * value for share, value in zip(shares, values, strict=True)), 0.0)
+
+    def mass_per(values: list[Numbers | None]) -> Numbers | None:
+        inverses = [1 / value for value in values if value is not None]
+        return ratio(1.0, mean(mass_shares, inverses)) if len(inverses) == len(values) else None
+
+    return Fuel(
+        alpha=mean(carbon_shares, (fuel.alpha for fuel in fuels)),  # Eq. 1065.655-20
+        beta=mean(carbon_shares, (fuel.beta for fuel in fuels)),  # Eq. 1065.655-21
+        gamma=mean(carbon_shares, (fuel.gamma for fuel in fuels)),  # Eq. 1065.655-22
+        delta=mean(carbon_shares, (fuel.delta for fuel in fuels)),  # Eq. 1065.655-23
+        ash=mean(mass_shares, (fuel.ash for fuel in fuels)),
+        moisture=mean(mass_shares, (fuel.moisture for fuel in fuels)),
+        renewable_carbon=mean(carbon_shares, (fuel.renewable_carbon for fuel in fuels)),
+        density_g_l=mass_per([fuel.density_g_l for fuel in fuels]),
+        molar_mass_g_mol=mass_per([fuel.molar_mass_g_mol for fuel in fuels]),
+        given_hhv_mj_kg=mean(mass_shares, (fuel.hhv_mj_kg for fuel in fuels)),
+        hhv_estimated=any(fuel.hhv_estimated for fuel in fuels),
+    )
+
+
+_WHY_UNKNOWN = {
+    "volume": "A blend by volume needs each part's density. Give it, or blend gases by moles.",
+    "moles": 'A blend by moles needs each part as a whole molecule, like "C8H18", or as a gas.',
+}
+
+
+def _shares(amounts: list[Numbers]) -> list[Numbers]:
+    if not amounts:
+        raise ValueError("A mixture needs at least one fuel.")
+    per_total = ratio(1.0, sum(amounts, 0.0))
+    return [amount * per_total for amount in amounts]
+
+
+def amount_per_carbon(fuel: Fuel, by: Basis) -> Numbers | None:
+    """How much of the fuel holds a mole of carbon. None where the fuel does not say."""
+    mass_g = fuel.mass_per_carbon_g_mol
+    match by:
+        case "mass":
+            return mass_g
+        case "volume":
+            return None if fuel.density_g_l is None else mass_g / fuel.density_g_l
+        case "moles":
+            return None if fuel.molar_mass_g_mol is None else mass_g / fuel.molar_mass_g_mol
+        case "carbon":
+            return 1.0
+        case "heat":
+            return fuel.o2_per_carbon
+    raise ValueError(f'"{by}" is not a basis. Use {", ".join(get_args(Basis))}.')
+
+
+@dataclass(frozen=True)
+class BlendEstimate:
+    """Two known fuels in the proportion that gives a measured RQ (Annamalai et al., 2018).
+
+    Everything is NaN where the two have the same RQ.
+    """
+
+    first: Fuel
+    second: Fuel
+    rq: Numbers
+    rq_uncertainty: Numbers
+    """In RQ's own units: 1 % of an RQ of 0.66 is 0.0066."""
+
+    @property
+    def fits(self) -> Truths:
+        """Whether any blend of the two comes within the uncertainty of this RQ."""
+        beyond = magnitude(self._unbounded_heat_share - self._heat_share)
+        return beyond <= self._heat_share_uncertainty + 1e-12
+
+    @property
+    def fuel(self) -> Fuel:
+        heat = self._heat_share
+        return mix_fuels([(self.first, heat), (self.second, 1 - heat)], by="heat")
+
+    def share(self, by: Basis = "mass") -> Numbers:
+        """Of the first fuel, held between 0 and 1. NaN without a density or molar mass it needs."""
+        first, second = self._amounts_per_o2(by)
+        heat = self._heat_share
+        return heat * first / (heat * first + (1 - heat) * second)
+
+    def uncertainty(self, by: Basis = "mass") -> Numbers:
+        """Of `share`, to first order. From 0.5 up, RQ tells nothing about the blend."""
+        first, second = self._amounts_per_o2(by)
+        heat = self._heat_share
+        slope = first * second / (heat * first + (1 - heat) * second) ** 2
+        return slope * self._heat_share_uncertainty
+
+    @property
+    def _rq_span(self) -> Numbers:
+        span = self.first.rq - self.second.rq
+        return only_if(magnitude(span) > 1e-12, span)  # equal fuels can differ by rounding
+
+    @property
+    def _unbounded_heat_share(self) -> Numbers:
+        return (self.rq - self.second.rq) / self._rq_span  # HF1 = (RQ - RQ2)/(RQ1 - RQ2)
+
+    @property
+    def _heat_share(self) -> Numbers:
+        return clip(self._unbounded_heat_share, 0.0, 1.0)
+
+    @property
+    def _heat_share_uncertainty(self) -> Numbers:
+        return magnitude(self.rq_uncertainty / self._rq_span)
+
+    def _amounts_per_o2(self, by: Basis) -> tuple[Numbers, Numbers]:
+        first, second = amount_per_carbon(self.first, by), amount_per_carbon(self.second, by)
+        if first is None or second is None:
+            return np.nan, np.nan
+        return first * self.first.rq, second * self.second.rq
+
+
+def net_rq(rq: Numbers, fossil_heat_share: Numbers, process_rq: Numbers = 0.0) -> Numbers:
+    """The RQ that a carbon tax would count (Annamalai et al., 2018).
+
+    `process_rq` stands for the CO2 of making the renewable part.
+    """
+    return (rq + process_rq) * fossil_heat_share

@@ -1,0 +1,61 @@
+"""Where a fuel's lower heating value goes, from a balance on the exhaust."""
+
+from dataclasses import dataclass
+
+from exhaustd.chemistry.balance import Balance
+from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.chemistry.numbers import Numbers, only_if, ratio
+from exhaustd.chemistry.products import Products
+from exhaustd.chemistry.rq import o2_from_balance
+from exhaustd.chemistry.thermo import CO_LHV_KJ_MOL, H2_LHV_KJ_MOL
+
+
+@dataclass(frozen=True)
+class ExhaustHeat:
+    """Heats per mole of the balance's wet gas. Times its flow in mol/s, each is in kW."""
+
+    balance: Balance
+
+    @property
+    def fuel_kj_mol(self) -> Numbers:
+        """Of all the fuel that went in, burnt or not."""
+        return self.balance.carbon * self._lhv_kj_per_carbon
+
+    @property
+    def co_kj_mol(self) -> Numbers:
+        return self._wet(self.balance.co_dry) * CO_LHV_KJ_MOL
+
+    @property
+    def h2_kj_mol(self) -> Numbers:
+        return self._wet(self.balance.h2_dry) * H2_LHV_KJ_MOL
+
+    @property
+    def thc_kj_mol(self) -> Numbers:
+        """Hydrocarbons are unburnt fuel, as they are in the balance."""
+        return self._wet(self.balance.thc_dry) * self._lhv_kj_per_carbon
+
+    @property
+    def unburnt_kj_mol(self) -> Numbers:
+        return self.co_kj_mol + self.h2_kj_mol + self.thc_kj_mol
+
+    @property
+    def combustion_efficiency(self) -> Numbers:
+        """The share of the fuel's heat that was released. NaN where nothing burns."""
+        burning = self.balance.ccomb_dry > LEAST_CCOMB_DRY
+        return only_if(burning, 1 - ratio(self.unburnt_kj_mol, self.fuel_kj_mol))
+
+    def sensible_kj_mol(self, exhaust_k: Numbers, ambient_k: Numbers) -> Numbers:
+        """What the gas gives up in cooling to ambient, with no water condensing."""
+        x = self.balance
+        co2, co, h2, o2 = map(self._wet, (x.co2_dry, x.co_dry, x.h2_dry, o2_from_balance(x)))
+        # NOx, SO2 and hydrocarbons are too few for their own heat capacities to matter.
+        inert = 1 - co2 - co - x.h2o_exh - h2 - o2
+        gas = Products(co2=co2, co=co, h2o=x.h2o_exh, h2=h2, o2=o2, so2=0.0, inert=inert)
+        return gas.sensible_heat_kj(exhaust_k, ambient_k)
+
+    @property
+    def _lhv_kj_per_carbon(self) -> Numbers:
+        return self.balance.fuel.lhv_mj_kg * self.balance.fuel.mass_per_carbon_g_mol
+
+    def _wet(self, dry: Numbers) -> Numbers:
+        return dry * (1 - self.balance.h2o_exh)

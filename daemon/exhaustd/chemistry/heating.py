@@ -1,0 +1,56 @@
+"""Heating values from what a fuel is made of.
+
+The correlations are as Annamalai, Thanapal and Ranjan collect them (Journal of Combustion, 2018).
+Each takes mass fractions of the dry fuel, ash included, and gives the higher value in kJ/kg.
+"""
+
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import NamedTuple
+
+from exhaustd.chemistry.numbers import Numbers, choose
+
+HHV_PER_O2_KJ_MOL = 448.0
+"""The higher heat given per mole of O2 used, 14.0 MJ/kg, whatever burns. Fuels span +-5 %."""
+
+LATENT_HEAT_MJ_KG = 2.442
+"""Of water at 25 C: all that separates the higher heating value from the lower."""
+
+WATER_PER_HYDROGEN = 8.937
+"""By mass."""
+
+
+class DryAnalysis(NamedTuple):
+    c: Numbers
+    h: Numbers
+    o: Numbers
+    s: Numbers
+    n: Numbers
+    ash: Numbers
+
+
+def _boie(y: DryAnalysis) -> Numbers:
+    return 35160 * y.c + 116225 * y.h - 11090 * y.o + 6280 * y.n + 10465 * y.s
+
+
+def _dulong(y: DryAnalysis) -> Numbers:
+    return 33800 * y.c + 144153 * y.h - 18019 * y.o + 9412 * y.s
+
+
+def _mason_gandhi(y: DryAnalysis) -> Numbers:
+    per_oxygen = choose(y.o < 0.15, 14510.0, 15320 - 7200 * y.o / (1 - y.ash))
+    return 33610 * y.c + 141830 * y.h + 9420 * y.s - per_oxygen * y.o
+
+
+def _channiwala_parikh(y: DryAnalysis) -> Numbers:
+    return 34910 * y.c + 117830 * y.h - 10340 * y.o - 2110 * y.ash + 10050 * y.s - 1510 * y.n
+
+
+CORRELATIONS: Mapping[str, Callable[[DryAnalysis], Numbers]] = MappingProxyType(
+    {
+        "boie": _boie,
+        "dulong": _dulong,
+        "mason_gandhi": _mason_gandhi,
+        "channiwala_parikh": _channiwala_parikh,
+    }
+)
