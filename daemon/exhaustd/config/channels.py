@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_humidity_ratio
@@ -16,7 +17,8 @@ from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.units import Dimension, parse_unit, parse_value, split_value
 
 _DEF_DENSITY_G_L = 1090.0  # at 20 C
-_FUEL_QUANTITIES = ("fuel_flow", "fuel_return_flow", "fuel_total")
+_SETTLING_S = 5.0
+_FUEL_QUANTITIES = ("fuel_flow", "fuel_return_flow")
 _FLOWS = (Kind.FLUID_FLOW, Kind.GAS_FLOW)
 
 
@@ -52,6 +54,7 @@ class Channel:
     basis: Literal["wet", "dry"] | None = None
     delay_s: float = 0.0
     max_age_s: float | None = None
+    flush_s: float = 0.0
     priority: int | None = None
     fuel: str = MAIN_FUEL
     cutoff: float = 0.0
@@ -61,17 +64,24 @@ class Channel:
     rank: int = 1
     """1 for the quantity's first source, 2 for the one that stands in for it, and so on."""
 
+    def __hash__(self) -> int:
+        return hash((self.instrument, self.name))
+
     @property
     def label(self) -> str:
         return f"{self.instrument}.{self.name}"
 
-    @property
+    def show(self, value: float) -> str:
+        """A value of the pipeline's, as the instrument shows it."""
+        return f"{self.conversion.undo(value):.4g} {self.unit}"
+
+    @cached_property
     def key(self) -> str:
         """Starts the channel's field and flags: "co2", "fuel_flow_lpg", "air_flow_2"."""
         parts = (self.quantity, self.fuel, str(self.rank) if self.rank > 1 else "")
         return "_".join(filter(None, parts))
 
-    @property
+    @cached_property
     def field(self) -> str:
         """The name of its aligned value in a sample."""
         if QUANTITIES[self.quantity].kind is Kind.GAS:
@@ -131,6 +141,7 @@ def resolve_channel(
         basis=_basis(quantity, settings, facts),
         delay_s=settings.delay_s,
         max_age_s=settings.max_age_s,
+        flush_s=_flush_s(quantity, settings),
         priority=settings.priority,
         fuel=fuel,
         cutoff=level("cutoff") or 0.0,
@@ -167,11 +178,18 @@ def _basis(
     )
 
 
+def _flush_s(quantity: str, settings: ChannelSettings) -> float:
+    if settings.flush_s is not None:
+        return settings.flush_s
+    is_gas = QUANTITIES[quantity].kind is Kind.GAS
+    return max(settings.delay_s, 0) + _SETTLING_S if is_gas else 0.0
+
+
 def _fuel(quantity: str, settings: ChannelSettings, fuels: Mapping[str, ConfiguredFuel]) -> str:
     if settings.fuel is None:
         return MAIN_FUEL
     if quantity not in _FUEL_QUANTITIES:
-        raise KeyedError("fuel", "Only a fuel flow or counter names a fuel. Remove the key.")
+        raise KeyedError("fuel", "Only a fuel flow names a fuel. Remove the key.")
     named = [name for name in fuels if name != MAIN_FUEL]
     if settings.fuel not in named:
         hint = suggest(settings.fuel, named) if named else "Add that table."

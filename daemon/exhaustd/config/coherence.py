@@ -45,6 +45,11 @@ def _check_fuels(config: Config, findings: Findings) -> None:
                 "A return flow is subtracted from a supply. Add this fuel's fuel_flow channel.",
             )
     if len(config.fuels) > 1:
+        if config.measures("fuel_total"):
+            findings.add(
+                _key_of(config, "fuel_total"),
+                "A counter can cover a gap only where there is one fuel. Remove this channel.",
+            )
         for name in sorted(config.fuels.keys() - supplied):
             how = f' with fuel = "{name}"' if name else " that names no fuel"
             findings.add(
@@ -54,7 +59,6 @@ def _check_fuels(config: Config, findings: Findings) -> None:
 
 
 def _key_of(config: Config, quantity: str) -> Key:
-    for channel in config.channels:
-        if channel.quantity == quantity:
-            return ["instruments", channel.instrument, "channels", channel.name]
+    if channel := config.first_source(quantity):
+        return ["instruments", channel.instrument, "channels", channel.name]
     return ["assume", quantity]

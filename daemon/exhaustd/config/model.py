@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -29,6 +30,9 @@ def check_name(name: str) -> str:
 class DriftSettings(Settings):
     limit_percent: float = Field(default=1.5, gt=0, le=50)
     theory_limit_percent: float = Field(default=12.0, gt=0, le=100)
+    carbon_limit_percent: float = Field(default=2.0, gt=0, le=100)
+    calibration_limit_percent: float = Field(default=1.0, gt=0, le=100)
+    max_power_kw: float | None = Field(default=None, gt=0)
 
 
 class TopSettings(Settings):
@@ -81,7 +85,7 @@ class Config:
     def fuel(self) -> ConfiguredFuel:
         return self.fuels[MAIN_FUEL]
 
-    @property
+    @cached_property
     def channels(self) -> list[Channel]:
         """Every channel, a quantity's first source before those that stand in for it."""
         every = (c for each in self.instruments.values() for c in each.channels.values())
@@ -94,8 +98,11 @@ class Config:
             return self.settings.no2_percent / 100
         return 0.25 if "diesel" in self.fuel.label else 0.0
 
+    def first_source(self, quantity: str) -> Channel | None:
+        return next((channel for channel in self.channels if channel.quantity == quantity), None)
+
     def measures(self, quantity: str) -> bool:
-        return any(channel.quantity == quantity for channel in self.channels)
+        return self.first_source(quantity) is not None
 
     def has(self, quantity: str) -> bool:
         """Whether a quantity is measured or assumed."""

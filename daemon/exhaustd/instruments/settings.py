@@ -38,6 +38,7 @@ class ChannelSettings(Settings):
     offset: float = 0.0
     delay_s: float = Field(default=0.0, ge=-600, le=600)
     max_age_s: float | None = Field(default=None, gt=0, le=1e7)
+    flush_s: float | None = Field(default=None, ge=0, le=3600)
     priority: int | None = None
     cutoff: float | str | None = None
     fuel: str | None = None

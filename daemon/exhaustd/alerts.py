@@ -1,0 +1,70 @@
+"""Alerts: what each means, and which of them stand."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+ALERT_KINDS = {
+    "rq_drift": "RQ has left its baseline, or is far from the fuel's",
+    "rq_trend": "RQ is creeping towards the drift limit",
+    "rq_off_theory": "RQ is further from the fuel's than a good rig's would be",
+    "rq_no_verdict": "The engine has run for half an hour with no verdict on drift",
+    "air_check": "The analyzers misread plain air",
+    "carbon_balance": "Carbon in and carbon out disagree: a leak, a flow meter or the CO2 span",
+    "lambda_mismatch": "The gas and the lambda sensor disagree",
+    "o2_mismatch": "Measured O2 disagrees with what air and fuel flow predict",
+    "calibration": "A channel failed its zero or span check",
+    "frozen": "A channel repeats one value exactly",
+    "pinned": "A channel sits at the top of its range",
+    "impossible": "A channel reads what no working instrument can",
+    "absent": "A channel has given nothing usable through 15 minutes of running",
+    "stale": "An instrument has gone silent",
+    "fault": "An instrument reports a fault of its own",
+    "store_unwritable": "The store cannot be written",
+    "store_damaged": "The database was damaged and has been set aside",
+    "history_dropped": "Samples were dropped before they were stored or delivered",
+    "broker_refuses": "The broker refuses our topics",
+    "config_rejected": "A reload found the config wrong, and the old one runs on",
+}
+"""An alert about one channel or instrument is named like "frozen:co2" or "stale:bench"."""
+
+
+@dataclass(frozen=True)
+class Alert:
+    """An alert being raised, reworded or cleared at `t_s`."""
+
+    name: str
+    active: bool
+    t_s: float
+    message: str = ""
+    evidence: Mapping[str, Any] = field(default_factory=dict)
+
+
+def cleared(name: str, t_s: float) -> Alert:
+    return Alert(name, False, t_s)
+
+
+@dataclass(frozen=True)
+class Episode:
+    """An alert from its raising to its clearing, with its latest words."""
+
+    name: str
+    t_s: float
+    cleared_t_s: float | None
+    message: str
+    evidence: Mapping[str, Any]
+
+
+def episodes(alerts: Iterable[Alert]) -> list[Episode]:
+    found: list[Episode] = []
+    open_at: dict[str, int] = {}
+    for alert in alerts:
+        index = open_at.get(alert.name)
+        if index is None and alert.active:
+            open_at[alert.name] = len(found)
+            found.append(Episode(alert.name, alert.t_s, None, alert.message, alert.evidence))
+        elif index is not None and alert.active:
+            found[index] = replace(found[index], message=alert.message, evidence=alert.evidence)
+        elif index is not None:
+            found[open_at.pop(alert.name)] = replace(found[index], cleared_t_s=alert.t_s)
+    return found

@@ -1,0 +1,153 @@
+"""The one table of what a sample and the totals hold.
+
+It feeds the samples, the schema topic, the metrics, the exports and the docs.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    unit: str
+    meaning: str
+    metric: str | None = None
+    """Its Prometheus name, after "exhaustd_" and before the unit."""
+    choices: tuple[str, ...] = ()
+    """For a field that is text, what it can say."""
+
+
+EXHAUST_METHODS = ("measured", "air", "fuel", "dilute", "air_fuel")
+CO2_METHODS = ("fuel", "gas", "lambda", "counter")
+
+GAS_NAMES = {
+    "co2": "CO2",
+    "o2": "O2",
+    "co": "CO",
+    "thc": "THC",
+    "ch4": "CH4",
+    "no": "NO",
+    "no2": "NO2",
+    "nox": "NOx",
+}
+
+ALWAYS = (
+    Field("seq", "", "Rises by one, across restarts. Unique in the history, provisional when live"),
+    Field("time", "", "UTC, RFC 3339. Null in a replay of a file without dates"),
+    Field("t_s", "s", "Since the daemon started, or since a recording's first reading"),
+    Field("exhaust_mol_s", "mol/s", "Raw exhaust flow, wet", "exhaust_flow"),
+    Field("exhaust_method", "", "Where exhaust_mol_s came from", choices=EXHAUST_METHODS),
+    Field("rq", "", "Respiratory quotient: CO2 made per O2 used", "respiratory_quotient"),
+    Field("rq_expected", "", "The RQ of the fuel being burnt", "respiratory_quotient_expected"),
+    Field("lambda", "", "Air supplied over stoichiometric air", "lambda"),
+    Field("h2o_mol_mol", "mol/mol", "Water in the sampled gas", "exhaust_h2o"),
+    Field("fuel_g_s", "g/s", "Fuel burnt: metered, or else from the carbon in the gas", "fuel"),
+    Field("co2_g_s", "g/s", "CO2 made from fuel and DEF, without the air's own", "co2"),
+    Field("co2_method", "", "What moved the odometer", choices=CO2_METHODS),
+    Field("co2_tailpipe_g_s", "g/s", "CO2 by 1065.650, the air's own included", "co2_tailpipe"),
+    Field("co2_total_g", "g", "The CO2 odometer. In a live sample, its last committed reading"),
+)
+
+WHERE_POSSIBLE = (
+    *(
+        Field(f"exhaust_{method}_mol_s", "mol/s", f"Raw exhaust flow {how}", f"exhaust_{method}")
+        for method, how in (
+            ("measured", "from its own meter"),
+            ("air", "from intake air, Eq. 1065.655-24"),
+            ("fuel", "from fuel, Eq. 1065.655-25"),
+            ("dilute", "from diluted flow, Eq. 1065.655-26"),
+            ("air_fuel", "from two of air, fuel and lambda, without an analyzer"),
+        )
+    ),
+    Field("dilute_mol_s", "mol/s", "Diluted exhaust flow: metered, or else from fuel", "dilute"),
+    Field("ccomb_dry_mol_mol", "mol/mol", "Carbon from the fuel in the dry gas", "fuel_carbon_dry"),
+    Field("co2_dry_mol_mol", "mol/mol", "CO2 with no water at all", "co2_dry"),
+    Field("o2_dry_mol_mol", "mol/mol", "O2 with no water at all", "o2_dry"),
+    *(
+        Field(f"{gas}_wet_mol_mol", "mol/mol", f"{name} in the wet gas", f"{gas}_wet")
+        for gas, name in GAS_NAMES.items()
+    ),
+    Field(
+        "o2_predicted_mol_mol", "mol/mol", "Wet O2 that the other readings imply", "o2_predicted"
+    ),
+    *(
+        Field(f"{gas}_g_s", "g/s", f"{name} mass rate" + (", as NO2" * (gas == "nox")), gas)
+        for gas, name in GAS_NAMES.items()
+        if gas != "co2"
+    ),
+    Field("carbon_in_g_s", "g/s", "Carbon in fuel, DEF and air (1065.643)", "carbon_in"),
+    Field("carbon_out_g_s", "g/s", "Carbon in the exhaust, by a second flow", "carbon_out"),
+    Field("brake_power_kw", "kW", "Metered, or else from torque and speed", "brake_power"),
+    Field("speed_km_h", "km/h", "Vehicle speed, from the source in use", "vehicle_speed"),
+)
+
+RESULTS = {field.name: field for field in (*ALWAYS, *WHERE_POSSIBLE)}
+
+
+@dataclass(frozen=True)
+class Total:
+    """The integral of a rate."""
+
+    field: Field
+    rate: str
+    per_s: float = 1.0
+    """From the rate's unit times seconds to the total's unit."""
+    positive_only: bool = False
+
+
+INTEGRALS = (
+    Total(Field("co2_g", "g", "The CO2 odometer", "co2"), "co2_g_s"),
+    Total(Field("fuel_g", "g", "Fuel burnt", "fuel"), "fuel_g_s"),
+    Total(Field("distance_km", "km", "Distance", "distance"), "speed_km_h", 1 / 3600),
+    Total(Field("exhaust_mol", "mol", "Raw exhaust", "exhaust"), "exhaust_mol_s"),
+    Total(
+        Field("work_kwh", "kWh", "Positive brake work", "work"), "brake_power_kw", 1 / 3600, True
+    ),
+    Total(Field("co2_tailpipe_g", "g", "CO2 by 1065.650", "co2_tailpipe"), "co2_tailpipe_g_s"),
+    *(
+        Total(Field(f"{gas}_g", "g", f"{name} emitted", gas), f"{gas}_g_s")
+        for gas, name in GAS_NAMES.items()
+        if gas not in ("co2", "o2")
+    ),
+)
+
+ALWAYS_TOTALLED = ("co2_g", "fuel_g", "distance_km", "exhaust_mol")
+
+COVERAGE = (
+    Field("uncovered_s", "s", "Time for which no method gave CO2", "uncovered"),
+    *(
+        Field(f"{method}_method_s", "s", f'Time covered by "{method}"', f"{method}_method")
+        for method in CO2_METHODS
+    ),
+)
+
+COUNTER_CO2 = Field("counter_co2_g", "g", "The part of co2_g from a fuel counter", "counter_co2")
+
+TOTALS = {
+    field.name: field for field in (*(total.field for total in INTEGRALS), COUNTER_CO2, *COVERAGE)
+}
+
+CHANNEL_FLAGS = {
+    "missing": "It has given no reading yet",
+    "stale": "Its last reading is older than max_age_s",
+    "invalid": "The instrument has no value, or disowns it",
+    "impossible": "It reads what no working instrument can",
+    "not_sampling": "Standby, purge or warm-up, or the line is still flushing",
+    "zero": "It is reading zero gas",
+    "span": "It is reading span gas",
+    "over_range": "It is at or above its full_scale. The value is still used",
+}
+"""Each follows a channel's key, as in "co2_stale"."""
+
+FLAGS = {
+    "engine_off": "The engine is not turning, or nothing flows through it",
+    "no_fuel": "The metered fuel flow is zero or less, so it says nothing of exhaust flow",
+    "no_combustion": "The gas holds too little carbon from fuel for RQ, lambda or Eq. -25",
+    "gas_impossible": "CO2 and O2 are both near zero, which is neither exhaust nor air",
+    "no_solution": "The readings contradict each other, and the balance has no solution",
+    "partial_balance": "A configured CO, THC or NOx reading is absent; the balance left it out",
+    "fuel_mix_unknown": "A fuel's flow is absent, so the balance took the main fuel",
+    "molar_mass_assumed": "An exhaust mass flow became moles with the molar mass of air",
+    "uncovered": "No method gave CO2, so the odometer stood still",
+    "clock_unset": "The wall clock had not been set, so time is wrong",
+}

@@ -1,0 +1,186 @@
+"""From readings at any rate and delay to one value a channel on a common grid."""
+
+from collections.abc import Iterable
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from exhaustd.arrays import Bools, Codes, Floats, Ints, floats, only
+from exhaustd.config import Channel
+from exhaustd.instruments.readings import Series, Status
+from exhaustd.quantities import QUANTITIES
+
+# Time is kept in whole microseconds, so that a reading on a grid line never falls either side.
+_US = 1_000_000
+_LEAST_MAX_AGE_US = 1 * _US
+_FIRST_MAX_AGE_US = 10 * _US
+_PERIODS_HELD = 3
+_PERIODS_REMEMBERED = 6
+
+
+class State(IntEnum):
+    """Of an aligned value. It extends `Status`; in a sample's period the highest wins."""
+
+    OK = Status.OK
+    INVALID = Status.INVALID
+    NOT_SAMPLING = Status.NOT_SAMPLING
+    ZERO = Status.ZERO
+    SPAN = Status.SPAN
+    IMPOSSIBLE = 5
+    STALE = 6
+    MISSING = 7
+
+
+class Aligned(NamedTuple):
+    value: Floats
+    """Known only where the state is OK."""
+    state: Codes
+    shown: Floats
+    """What the instrument showed, calibration gas and impossible values included."""
+
+
+Frames = dict[Channel, Aligned]
+
+
+def to_us(t_s: Floats | float) -> Ints:
+    return np.asarray(np.rint(t_s * _US), dtype=np.int64)
+
+
+class Track:
+    """One channel's recent readings, stamped with the moment that they describe."""
+
+    def __init__(self, channel: Channel) -> None:
+        self.channel = channel
+        self._t_us: Ints = np.empty(0, dtype=np.int64)
+        self._value: Floats = np.empty(0)
+        self._state: Codes = np.empty(0, dtype=np.uint8)
+        self._flushed_us = np.iinfo(np.int64).min
+
+    def add(self, series: Series) -> None:
+        channel = self.channel
+        t_us = to_us(series.t_s) - round(channel.delay_s * _US)
+        t_us = np.maximum.accumulate(np.concatenate([self._t_us, t_us]))
+        with np.errstate(all="ignore"):
+            value = floats(channel.conversion.apply(series.value))
+        state = self._judge(t_us[len(self._t_us) :], value, series.status)
+        self._t_us = t_us
+        self._value = np.concatenate([self._value, only(np.isfinite(value), value)])
+        self._state = np.concatenate([self._state, state])
+
+    def _judge(self, t_us: Ints, value: Floats, status: Codes) -> Codes:
+        lowest, highest = QUANTITIES[self.channel.quantity].possible
+        state = status.astype(np.uint8)
+        claimed_ok = status == Status.OK
+        state[claimed_ok & ~((value >= lowest) & (value <= highest))] = State.IMPOSSIBLE
+        state[claimed_ok & np.isnan(value)] = State.INVALID
+
+        # Calibration gas is still in the line for a while after the valve has switched back.
+        off_sample = status >= Status.NOT_SAMPLING
+        if off_sample.any() or t_us[0] < self._flushed_us:
+            ends_us = np.where(
+                off_sample, t_us + round(self.channel.flush_s * _US), self._flushed_us
+            )
+            flushed_us = np.maximum.accumulate(ends_us)
+            state[claimed_ok & (t_us < flushed_us)] = State.NOT_SAMPLING
+            self._flushed_us = int(flushed_us[-1])
+        return state
+
+    def sample(self, edges_us: Ints) -> Aligned:
+        """A value for each period between two edges, its start left out and its end taken in."""
+        count = len(edges_us) - 1
+        if not len(self._t_us):
+            unknown = np.full(count, np.nan)
+            return Aligned(unknown, np.full(count, State.MISSING, dtype=np.uint8), unknown)
+
+        bounds = self._t_us.searchsorted(edges_us, side="right")
+        latest = np.maximum(bounds[1:] - 1, 0)
+        shown, state = self._value[latest], self._state[latest]
+        if (several := bounds[1:] - bounds[:-1] > 1).any():
+            self._average(bounds, several, shown, state)
+        state[self._too_old(edges_us[1:], latest)] = State.STALE
+        state[bounds[1:] == 0] = State.MISSING
+
+        keep_from = max(int(bounds[-1]) - 1 - _PERIODS_REMEMBERED, 0)
+        self._t_us = self._t_us[keep_from:]
+        self._value = self._value[keep_from:]
+        self._state = self._state[keep_from:]
+
+        value = only(state == State.OK, shown)
+        if self.channel.cutoff:
+            value[np.abs(value) < self.channel.cutoff] = 0.0
+        return Aligned(value, state, shown)
+
+    def _average(self, bounds: Ints, several: Bools, shown: Floats, state: Codes) -> None:
+        """A period's valid readings count, unless something other than exhaust was among them."""
+        filled = bounds[1:] > bounds[:-1]
+        starts, end = bounds[:-1][filled], bounds[-1]
+        values, states = self._value[:end], self._state[:end]
+        ok = states == State.OK
+        ok_count = np.add.reduceat(ok, starts, dtype=np.int64)
+        worst = np.maximum.reduceat(states, starts)
+        usable = (worst <= State.INVALID) & (ok_count > 0)
+        # Summing about the latest value keeps a constant reading exactly constant.
+        base = np.nan_to_num(shown[filled])
+        deviation = np.zeros(end)
+        deviation[starts[0] :] = values[starts[0] :] - np.repeat(base, np.diff(starts, append=end))
+        mean = base + np.add.reduceat(np.where(ok, deviation, 0), starts) / np.maximum(ok_count, 1)
+
+        averaged = several[filled]
+        latest_is_worst = state[several] == worst[averaged]
+        shown[several] = np.where(
+            usable[averaged], mean[averaged], only(latest_is_worst, shown[several])
+        )
+        state[several] = np.where(usable, State.OK, worst)[averaged]
+
+    def _too_old(self, grid_us: Ints, latest: Ints) -> Bools:
+        age_us = grid_us - self._t_us[latest]
+        if self.channel.max_age_s is not None:
+            return age_us > self.channel.max_age_s * _US
+        too_old = age_us > _LEAST_MAX_AGE_US
+        if too_old.any():
+            readings, row_of = np.unique(latest[too_old], return_inverse=True)
+            max_age_us = np.array([self._max_age_us(index) for index in readings.tolist()])
+            too_old[too_old] = age_us[too_old] > max_age_us[row_of]
+        return too_old
+
+    def _max_age_us(self, index: int) -> int:
+        """The period is the median of the last six, so that a gap or a burst does not set it."""
+        stamps_us = self._t_us[max(index - _PERIODS_REMEMBERED, 0) : index + 1].tolist()
+        longest_first = sorted(map(int.__sub__, stamps_us[1:], stamps_us), reverse=True)
+        if not longest_first:
+            return _FIRST_MAX_AGE_US
+        return _PERIODS_HELD * longest_first[: _PERIODS_REMEMBERED // 2][-1]
+
+
+class Aligner:
+    """Sample k stands at k / rate_hz and covers the period that ends there."""
+
+    def __init__(self, channels: Iterable[Channel], rate_hz: float) -> None:
+        self._tracks = {channel: Track(channel) for channel in channels}
+        self._rate_hz = rate_hz
+        self._next_sample = 0
+        self.longest_delay_s = max([0.0, *(channel.delay_s for channel in self._tracks)])
+
+    def add(self, channel: Channel, series: Series) -> None:
+        if len(series.t_s):
+            self._tracks[channel].add(series)
+
+    @property
+    def next_t_s(self) -> float:
+        return self._next_sample / self._rate_hz
+
+    def samples_before(self, t_s: float) -> int:
+        """How many samples, not yet taken, stand before `t_s`."""
+        limit_us = round(t_s * _US)
+        end = max(int(t_s * self._rate_hz) - 1, self._next_sample)
+        while round(end / self._rate_hz * _US) < limit_us:
+            end += 1
+        return end - self._next_sample
+
+    def take(self, count: int) -> tuple[Floats, Frames]:
+        edges_s = np.arange(self._next_sample - 1, self._next_sample + count) / self._rate_hz
+        self._next_sample += count
+        edges_us = to_us(edges_s)
+        frames = {channel: track.sample(edges_us) for channel, track in self._tracks.items()}
+        return edges_s[1:], frames

@@ -1,0 +1,89 @@
+"""What the gas analyzers say: the balance, solved on whichever gases are present."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from exhaustd.arrays import Bools, Floats, floats, known, only, otherwise
+from exhaustd.chemistry import (
+    Air,
+    Balance,
+    Concentration,
+    Fuel,
+    rq_from_balance,
+    solve_balance,
+    split_nox,
+)
+from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.fields import GAS_NAMES
+from exhaustd.pipeline.inputs import Inputs, first_known_gas
+
+# Exhaust and air both hold far more than this of CO2, O2 and CO together. Nitrogen does not, nor
+# does an analyzer that sends zeros.
+_LEAST_CO2_O2_CO = 0.02
+_MINOR_GASES = frozenset({"co", "thc", "no", "no2"})
+_LEAN_O2 = 0.02
+_LEAN_LAMBDA = 2.0
+
+
+@dataclass(frozen=True)
+class Analysis:
+    balance: Balance
+    rq: Floats
+    burning: Bools
+    carbon_complete: Bools
+    """False where an absent CO reading may hide much of the carbon."""
+    flags: dict[str, Bools]
+
+
+def read_gases(inputs: Inputs) -> tuple[dict[str, Concentration], Bools]:
+    """The gases of the config, and the rows in which they cannot be exhaust or air."""
+    gases = {name: gas for name in GAS_NAMES if (gas := inputs.gas(name))}
+    if "co2" not in gases or "o2" not in gases:
+        return gases, np.zeros(inputs.count, dtype=bool)
+    co = otherwise(gases["co"].value, 0.0) if "co" in gases else 0.0
+    impossible = gases["co2"].value + np.maximum(gases["o2"].value, 0) + co < _LEAST_CO2_O2_CO
+    if impossible.any():
+        gases = {name: replace(g, value=only(~impossible, g.value)) for name, g in gases.items()}
+    return gases, impossible
+
+
+def analyse(
+    gases: dict[str, Concentration], fuel: Fuel, intake: Air, dilution: Air | None, no2_share: float
+) -> Analysis:
+    minor = _minor_gases(gases, no2_share)
+    absent = {name: ~known(gas.value) for name, gas in minor.items()}
+    present = {name: replace(g, value=otherwise(g.value, 0.0)) for name, g in minor.items()}
+    balance = solve_balance(fuel, intake, co2=gases["co2"], dilution=dilution, **present)
+
+    solved = known(balance.ccomb_dry)
+    burning = floats(balance.ccomb_dry) > LEAST_CCOMB_DRY
+    carbon_complete = np.ones_like(solved)
+    if "co" in absent and absent["co"].any():
+        lean = floats(balance.air_lambda) > _LEAN_LAMBDA
+        if "o2" in gases:
+            lean |= gases["o2"].value > _LEAN_O2
+        carbon_complete = ~absent["co"] | lean
+    rq = rq_from_balance(balance, gases["o2"]) if "o2" in gases else np.nan
+    flags = {
+        "no_solution": known(gases["co2"].value) & ~solved,
+        "no_combustion": solved & ~burning,
+        "partial_balance": solved & np.logical_or.reduce([np.zeros_like(solved), *absent.values()]),
+    }
+    return Analysis(balance, only(carbon_complete, rq), burning, carbon_complete, flags)
+
+
+def _minor_gases(gases: dict[str, Concentration], no2_share: float) -> dict[str, Concentration]:
+    minor = {name: gas for name, gas in gases.items() if name in _MINOR_GASES}
+    if "thc" not in minor and "ch4" in gases:
+        minor["thc"] = gases["ch4"]
+    if nox := gases.get("nox"):
+        no, no2 = split_nox(nox, no2_share)
+        # A wet and a dry reading are subtracted as they stand: NOx barely moves the balance.
+        if "no" in gases:
+            no2 = first_known_gas(replace(nox, value=nox.value - gases["no"].value), no2)
+        if "no2" in gases:
+            no = first_known_gas(replace(nox, value=nox.value - gases["no2"].value), no)
+        for name, derived in (("no", no), ("no2", no2)):
+            minor[name] = first_known_gas(gases[name], derived) if name in gases else derived
+    return minor

@@ -1,0 +1,117 @@
+"""Exhaust flow, by every method that the channels allow."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from exhaustd.arrays import Bools, Floats, first_known, floats, known, only, otherwise
+from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
+from exhaustd.config import Config
+from exhaustd.fields import EXHAUST_METHODS
+from exhaustd.pipeline.analysis import Analysis
+from exhaustd.pipeline.fuelling import Fuelling
+from exhaustd.pipeline.inputs import Inputs
+from exhaustd.pipeline.mixture import Mixture
+
+# No engine runs as lean as lambda 50. Raw gas this thin is the edge of a fuel cut, where the
+# meter and the analyzer describe different moments and Eq. -25 gives many times the true flow.
+_LEAST_RAW_CCOMB_DRY = 0.003
+
+
+@dataclass(frozen=True)
+class Flows:
+    by_method: dict[str, Floats]
+    exhaust_mol_s: Floats
+    method: Floats
+    sampled_mol_s: Floats | None
+    """The stream that the analyzers read: raw or diluted exhaust."""
+    independent_mol_s: Floats | None
+    """All the gas that left the cylinders, by a method that does not use the fuel flow."""
+    molar_mass_assumed: Bools
+
+
+def choose_method(
+    by_method: Mapping[str, Floats], order: Iterable[str], choices: tuple[str, ...], count: int
+) -> tuple[Floats, Floats]:
+    """Row by row, the first value that is known, and its method's index among the choices."""
+    value, index = np.full(count, np.nan), np.full(count, np.nan)
+    for method in order:
+        if method in by_method:
+            use = np.isnan(value) & known(by_method[method])
+            value[use] = by_method[method][use]
+            index[use] = choices.index(method)
+    return value, index
+
+
+def exhaust_flows(
+    config: Config,
+    inputs: Inputs,
+    intake: Air,
+    fuelling: Fuelling,
+    analysis: Analysis | None,
+    mixture: Mixture | None,
+    stopped: Bools,
+) -> Flows:
+    is_raw = config.settings.sampling == "raw"
+    molar_mass = mixture.molar_mass_g_mol if mixture else np.full(inputs.count, np.nan)
+    if analysis and is_raw:
+        molar_mass = otherwise(analysis.balance.molar_mass_g_mol, molar_mass)
+    composition_known = known(molar_mass)
+    molar_mass = otherwise(molar_mass, intake.molar_mass_g_mol)
+    air_mol_s = inputs.mol_s("air_flow", intake.molar_mass_g_mol)
+    measured = inputs.mol_s("exhaust_flow", molar_mass)
+    crankcase = inputs.mol_s("crankcase_flow", molar_mass)
+    vented = 0.0 if crankcase is None else crankcase
+
+    calculated: dict[str, Floats] = {}
+    from_fuel = _from_fuel(analysis, fuelling, stopped, is_raw) if analysis else None
+    dilute = None
+    if analysis and is_raw:
+        if air_mol_s is not None:
+            from_air = exhaust_from_air(analysis.balance, air_mol_s)
+            calculated["air"] = floats(np.where(air_mol_s == 0, 0.0, from_air))
+        if from_fuel is not None:
+            calculated["fuel"] = from_fuel
+    elif analysis:
+        dilute_molar_mass = otherwise(analysis.balance.molar_mass_g_mol, intake.molar_mass_g_mol)
+        dilute = inputs.mol_s("dilute_flow", dilute_molar_mass)
+        if dilute is not None and air_mol_s is not None:
+            calculated["dilute"] = floats(exhaust_from_dilute(analysis.balance, dilute, air_mol_s))
+    if mixture and mixture.exhaust_mol_s is not None:
+        calculated["air_fuel"] = mixture.exhaust_mol_s
+
+    # 1065.655(f)(1): what leaves by the crankcase vent does not reach the tailpipe.
+    by_method = {name: np.where(flow == 0, 0.0, flow - vented) for name, flow in calculated.items()}
+    if measured is not None:
+        by_method["measured"] = measured
+    order = config.settings.exhaust_methods
+    exhaust_mol_s, method = choose_method(by_method, order, EXHAUST_METHODS, inputs.count)
+
+    independent = dilute
+    sampled = first_known([dilute, from_fuel])
+    if is_raw:
+        whole = {"air": calculated.get("air"), "measured": None}
+        if measured is not None:
+            whole["measured"] = np.where(measured == 0, 0.0, measured + vented)
+        independent = first_known(whole.get(name) for name in (*order, "measured", "air"))
+        sampled = exhaust_mol_s if by_method else None
+    assumed = np.zeros(inputs.count, dtype=bool)
+    if measured is not None and inputs.reads_mass("exhaust_flow"):
+        assumed = ~composition_known & (np.abs(measured) > 0)
+    return Flows(by_method, exhaust_mol_s, method, sampled, independent, assumed)
+
+
+def _from_fuel(
+    analysis: Analysis, fuelling: Fuelling, stopped: Bools, is_raw: bool
+) -> Floats | None:
+    if fuelling.carbon_mol_s is None:
+        return None
+    balance = analysis.balance
+    fluids_g_s = fuelling.carbon_mol_s * fuelling.mix.mass_per_carbon_g_mol
+    # At fuel cut the engine still pumps air, so no fuel does not mean no exhaust.
+    flow = only((fluids_g_s > 0) & analysis.carbon_complete, exhaust_from_fuel(balance, fluids_g_s))
+    if not is_raw:
+        return flow
+    flow = only(balance.ccomb_dry > _LEAST_RAW_CCOMB_DRY, flow)
+    return floats(np.where(stopped & (fluids_g_s <= 0), 0.0, flow))

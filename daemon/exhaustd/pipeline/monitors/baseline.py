@@ -1,0 +1,109 @@
+"""What RQ read at each load while the analyzers were known to be good.
+
+A rig's fixed errors make RQ depend on excess air, so one number will not do. Each band of excess
+air is learned and then frozen. Between and beyond the bands, the straight line that such errors
+make carries the baseline over, and says how far it can be trusted there.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from exhaustd.pipeline.monitors.series import median
+from exhaustd.pipeline.monitors.steadiness import Point
+
+_BAND_RATIO = 1.25
+CHUNK_S = 10
+_CHUNKS_TO_FREEZE = 12
+
+# Standard deviations, as shares of RQ. Those "per carbon" are divided by `Point.carbon`.
+_RIG_ERROR = 0.05
+_RIG_ERROR_PER_CARBON = 0.002
+_CURVATURE = 0.002
+_LEARNING_ERROR = 0.0015
+_LEARNING_ERROR_PER_CARBON = 0.00008
+
+
+class Expectation(NamedTuple):
+    """Within one band, `o2_excess` should be `level + slope / carbon`."""
+
+    level: float
+    slope: float
+    doubt: float
+    """One standard deviation."""
+
+
+def band_of(carbon: float) -> int:
+    return math.floor(math.log(carbon) / math.log(_BAND_RATIO))
+
+
+def median_point(points: Sequence[Point]) -> Point:
+    return Point(*(median(column) for column in zip(*points, strict=True)))
+
+
+class Baseline:
+    def __init__(self, ticks_per_chunk: int) -> None:
+        self._ticks_per_chunk = ticks_per_chunk
+        self.chunks: dict[int, list[Point]] = {}
+        self._gathering: defaultdict[int, list[Point]] = defaultdict(list)
+        self._expectations: dict[int, Expectation] = {}
+        self.air: Point | None = None
+        """What plain air read."""
+        self.progress = 0.0
+        """It can be used from 1 on."""
+
+    def learn(self, point: Point) -> None:
+        band = band_of(point.carbon)
+        if len(self.chunks.get(band, ())) >= _CHUNKS_TO_FREEZE:
+            return
+        gathered = self._gathering[band]
+        gathered.append(point)
+        if len(gathered) >= self._ticks_per_chunk:
+            self.add_chunk(median_point(self._gathering.pop(band)))
+
+    def add_chunk(self, chunk: Point) -> None:
+        self.chunks.setdefault(band_of(chunk.carbon), []).append(chunk)
+        self._expectations.clear()
+        self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_FREEZE, 1.0)
+
+    def anchors(self) -> list[Point]:
+        """A point for each band, leanest first."""
+        return [median_point(self.chunks[band]) for band in sorted(self.chunks)]
+
+    def nearest_chunks(self, carbon: float) -> list[Point]:
+        band = band_of(carbon)
+        return self.chunks[min(self.chunks, key=lambda learned: abs(learned - band))]
+
+    def expect(self, carbon: float) -> tuple[float, float]:
+        """The `o2_excess` of a healthy rig at this load, and its standard deviation."""
+        band = band_of(carbon)
+        if band not in self._expectations:
+            self._expectations[band] = self._regress(band)
+        level, slope, doubt = self._expectations[band]
+        return level + slope / carbon, doubt
+
+    def _regress(self, band: int) -> Expectation:
+        """Bayesian regression: a line in 1 / carbon, from which each band may stray a little."""
+        bands = np.array(sorted(self.chunks))
+        anchors = self.anchors()
+        lean = 1 / np.array([anchor.carbon for anchor in anchors])
+        filled = np.array([len(self.chunks[each]) for each in bands]) / _CHUNKS_TO_FREEZE
+        noise = (_LEARNING_ERROR**2 + (_LEARNING_ERROR_PER_CARBON * lean) ** 2) / filled**0.5
+        covariance = _RIG_ERROR**2 + _RIG_ERROR_PER_CARBON**2 * np.outer(lean, lean)
+        covariance += np.diag(_CURVATURE**2 + noise)
+        weights = np.linalg.solve(covariance, [anchor.o2_excess for anchor in anchors])
+
+        level_share = _RIG_ERROR**2 + _CURVATURE**2 * (bands == band)
+        slope_share = _RIG_ERROR_PER_CARBON**2 * lean
+        here = (
+            float(lean[bands == band][0]) if band in self.chunks else _BAND_RATIO ** -(band + 0.5)
+        )
+        shared = level_share + slope_share * here
+        unlearned = _RIG_ERROR**2 + _CURVATURE**2 + (_RIG_ERROR_PER_CARBON * here) ** 2
+        variance = unlearned - shared @ np.linalg.solve(covariance, shared)
+        return Expectation(
+            float(level_share @ weights), float(slope_share @ weights), math.sqrt(variance)
+        )

@@ -1,0 +1,139 @@
+"""Zero and span periods: what the analyzer read, against the bottle."""
+
+from collections import deque
+from dataclasses import dataclass
+from statistics import fmean
+from typing import Literal
+
+import numpy as np
+
+from exhaustd.alerts import Alert, cleared
+from exhaustd.config import Channel, Config
+from exhaustd.pipeline.align import State
+from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.quantities import QUANTITIES, Kind
+
+_PLATEAU_S = 6
+_PLATEAU_SHARE_OF_SPAN = 0.002
+_ONE_CALIBRATION_S = 1800
+_GASES: dict[int, Literal["zero", "span"]] = {State.ZERO: "zero", State.SPAN: "span"}
+
+
+@dataclass(frozen=True)
+class GasCheck:
+    """One period of calibration gas. Readings are in mol/mol, and None if they never settled."""
+
+    t_s: float
+    """When it ended."""
+    channel: Channel
+    gas: Literal["zero", "span"]
+    as_found: float | None
+    as_left: float | None
+    """Differs from `as_found` where the analyzer was adjusted while the gas flowed."""
+    bottle: float | None
+    passed: bool | None
+    """As left. None without a bottle value or a settled reading."""
+
+
+class _Period:
+    def __init__(self, state: int, ticker: Ticker, channel: Channel) -> None:
+        self.state = state
+        self.as_found: float | None = None
+        self.as_left: float | None = None
+        self._scale = channel.span_gas or QUANTITIES[channel.quantity].possible[1]
+        self._flushing = ticker.count(channel.flush_s, least=0)
+        self._recent: deque[float] = deque(maxlen=ticker.count(_PLATEAU_S, least=2))
+
+    def add(self, shown: float) -> None:
+        self._flushing -= 1
+        if self._flushing >= 0 or shown != shown:
+            return
+        self._recent.append(shown)
+        values, half = list(self._recent), len(self._recent) // 2
+        if len(values) != self._recent.maxlen:
+            return
+        if abs(fmean(values[half:]) - fmean(values[:half])) < _PLATEAU_SHARE_OF_SPAN * self._scale:
+            self.as_left = fmean(values[half:])
+            if self.as_found is None:
+                self.as_found = self.as_left
+
+
+class Calibration:
+    def __init__(self, config: Config, ticker: Ticker) -> None:
+        self._ticker = ticker
+        self._limit = config.settings.drift.calibration_limit_percent / 100
+        self._channels = [c for c in config.channels if QUANTITIES[c.quantity].kind is Kind.GAS]
+        self._rq_channels = [config.first_source("co2"), config.first_source("o2")]
+        self._periods: dict[Channel, _Period] = {}
+        self._passed_t_s: dict[tuple[Channel | None, str], float] = {}
+        self.failed: set[str] = set()
+        """The checks that stand failed, like "co2 span"."""
+
+    def watch(self, ticks: Ticks) -> list[GasCheck]:
+        """The periods that end within these ticks, in order."""
+        checks = [check for channel in self._channels for check in self._follow(channel, ticks)]
+        return sorted(checks, key=lambda check: check.t_s)
+
+    def _follow(self, channel: Channel, ticks: Ticks) -> list[GasCheck]:
+        states = ticks.state[channel]
+        on_gas = (states == State.ZERO) | (states == State.SPAN)
+        after_gas = np.concatenate([[channel in self._periods], on_gas[:-1]])
+        checks = []
+        for index in np.flatnonzero(on_gas | after_gas).tolist():
+            period = self._periods.get(channel)
+            if period and period.state != states[index]:
+                checks.append(self._judge(channel, self._periods.pop(channel), ticks.t_s[index]))
+            if on_gas[index]:
+                if channel not in self._periods:
+                    self._periods[channel] = _Period(int(states[index]), self._ticker, channel)
+                self._periods[channel].add(float(ticks.shown[channel][index]))
+        return checks
+
+    def _judge(self, channel: Channel, period: _Period, t_s: float) -> GasCheck:
+        gas = _GASES[period.state]
+        bottle = channel.span_gas if gas == "span" else channel.zero_gas or 0.0
+        passed = None
+        if channel.span_gas and bottle is not None and period.as_left is not None:
+            passed = abs(period.as_left - bottle) <= self._limit * channel.span_gas
+        return GasCheck(float(t_s), channel, gas, period.as_found, period.as_left, bottle, passed)
+
+    def verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
+        """A check's alerts, and whether it completes a passed zero and span of CO2 and O2."""
+        channel, which = check.channel, f"{check.channel.key} {check.gas}"
+        name = f"calibration:{channel.key}"
+        if check.passed is None:
+            return [], False
+        if not check.passed:
+            self.failed.add(which)
+            self._passed_t_s.pop((channel, check.gas), None)
+            return [self._failure(name, check)], False
+
+        alerts = []
+        if which in self.failed:
+            self.failed.remove(which)
+            if not self.failed & {f"{channel.key} zero", f"{channel.key} span"}:
+                alerts.append(cleared(name, check.t_s))
+        self._passed_t_s[channel, check.gas] = check.t_s
+        complete = all(
+            check.t_s - self._passed_t_s.get((rq_channel, gas), -np.inf) < _ONE_CALIBRATION_S
+            for rq_channel in self._rq_channels
+            for gas in _GASES.values()
+        )
+        if complete:
+            self._passed_t_s.clear()
+        return alerts, complete
+
+    def _failure(self, name: str, check: GasCheck) -> Alert:
+        channel, reading, bottle = check.channel, check.as_left, check.bottle
+        assert reading is not None
+        assert bottle is not None
+        assert channel.span_gas
+        error_percent = 100 * (reading - bottle) / channel.span_gas
+        message = (
+            f"{channel.label} read {channel.show(reading)} on {check.gas} gas of "
+            f"{channel.show(bottle)}: {error_percent:+.1f} % of span, against a limit of "
+            f"{100 * self._limit:g} %. Adjust its {check.gas} and check again, or correct "
+            f"{check.gas}_gas if the bottle was changed."
+        )
+        evidence = {"gas": check.gas, "error_percent_of_span": round(error_percent, 2)}
+        return Alert(name, True, check.t_s, message, evidence)

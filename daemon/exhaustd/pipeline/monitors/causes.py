@@ -1,0 +1,113 @@
+"""The faults that move RQ: how to undo each, and what to tell the engineer."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from exhaustd.arrays import Floats, floats
+from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
+from exhaustd.config import Channel
+
+
+class Reading(NamedTuple):
+    """What the balance is given."""
+
+    co2: Concentration
+    o2: Concentration
+    fuel: Fuel
+
+
+@dataclass(frozen=True)
+class Cause:
+    name: str
+    sizes: Floats
+    """The sizes to try."""
+    usual_size: float
+    """One standard deviation. A fit that needs many of them is no explanation."""
+    undo: Callable[[Reading, Floats], Reading]
+    describe: Callable[[float], str]
+    cure: str
+
+
+def _either_way(largest: float) -> Floats:
+    """Closely spaced near zero, and a few percent apart beyond."""
+    return floats(largest * np.sinh(np.linspace(-4, 4, 161)) / np.sinh(4))
+
+
+def _change(reading: Reading, gas: str, **changes: Floats | float) -> Reading:
+    changed = replace(getattr(reading, gas), **changes)
+    return reading._replace(co2=changed) if gas == "co2" else reading._replace(o2=changed)
+
+
+def _analyzer_causes(channel: Channel, usual_zero: float) -> Iterator[Cause]:
+    gas, name = channel.quantity, channel.quantity.upper()
+    article = "an" if gas == "o2" else "a"
+    yield Cause(
+        f"{gas}_span",
+        _either_way(0.6),
+        0.1,
+        lambda read, size: _change(read, gas, value=getattr(read, gas).value / (1 + size)),
+        lambda size: f"{article} {name} span error of {100 * size:+.1f} %",
+        f"span {channel.label}",
+    )
+    yield Cause(
+        f"{gas}_zero",
+        _either_way(0.05),
+        usual_zero,
+        lambda read, size: _change(read, gas, value=getattr(read, gas).value - size),
+        lambda size: f"{article} {name} zero error of {100 * size:+.2f} points",
+        f"zero {channel.label}",
+    )
+
+
+def _basis_cause(channels: list[Channel], dryer_h2o: float) -> Cause:
+    def undo(reading: Reading, _: Floats) -> Reading:
+        for channel in channels:
+            other_limit = dryer_h2o if channel.basis == "wet" else 1.0
+            reading = _change(reading, channel.quantity, h2o_limit=other_limit)
+        return reading
+
+    labels = " and ".join(channel.label for channel in channels)
+    really = " and ".join(dict.fromkeys("dry" if c.basis == "wet" else "wet" for c in channels))
+    return Cause(
+        "wet_dry",
+        np.zeros(1),
+        1.0,
+        undo,
+        lambda _: f"wet and dry mixed up ({labels} reading {really})",
+        f"check the dryer and the basis of {labels}",
+    )
+
+
+def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
+    cure = "correct [fuel] if the fuel has changed"
+    steps = _either_way(3.0)
+    yield Cause(
+        "fuel",
+        steps[fuel.alpha + steps > 0],
+        0.7,
+        lambda read, size: read._replace(fuel=replace(fuel, alpha=fuel.alpha + size)),
+        lambda size: f"a different fuel (H/C {fuel.alpha + size:.2f}, not {fuel.alpha:.2f})",
+        cure,
+    )
+    # Alcohol moves RQ little and the carbon in a gram of fuel much.
+    yield Cause(
+        "fuel",
+        np.linspace(0, 1, 101),
+        0.7,
+        lambda read, size: read._replace(fuel=mix_fuels([(fuel, 1 - size), (FUELS["e100"], size)])),
+        lambda size: f"a different fuel (about {100 * size:.0f} % more ethanol)",
+        cure,
+    )
+
+
+def all_causes(co2: Channel, o2: Channel, fuel: Fuel, dryer_h2o: float) -> list[Cause]:
+    """A cause that can come about in several ways is listed once for each."""
+    return [
+        *_analyzer_causes(co2, usual_zero=0.005),
+        *_analyzer_causes(o2, usual_zero=0.01),
+        *(_basis_cause(channels, dryer_h2o) for channels in ([co2, o2], [co2], [o2])),
+        *_fuel_causes(fuel),
+    ]

@@ -1,0 +1,157 @@
+"""What RQ cannot see: a leak in the sample line, a flow meter's fault, a lone O2 sensor's."""
+
+from collections import deque
+from collections.abc import Iterator
+from statistics import fmean
+
+import numpy as np
+
+from exhaustd.alerts import Alert
+from exhaustd.arrays import Bools, Floats, known
+from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
+from exhaustd.config import Config
+from exhaustd.pipeline.monitors.series import Count, Spread, median
+from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+
+_STEADY_S = 6
+_STEADY_SHARE = 0.08
+_WARM_UP_S = 100
+_CHUNK_S = 20
+_CHUNKS = 12
+_CLEAR = 0.7
+
+# 1065.543(b)(2): an interval passes on any one of the three limits.
+_CARBON_G_PER_KW = 0.007
+_CARBON_G_PER_KWH = 0.31
+
+_LAMBDA_LIMIT = 0.05
+_LEANEST_TRUSTED_LAMBDA = 3.0  # a wideband sensor's error grows fast beyond it
+_O2_LIMIT_SHARE, _O2_LIMIT_FLOOR = 0.1, 0.005
+
+
+class _Comparison:
+    """Two figures that should agree, over the last minutes in which both were steady."""
+
+    def __init__(self, name: str, ticker: Ticker) -> None:
+        self.name = name
+        self.active = False
+        self.first = self.second = np.nan
+        self._ticks_per_chunk = ticker.count(_CHUNK_S)
+        self.duration_s = self._ticks_per_chunk * ticker.period_s * _CHUNKS
+        self._spreads = [Spread(ticker.count(_STEADY_S, least=2)) for _ in range(2)]
+        self._gathered: list[list[float]] = []
+        self._chunks: deque[tuple[float, float]] = deque(maxlen=_CHUNKS)
+
+    def follow(self, t_s: Floats, first: Floats, second: Floats, usable: Bools) -> Iterator[float]:
+        """Yield the time whenever `first` and `second` have been brought up to date."""
+        for spread, values in zip(self._spreads, (first, second), strict=True):
+            usable = usable & (spread.update(values) < _STEADY_SHARE * np.abs(values))
+        for row in np.stack([t_s, first, second], axis=1)[usable].tolist():
+            self._gathered.append(row)
+            if len(self._gathered) < self._ticks_per_chunk:
+                continue
+            _, firsts, seconds = zip(*self._gathered, strict=True)
+            self._gathered.clear()
+            self._chunks.append((fmean(firsts), fmean(seconds)))
+            if len(self._chunks) == _CHUNKS:
+                self.first = fmean(chunk[0] for chunk in self._chunks)
+                self.second = fmean(chunk[1] for chunk in self._chunks)
+                yield row[0]
+
+    @property
+    def recent_ratio(self) -> float:
+        """Free of the healthy minutes that still weigh on the means when they first disagree."""
+        return median([first / second for first, second in list(self._chunks)[-3:]])
+
+    def changes(self, score: float) -> bool:
+        """Whether a score, as a share of the limit, raises or clears the alert."""
+        was, self.active = self.active, score > (_CLEAR if self.active else 1)
+        return was != self.active
+
+
+class CrossChecks:
+    def __init__(self, config: Config, ticker: Ticker) -> None:
+        self._config = config
+        self._ticker = ticker
+        self._lambda_sensor = config.first_source("lambda_sensor")
+        self._has_analyzer = config.measures("co2")
+        self._ran = Count()
+        self._carbon = _Comparison("carbon_balance", ticker)
+        self._lambda = _Comparison("lambda_mismatch", ticker)
+        self._o2 = _Comparison("o2_mismatch", ticker)
+
+    def watch(self, ticks: Ticks) -> Iterator[Alert]:
+        ran = self._ran.update(ticks.running, np.zeros_like(ticks.running))
+        warm = ticks.running & (ran > self._ticker.count(_WARM_UP_S))
+        if not self._has_analyzer:
+            yield from self._watch_o2(ticks, warm)
+            return
+        yield from self._watch_carbon(ticks, warm)
+        if self._lambda_sensor:
+            yield from self._watch_lambda(ticks, warm)
+
+    def _watch_carbon(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+        check, settings = self._carbon, self._config.settings.drift
+        out_g_s, in_g_s = ticks.means["carbon_out_g_s"], ticks.means["carbon_in_g_s"]
+        for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, warm & ~ticks.flags["no_fuel"]):
+            error_g_s = abs(check.first - check.second)
+            scores = [error_g_s / check.second / (settings.carbon_limit_percent / 100)]
+            if settings.max_power_kw:
+                scores.append(
+                    error_g_s * check.duration_s / _CARBON_G_PER_KW / settings.max_power_kw
+                )
+                scores.append(error_g_s * 3600 / _CARBON_G_PER_KWH / settings.max_power_kw)
+            if not check.changes(min(scores)):
+                continue
+            error_percent = 100 * (check.recent_ratio - 1)
+            low = error_percent < 0
+            message = (
+                f"Carbon out is {abs(error_percent):.1f} % {'below' if low else 'above'} carbon in; "
+                f"the limit is {settings.carbon_limit_percent:g} %. This fits "
+                f"{'air leaking into the sample line, ' if low else ''}"
+                f"a fuel meter reading {'high' if low else 'low'}, or an air or exhaust meter "
+                f"reading {'low' if low else 'high'}; if rq_drift stands too, suspect the CO2 "
+                f"analyzer or the fuel first. Check {'the line for leaks and ' if low else ''}"
+                "the meters."
+            )
+            causes = ["sample_leak"] * low + ["fuel_meter", "flow_meter"]
+            evidence = {"error_percent": round(error_percent, 2), "causes": causes}
+            yield Alert(check.name, check.active, t_s, message, evidence)
+
+    def _watch_lambda(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+        check, sensor = self._lambda, ticks.reading(self._lambda_sensor)
+        usable = warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(ticks.means["co2_dry_mol_mol"])
+        if not self._config.measures("co"):
+            usable &= sensor > 0.98
+        for t_s in check.follow(ticks.t_s, ticks.means["lambda"], sensor, usable):
+            if check.changes(abs(check.first / check.second - 1) / _LAMBDA_LIMIT):
+                error_percent = 100 * (check.recent_ratio - 1)
+                lean = error_percent > 0
+                message = (
+                    f"The analyzers' gas is {abs(error_percent):.1f} % "
+                    f"{'leaner' if lean else 'richer'} than the lambda sensor's. This fits "
+                    f"{'air leaking into the sample line, ' if lean else ''}a CO2 span error or a "
+                    "faulty sensor. Leak-check the line, span the analyzer, and check the sensor "
+                    "in free air."
+                )
+                evidence = {"error_percent": round(error_percent, 2)}
+                yield Alert(check.name, check.active, t_s, message, evidence)
+
+    def _watch_o2(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+        check = self._o2
+        measured_used = AIR_O2_PLUS_CO2 - ticks.means["o2_wet_mol_mol"]
+        predicted_used = AIR_O2_PLUS_CO2 - ticks.means["o2_predicted_mol_mol"]
+        for t_s in check.follow(ticks.t_s, measured_used, predicted_used, warm):
+            limit = float(np.hypot(_O2_LIMIT_SHARE * check.second, _O2_LIMIT_FLOOR))
+            if check.changes(abs(check.first - check.second) / limit):
+                measured, predicted = AIR_O2_PLUS_CO2 - check.first, AIR_O2_PLUS_CO2 - check.second
+                high = measured > predicted
+                message = (
+                    f"O2 reads {100 * measured:.1f} % where air and fuel flow predict "
+                    f"{100 * predicted:.1f} %. This fits a faulty O2 sensor, an air flow that reads "
+                    f"{'low' if high else 'high'}, or a fuel flow that reads "
+                    f"{'high' if high else 'low'}, and the odometer with it. Check the sensor in "
+                    "free air, and the fuel total against the tank."
+                )
+                evidence = {"o2": round(measured, 4), "o2_predicted": round(predicted, 4)}
+                yield Alert(check.name, check.active, t_s, message, evidence)

@@ -1,0 +1,231 @@
+"""The verdict on drift: steady RQ against a frozen baseline, and loosely against theory."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from exhaustd.alerts import Alert, cleared
+from exhaustd.config import Channel, Config
+from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
+from exhaustd.pipeline.monitors.calibration import GasCheck
+from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, explain
+from exhaustd.pipeline.monitors.series import median
+from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.monitors.ticks import Ticker
+from exhaustd.pipeline.monitors.trend import Trend
+
+_WINDOW_S = 60
+_JUDGE_EVERY_S = 5
+_EVIDENCE_S = 900
+_REWORD_EVERY_S = 120
+_QUIET, _CLEAR, _CLEAR_OF_THEORY = 0.5, 0.6, 0.75  # shares of a limit
+# A fault may show at one load only, so health at another load takes this long to clear it.
+_CLEAR_ANYWHERE_S = 900
+_SAME_LOAD_RATIO = 1.5
+_DOUBTS_IN_LIMIT = 2.5
+_OFF_THEORY = 0.05
+# In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
+_WANDER_PER_CARBON, _THEORY_PER_CARBON, _OFF_THEORY_PER_CARBON = 0.0004, 0.002, 0.003
+
+
+class _Scored(NamedTuple):
+    point: Point
+    baseline_score: float
+    """The distance from the baseline as a share of the limit. NaN while there is none."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The median of the last minute of steady running."""
+
+    rq: float
+    baseline_rq: float | None
+    limit_percent: float | None
+    """At this load."""
+
+
+class Drift:
+    def __init__(self, config: Config, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+        self._ticker = ticker
+        self._limit = config.settings.drift.limit_percent / 100
+        self._theory_limit = config.settings.drift.theory_limit_percent / 100
+        self._diagnosis = Diagnosis(config, co2, o2)
+        self._window_ticks = ticker.count(_WINDOW_S, least=7)
+        self._judge_every = ticker.count(_JUDGE_EVERY_S)
+        self._forget()
+
+    def _forget(self) -> None:
+        self.baseline = Baseline(self._ticker.count(CHUNK_S))
+        self.trend = Trend()
+        self.alarm: Literal["baseline", "theory"] | None = None
+        self.alarm_carbon = math.nan
+        self.off_theory = False
+        self._window: deque[_Scored] = deque(maxlen=self._window_ticks)
+        self._to_learn: list[Point] = []
+        self._since_judged = self._since_worded = self._healthy_ticks = 0
+        self._judged_at_ran_s: float | None = None
+        self._points: deque[Point] = deque(maxlen=self._ticker.count(_EVIDENCE_S))
+        self._air: Point | None = None
+        self._checks: dict[tuple[Channel, str], GasCheck] = {}
+        self._named: list[str] = []
+
+    def reset(self, t_s: float) -> list[Alert]:
+        """Start a new baseline."""
+        standing = {"rq_drift": self.alarm, "rq_off_theory": self.off_theory}
+        alerts = [*self.trend.stop(t_s), *(cleared(n, t_s) for n, on in standing.items() if on)]
+        self._forget()
+        return alerts
+
+    def see_air(self, air: Point) -> Iterator[Alert]:
+        self._air = air
+        if self.alarm and self._points:
+            yield from self._reword(air.t_s)
+
+    def see_check(self, check: GasCheck) -> Iterator[Alert]:
+        self._checks[check.channel, check.gas] = check
+        if self.alarm and self._points:
+            yield from self._reword(check.t_s)
+
+    def see(self, point: Point, ran_s: float) -> list[Alert]:
+        """Take a steady tick. `ran_s` is how long the engine has run in all."""
+        window, score = self._window, math.nan
+        if self.baseline.progress < 1:
+            if not self.alarm:
+                self.baseline.learn(point)
+        else:
+            healthy, limit = self._allowed(point.carbon)
+            score = (healthy - point.o2_excess) / (1 + healthy) / limit
+            if (
+                len(window) == window.maxlen
+                and window[0].baseline_score == window[0].baseline_score
+            ):
+                # Only a tick that a whole later window vouches for may extend the baseline.
+                self._to_learn.append(window[0].point)
+        window.append(_Scored(point, score))
+        if self.alarm:
+            self._points.append(point)
+        self._since_judged += 1
+        if self._since_judged < self._judge_every or len(window) < self._window_ticks:
+            return []
+        self._since_judged = 0
+        return list(self._judge(point.t_s, ran_s))
+
+    def comparison(self) -> Comparison | None:
+        if not self._window:
+            return None
+        return self._compare(median_point([scored.point for scored in self._window]))
+
+    def _compare(self, now: Point) -> Comparison:
+        rq = now.rq_expected / (1 + now.o2_excess)
+        if self.baseline.progress < 1:
+            return Comparison(rq, None, None)
+        healthy, limit = self._allowed(now.carbon)
+        return Comparison(rq, now.rq_expected / (1 + healthy), 100 * limit)
+
+    def _allowed(self, carbon: float) -> tuple[float, float]:
+        healthy, doubt = self.baseline.expect(carbon)
+        limit = math.hypot(self._limit, _WANDER_PER_CARBON / carbon, _DOUBTS_IN_LIMIT * doubt)
+        return healthy, limit
+
+    def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
+        # A tick from before there was a baseline is part of it, and so scores zero.
+        score = median([s if s == s else 0.0 for _, s in self._window])
+        carbon = median([scored.point.carbon for scored in self._window])
+        o2_excess = median([scored.point.o2_excess for scored in self._window])
+        from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9)
+        theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
+
+        to_learn, self._to_learn = self._to_learn, []
+        if abs(score) > 1 or theory_score > 1:
+            self.alarm_carbon, self._healthy_ticks = carbon, 0
+            if not self.alarm:
+                yield from self._raise("baseline" if abs(score) > 1 else "theory", t_s)
+        elif self.alarm and abs(score) < _CLEAR and theory_score < _CLEAR_OF_THEORY:
+            yield from self._clear_if_shown(carbon, t_s)
+        elif not self.alarm and abs(score) < _QUIET:
+            self._learn(to_learn)
+
+        if self.alarm:
+            self._since_worded += self._judge_every
+            if self._since_worded >= self._ticker.count(_REWORD_EVERY_S) and self._points:
+                yield from self._reword(t_s)
+        else:
+            yield from self._judge_theory(from_theory, carbon, t_s)
+            if self.baseline.progress >= 1 and self._judged_at_ran_s is not None:
+                yield from self.trend.add(score, ran_s - self._judged_at_ran_s, t_s)
+        self._judged_at_ran_s = ran_s
+
+    def _learn(self, points: list[Point]) -> None:
+        for point in points:
+            self.baseline.learn(point)
+        if not self.baseline.air and self._air and self._air.t_s < self._window[0].point.t_s:
+            self.baseline.air = self._air
+
+    def _raise(self, against: Literal["baseline", "theory"], t_s: float) -> Iterator[Alert]:
+        self.alarm, self._named = against, []
+        if self.baseline.progress < 1:
+            self.baseline = Baseline(self._ticker.count(CHUNK_S))
+        # The median has only just tipped, so the window's older half is from before the fault.
+        self._points.clear()
+        self._points.extend(s.point for s in list(self._window)[-(self._window_ticks // 2) :])
+        yield from self.trend.stop(t_s)
+        yield from self._reword(t_s)
+
+    def _clear_if_shown(self, carbon: float, t_s: float) -> Iterator[Alert]:
+        self._healthy_ticks += self._judge_every
+        same_load = abs(math.log(carbon / self.alarm_carbon)) < math.log(_SAME_LOAD_RATIO)
+        long_enough = self._ticker.count(_WINDOW_S / 2 if same_load else _CLEAR_ANYWHERE_S)
+        if self._healthy_ticks >= long_enough:
+            self.alarm, self.trend, self._air = None, Trend(), None
+            yield cleared("rq_drift", t_s)
+
+    def _reword(self, t_s: float) -> Iterator[Alert]:
+        """Diagnose with all the evidence so far, and speak if the causes named have changed."""
+        self._since_worded = 0
+        if self._healthy_ticks:
+            return
+        since_s = self._points[0].t_s
+        evidence = Evidence(
+            self._points,
+            self._air if self._air and self._air.t_s > since_s else None,
+            [check for check in self._checks.values() if check.t_s > since_s],
+        )
+        baseline = self.baseline if self.alarm == "baseline" else None
+        fits = self._diagnosis.fits(evidence, baseline)
+        now = median_point(list(self._points)[-(self._window_ticks // 2) :])
+        compared = self._compare(now)
+        reference = compared.baseline_rq if baseline and compared.baseline_rq else now.rq_expected
+        shift_percent = 100 * (compared.rq / reference - 1)
+        named = [*sorted(fit.cause.name for fit in fits), f"{shift_percent:.0f}"]
+        if named != self._named:
+            self._named = named
+            message = (
+                f"RQ is {abs(shift_percent):.1f} % {'above' if shift_percent > 0 else 'below'} "
+                f"{'its baseline' if baseline else 'that of the fuel'} "
+                f"({compared.rq:.3f} against {reference:.3f}). {explain(fits)}"
+            )
+            facts: dict[str, Any] = {
+                "against": self.alarm,
+                "rq": round(compared.rq, 4),
+                "reference_rq": round(reference, 4),
+                "shift_percent": round(shift_percent, 2),
+                "causes": {fit.cause.name: round(fit.size, 5) for fit in fits},
+            }
+            yield Alert("rq_drift", True, t_s, message, facts)
+
+    def _judge_theory(self, from_theory: float, carbon: float, t_s: float) -> Iterator[Alert]:
+        score = from_theory / math.hypot(_OFF_THEORY, _OFF_THEORY_PER_CARBON / carbon)
+        if self.off_theory and score < _QUIET and from_theory < _CLEAR * _OFF_THEORY:
+            self.off_theory = False
+            yield cleared("rq_off_theory", t_s)
+        elif not self.off_theory and score > 1:
+            self.off_theory = True
+            points = [scored.point for scored in self._window]
+            now, fits = median_point(points), self._diagnosis.fits(Evidence(points, None, []), None)
+            message = (
+                f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a good "
+                f"rig is within 2 %. {explain(fits)}"
+            )
+            yield Alert("rq_off_theory", True, t_s, message)

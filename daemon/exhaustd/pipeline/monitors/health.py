@@ -1,0 +1,152 @@
+"""Readings that are silent, frozen, pinned or impossible."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from exhaustd.alerts import Alert, cleared
+from exhaustd.arrays import Bools
+from exhaustd.config import Channel, Config
+from exhaustd.pipeline.align import State
+from exhaustd.pipeline.monitors.series import Count, Latch
+from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+
+_SILENT_S = 10
+_ABSENT_S = 900
+_PINNED_S = 10
+_CLEAN_S = 60
+# A live reading that carries noise in its last digit is frozen once that stops for a minute.
+_NOISY_S = 60
+_FROZEN_AFTER_NOISE_S = 60
+# A coarse or slow one may hold still honestly, so the engine must be seen to change meanwhile.
+_FROZEN_S = 600
+_ENGINE_CHANGE = 0.3
+_LIVELY = ("co2", "o2", "fuel_flow", "air_flow", "exhaust_flow", "engine_speed")
+_CAN_FREEZE = (*_LIVELY[:-1], "co", "thc", "nox", "no", "dilute_flow", "lambda_sensor")
+_STOICHIOMETRIC_O2 = 0.01
+
+
+class ChannelHealth:
+    def __init__(self, channel: Channel, witnesses: Sequence[Channel], ticker: Ticker) -> None:
+        self._channel = channel
+        self._ticker = ticker
+        self._witnesses = [witness for witness in witnesses if witness != channel]
+        self._latches = {name: Latch() for name in ("impossible", "absent", "pinned", "frozen")}
+        self._possible, self._absent, self._over, self._under = Count(), Count(), Count(), Count()
+        self._same, self._changing, self._since_noisy = Count(), Count(), Count(1 << 40)
+        self._witnessed = Count()
+        self._last = np.nan
+        self._witness_at_change = dict.fromkeys(self._witnesses, np.nan)
+
+    def watch(self, ticks: Ticks) -> Iterator[Alert]:
+        channel, count = self._channel, self._ticker.count
+        state, value = ticks.state[channel], ticks.reading(channel)
+
+        impossible = state == State.IMPOSSIBLE
+        usable = state == State.OK
+        changes = {
+            "impossible": (impossible, self._possible.update(~impossible) >= count(_CLEAN_S)),
+            "absent": (self._absent.update(ticks.running, usable) >= count(_ABSENT_S), usable),
+        }
+        over = np.zeros(len(ticks), dtype=bool)
+        if channel.full_scale is not None:
+            over = value >= channel.full_scale * (1 - 1e-9)
+            changes["pinned"] = (
+                self._over.update(over) >= count(_PINNED_S),
+                self._under.update(~over) >= count(_CLEAN_S),
+            )
+        if channel.quantity in _CAN_FREEZE:
+            frozen, changed = self._frozen(ticks)
+            changes["frozen"] = (frozen & ~over, changed)
+
+        for kind, (sets, resets) in changes.items():
+            for index, active in self._latches[kind].changes(sets, resets):
+                name, t_s = f"{kind}:{channel.key}", float(ticks.t_s[index])
+                if active:
+                    message = self._explain(kind, ticks.shown[channel][index], State(state[index]))
+                    yield Alert(name, True, t_s, message, {"channel": channel.label})
+                else:
+                    yield cleared(name, t_s)
+
+    def _frozen(self, ticks: Ticks) -> tuple[Bools, Bools]:
+        value, count = ticks.reading(self._channel), self._ticker.count
+        before = np.concatenate([[self._last], value[:-1]])
+        self._last = value[-1]
+        same, changed = value == before, np.abs(value - before) > 0
+        still_for = self._same.update(same)
+        noisy = self._changing.update(changed) >= count(_NOISY_S, least=20)
+        since_noisy = self._since_noisy.update(~noisy)
+        # The tick in which it froze may be part live, and so counts as neither.
+        after_noise = (since_noisy <= still_for + 1) & (
+            still_for >= count(_FROZEN_AFTER_NOISE_S, least=10)
+        )
+        frozen = after_noise
+        if self._channel.quantity in _LIVELY:
+            witnessed = self._witnessed.update(self._engine_changed(ticks, same), ~same) > 0
+            if self._channel.quantity == "o2":
+                witnessed &= value > _STOICHIOMETRIC_O2
+            frozen = after_noise | (witnessed & (still_for >= count(_FROZEN_S, least=10)))
+        # Analyzers clamp at zero, and meters cut off to it.
+        is_zero = np.abs(value) <= self._channel.cutoff
+        return frozen & ~is_zero & ticks.running, changed
+
+    def _engine_changed(self, ticks: Ticks, same: Bools) -> Bools:
+        """Whether another channel has moved far since this one last changed."""
+        last_change = np.maximum.accumulate(np.where(same, 0, np.arange(1, len(ticks) + 1)))
+        moved = np.zeros(len(ticks), dtype=bool)
+        for witness in self._witnesses:
+            now = ticks.reading(witness)
+            then = np.concatenate([[self._witness_at_change[witness]], now])[last_change]
+            self._witness_at_change[witness] = then[-1]
+            least = _STOICHIOMETRIC_O2 if witness.quantity in ("o2", "co2") else witness.cutoff
+            moved |= np.abs(now - then) > _ENGINE_CHANGE * np.maximum(now, then) + least
+        return moved & ticks.running
+
+    def _explain(self, kind: str, shown: float, state: State) -> str:
+        label = self._channel.label
+        value = self._channel.show(shown) if np.isfinite(shown) else "a value"
+        return {
+            "impossible": f"{label} reads {value}, which no working instrument can. Such readings "
+            "are kept out of every result. Check the instrument, and the channel's unit.",
+            "absent": f"{label} has given nothing usable through {_ABSENT_S // 60} minutes of "
+            f"running; it is {state.name.lower().replace('_', ' ')}. Check the instrument's state "
+            "and the channel's source.",
+            "pinned": f"{label} sits at {value}, the top of its range, so the true value may be "
+            "higher. Choose a higher range.",
+            "frozen": f"{label} has read exactly {value} for longer than a live reading would. It "
+            "is still used. Check whether the instrument is on hold or has hung.",
+        }[kind]
+
+
+class Health:
+    def __init__(self, config: Config, ticker: Ticker) -> None:
+        self._config = config
+        self._ticker = ticker
+        witnesses = [channel for channel in config.channels if channel.quantity in _LIVELY]
+        self._channels = [ChannelHealth(channel, witnesses, ticker) for channel in config.channels]
+        self._silent = {name: (Count(), Latch()) for name in config.instruments}
+        self._nitrogen, self._not_nitrogen = Latch(), Count()
+        self.asleep: set[str] = set()
+        """The instruments whose silence is expected."""
+
+    def watch(self, ticks: Ticks) -> Iterator[Alert]:
+        for channel in self._channels:
+            yield from channel.watch(ticks)
+        for name, instrument in self._config.instruments.items():
+            states = [ticks.state[channel] for channel in instrument.channels.values()]
+            silent = (np.minimum.reduce(states) >= State.STALE) & (name not in self.asleep)
+            count, latch = self._silent[name]
+            long = count.update(silent) >= self._ticker.count(_SILENT_S)
+            for index, active in latch.changes(long, ~silent):
+                message = f"{name} has sent nothing for {_SILENT_S} s. Check its power and cable."
+                yield Alert(f"stale:{name}", active, float(ticks.t_s[index]), message)
+
+        nitrogen = ticks.flags["gas_impossible"]
+        clean = self._not_nitrogen.update(~nitrogen) >= self._ticker.count(_CLEAN_S)
+        for index, active in self._nitrogen.changes(nitrogen & ~ticks.flags["engine_off"], clean):
+            message = (
+                "CO2 and O2 both read near zero, which is neither exhaust nor air. Such readings "
+                "are kept out of every result. Check whether zero gas is flowing, the analyzer is "
+                "sending zeros, or a unit is wrong."
+            )
+            yield Alert("impossible:gas", active, float(ticks.t_s[index]), message)

@@ -1,0 +1,61 @@
+"""Running judgements of a series of ticks, which come out the same however it is cut."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from exhaustd.arrays import Bools, Floats, Ints
+
+
+def median(values: Sequence[float]) -> float:
+    """Of those that are known. NaN if none is."""
+    ordered = sorted([value for value in values if value == value])
+    if not ordered:
+        return np.nan
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
+
+
+class Count:
+    """How many ticks have counted since the last one that reset the count."""
+
+    def __init__(self, start: int = 0) -> None:
+        self._carried = start
+
+    def update(self, counts: Bools, resets: Bools | None = None) -> Ints:
+        """By default every tick that does not count resets."""
+        total = counts.cumsum() + self._carried
+        at_reset = np.maximum.accumulate(np.where(~counts if resets is None else resets, total, 0))
+        result: Ints = total - at_reset
+        self._carried = int(result[-1])
+        return result
+
+
+class Spread:
+    """The range of the last few ticks. Unknown while any of them is."""
+
+    def __init__(self, ticks: int) -> None:
+        self._ticks = ticks
+        self._earlier = np.full(ticks - 1, np.nan)
+
+    def update(self, values: Floats) -> Floats:
+        joined = np.concatenate([self._earlier, values])
+        self._earlier = joined[len(values) :]
+        windows = sliding_window_view(joined, len(values))
+        spread: Floats = windows.max(axis=0) - windows.min(axis=0)
+        return spread
+
+
+class Latch:
+    """An alert's state, set by one condition and reset by another."""
+
+    def __init__(self) -> None:
+        self.active = False
+
+    def changes(self, sets: Bools, resets: Bools) -> Iterator[tuple[int, bool]]:
+        """The index of each tick at which the state changes, and the new state."""
+        start = 0
+        while (ahead := (resets & ~sets if self.active else sets)[start:]).any():
+            start += int(ahead.argmax())
+            self.active = not self.active
+            yield start, self.active

@@ -1,0 +1,187 @@
+"""The RQ watch as a whole: which ticks reach the drift monitor, its state, and what it keeps."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from exhaustd.alerts import Alert
+from exhaustd.arrays import Codes
+from exhaustd.config import Channel, Config
+from exhaustd.pipeline.monitors.air_check import AirCheck
+from exhaustd.pipeline.monitors.calibration import GasCheck
+from exhaustd.pipeline.monitors.drift import Drift
+from exhaustd.pipeline.monitors.series import Count, Latch
+from exhaustd.pipeline.monitors.steadiness import REASONS, Condition, Point, Steadiness
+from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+
+_VERDICT_LASTS_S = 120
+_UNSEEN_S = 1800
+
+DriftState = Literal["learning", "ok", "drifting", "no_verdict"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    state: DriftState
+    reason: str | None = None
+    """Why nothing is being judged."""
+    for_s: float | None = None
+    """How long nothing has been judged."""
+    learned_percent: float = 0.0
+    rq: float | None = None
+    baseline_rq: float | None = None
+    limit_percent: float | None = None
+
+
+class RqWatch:
+    def __init__(self, config: Config, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+        self._ticker = ticker
+        self._rq_channels = (co2, o2)
+        self._identity = _identity(config, co2, o2)
+        self._steadiness = Steadiness(config, ticker)
+        self._drift = Drift(config, ticker, co2, o2)
+        self._air_check = AirCheck(config, ticker, co2, o2)
+        self._ran, self._unjudged, self._ran_unjudged = Count(), Count(), Count()
+        self._unseen = Latch()
+        self._unjudged_s = 0.0
+        self._has_judged = False
+        self._condition = Condition.NO_READING
+
+    def watch(self, ticks: Ticks, checks: Sequence[tuple[GasCheck, bool]]) -> list[Alert]:
+        """A check paired with True starts a baseline."""
+        period_s = self._ticker.period_s
+        conditions = self._steadiness.judge(ticks)
+        ran_s = self._ran.update(ticks.running, np.zeros_like(ticks.running)) * period_s
+        useful = np.flatnonzero(conditions <= Condition.AIR)
+        rows = self._steadiness.points(ticks)[useful].tolist()
+        is_air = (conditions[useful] == Condition.AIR).tolist()
+
+        alerts: list[Alert] = []
+        pending = list(checks)
+        for row, air, ran_so_far_s in zip(rows, is_air, ran_s[useful].tolist(), strict=True):
+            point = Point._make(row)
+            while pending and pending[0][0].t_s <= point.t_s:
+                alerts += self._see_check(*pending.pop(0))
+            if not air:
+                alerts += self._drift.see(point, ran_so_far_s)
+            elif sample := self._air_check.gather(point):
+                alerts += [*self._air_check.judge(sample), *self._drift.see_air(sample)]
+        for check in pending:
+            alerts += self._see_check(*check)
+        return [*alerts, *self._watch_gate(ticks, conditions)]
+
+    def _see_check(self, check: GasCheck, starts_baseline: bool) -> list[Alert]:
+        if starts_baseline:
+            return self.reset(check.t_s)
+        return list(self._drift.see_check(check)) if check.channel in self._rq_channels else []
+
+    def _watch_gate(self, ticks: Ticks, conditions: Codes) -> Iterator[Alert]:
+        """A fault must not be able to shut the steadiness gate unseen."""
+        steady = conditions == Condition.STEADY
+        self._unjudged_s = int(self._unjudged.update(~steady)[-1]) * self._ticker.period_s
+        self._has_judged |= bool(steady.any())
+        self._condition = Condition(conditions[-1])
+        unseen = self._ran_unjudged.update(ticks.running, steady) >= self._ticker.count(_UNSEEN_S)
+        for index, active in self._unseen.changes(unseen, steady):
+            message = (
+                f"The engine has run for {_UNSEEN_S // 60} minutes with no verdict on drift: "
+                f"{REASONS.get(Condition(conditions[index]))}. Check the analyzers and the sample "
+                "line, or hold a steady load for a few minutes."
+            )
+            yield Alert("rq_no_verdict", active, float(ticks.t_s[index]), message)
+
+    def reset(self, t_s: float) -> list[Alert]:
+        alerts = self._drift.reset(t_s)
+        if self._air_check.active:
+            self._air_check.active = False
+            alerts.append(Alert("air_check", False, t_s))
+        return alerts
+
+    def verdict(self) -> Verdict:
+        drift = self._drift
+        current = self._has_judged and self._unjudged_s < _VERDICT_LASTS_S
+        state: DriftState = "ok" if current else "no_verdict"
+        if drift.alarm:
+            state = "drifting"
+        elif drift.baseline.progress < 1 and (current or self._unjudged_s < _VERDICT_LASTS_S):
+            state = "learning"
+        comparison = drift.comparison()
+        return Verdict(
+            state,
+            None if current else REASONS.get(self._condition),
+            None if current else self._unjudged_s,
+            100 * drift.baseline.progress,
+            **(asdict(comparison) if comparison else {}),
+        )
+
+    def bands(self) -> list[dict[str, float]]:
+        """The baseline, a row for each band of load."""
+        return [
+            {
+                "co2_dry_mol_mol": anchor.co2,
+                "o2_dry_mol_mol": anchor.o2,
+                "rq": anchor.rq_expected / (1 + anchor.o2_excess),
+                "rq_expected": anchor.rq_expected,
+            }
+            for anchor in self._drift.baseline.anchors()
+        ]
+
+    @property
+    def lasting_alerts(self) -> set[str]:
+        """The alerts that stand, and that `snapshot` carries over a restart."""
+        drift = self._drift
+        standing = {
+            "rq_drift": drift.alarm,
+            "rq_trend": drift.trend.active,
+            "rq_off_theory": drift.off_theory,
+            "air_check": self._air_check.active,
+        }
+        return {name for name, stands in standing.items() if stands}
+
+    def snapshot(self) -> dict[str, Any]:
+        drift = self._drift
+        return {
+            "identity": self._identity,
+            "chunks": [_saved(c) for chunks in drift.baseline.chunks.values() for c in chunks],
+            "air": drift.baseline.air and _saved(drift.baseline.air),
+            "trend": list(drift.trend.points),
+            "alarm": drift.alarm and [drift.alarm, float(f"{drift.alarm_carbon:.1g}")],
+            "alerts": sorted(self.lasting_alerts),
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """A baseline learned with another fuel, or other analyzers, is left behind."""
+        if snapshot.get("identity") != self._identity:
+            return
+        drift = self._drift
+        for chunk in snapshot["chunks"]:
+            drift.baseline.add_chunk(_loaded(chunk))
+        drift.baseline.air = snapshot["air"] and _loaded(snapshot["air"])
+        drift.trend.points = [(ran_s, score) for ran_s, score in snapshot["trend"]]
+        drift.alarm, drift.alarm_carbon = snapshot["alarm"] or (None, math.nan)
+        drift.trend.active = "rq_trend" in snapshot["alerts"]
+        drift.off_theory = "rq_off_theory" in snapshot["alerts"]
+        self._air_check.active = "air_check" in snapshot["alerts"]
+
+
+def _saved(point: Point) -> dict[str, float]:
+    return {name: value for name, value in point._asdict().items() if math.isfinite(value)}
+
+
+def _loaded(saved: dict[str, float]) -> Point:
+    return Point(*(saved.get(name, math.nan) for name in Point._fields))
+
+
+def _identity(config: Config, co2: Channel, o2: Channel) -> str:
+    """Everything in a config that moves RQ."""
+    fuels = [fuel.composition for _, fuel in sorted(config.fuels.items())]
+    numbers = [
+        *(atoms for fuel in fuels for atoms in (fuel.alpha, fuel.beta, fuel.gamma, fuel.delta)),
+        *(number for c in (co2, o2) for number in (c.conversion.factor, c.conversion.offset)),
+        *(config.assumptions[name].value for name in ("dryer_h2o", "intake_h2o", "intake_co2")),
+    ]
+    channels = [f"{channel.label} {channel.basis}" for channel in (co2, o2)]
+    return " ".join([*channels, config.settings.sampling, *(f"{n:.6g}" for n in numbers)])

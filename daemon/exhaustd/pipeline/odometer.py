@@ -1,0 +1,108 @@
+"""The totals: every rate integrated, and the time that each method covered."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from exhaustd.arrays import Bools, Floats, first_known, known, only, otherwise
+from exhaustd.chemistry import MOLAR_MASS_G_MOL
+from exhaustd.config import Config
+from exhaustd.fields import ALWAYS_TOTALLED, CO2_METHODS, COUNTER_CO2, COVERAGE, INTEGRALS, TOTALS
+from exhaustd.pipeline.counter import CounterLedger
+
+
+class Odometer:
+    """Rates keep their sign, and a total is the highest that their sum has reached.
+
+    So noise about zero cancels rather than adds up, and yet no total ever falls.
+    """
+
+    def __init__(self, config: Config, rates: Collection[str]) -> None:
+        self._period_s = 1 / config.settings.rate_hz
+        self._integrals = [total for total in INTEGRALS if total.rate in rates]
+        self._names = {*ALWAYS_TOTALLED, *(total.field.name for total in self._integrals)}
+        self._sums: dict[str, float] = {field.name: 0.0 for field in COVERAGE}
+        self._peaks = dict(self._sums)
+
+        # A stand-in's count has another zero, so only the first source is a ledger.
+        self._counter = config.first_source("fuel_total")
+        self._ledger = None
+        if self._counter:
+            identity = f"{self._counter.label} {self._counter.conversion.factor:.9g}"
+            self._ledger = CounterLedger(identity, self._period_s)
+            per_carbon_g_mol = float(config.fuel.composition.mass_per_carbon_g_mol)
+            self._co2_per_fuel = MOLAR_MASS_G_MOL["CO2"] / per_carbon_g_mol
+
+    @property
+    def totals(self) -> dict[str, float | None]:
+        """None for a total to which nothing has been counted yet."""
+        return {
+            name: self._peaks.get(name)
+            for name in TOTALS
+            if name in self._names or name in self._peaks
+        }
+
+    def snapshot(self) -> dict[str, Any]:
+        counter = self._ledger.snapshot() if self._ledger else {}
+        return {"sums": dict(self._sums), "peaks": dict(self._peaks), "counter": counter}
+
+    def restore(self, snapshot: dict[str, Any], downtime_s: float) -> None:
+        self._sums |= snapshot["sums"]
+        self._peaks |= snapshot["peaks"]
+        if self._ledger:
+            self._ledger.restore(snapshot["counter"], downtime_s)
+
+    def count(self, columns: dict[str, Floats]) -> Bools:
+        """Add a block, fill in its `co2_total_g`, and return the rows that nothing covered."""
+        steps = {}
+        for total in self._integrals:
+            rate = (
+                np.maximum(columns[total.rate], 0) if total.positive_only else columns[total.rate]
+            )
+            steps[total.field.name] = rate * (total.per_s * self._period_s)
+        if self._counter and self._ledger:
+            self._book_counter(self._ledger, columns[self._counter.field], columns, steps)
+
+        method = columns["co2_method"]
+        uncovered = np.isnan(method)
+        steps["uncovered_s"] = uncovered * self._period_s
+        for index, name in enumerate(CO2_METHODS):
+            if (covered := method == index).any():
+                steps[f"{name}_method_s"] = covered * self._period_s
+        for name, step in steps.items():
+            readings = self._add(name, step)
+            if name == "co2_g":
+                columns["co2_total_g"] = readings
+        return uncovered
+
+    def _book_counter(
+        self,
+        ledger: CounterLedger,
+        counter_g: Floats,
+        columns: dict[str, Floats],
+        steps: dict[str, Floats],
+    ) -> None:
+        fuel_g = only(known(counter_g), ledger.book(counter_g, columns["fuel_g_s"]))
+        co2_g = fuel_g * self._co2_per_fuel
+        for name, step in (("fuel_g", fuel_g), ("co2_g", co2_g), (COUNTER_CO2.name, co2_g)):
+            by_rate = steps.get(name, np.nan)
+            merged = first_known([by_rate + step, by_rate, step])
+            assert merged is not None
+            steps[name] = merged
+        by_counter = only(known(counter_g), CO2_METHODS.index("counter"))
+        columns["co2_method"] = otherwise(columns["co2_method"], by_counter)
+
+    def _add(self, name: str, steps: Floats) -> Floats:
+        """The total after each step. The steps are added in order, however they are blocked."""
+        counted = known(steps)
+        if name not in self._sums and not counted.any():
+            return np.full(len(steps), np.nan)
+        running = np.where(counted, steps, 0.0)
+        running[0] += self._sums.get(name, 0.0)
+        running = running.cumsum()
+        readings = np.maximum(np.maximum.accumulate(running), self._peaks.get(name, 0.0))
+        if name not in self._sums:
+            readings[: counted.argmax()] = np.nan
+        self._sums[name], self._peaks[name] = float(running[-1]), float(readings[-1])
+        return readings

@@ -1,0 +1,105 @@
+"""Align, solve, count and watch, in that order."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from exhaustd.alerts import Alert
+from exhaustd.arrays import Bools
+from exhaustd.config import Channel, Config
+from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
+from exhaustd.instruments.readings import Series
+from exhaustd.pipeline.align import Aligner, Frames, State
+from exhaustd.pipeline.monitors import GasCheck, Monitors
+from exhaustd.pipeline.odometer import Odometer
+from exhaustd.pipeline.solve import Solution
+from exhaustd.quantities import QUANTITIES
+from exhaustd.samples import Samples
+
+_MOST_SAMPLES_A_BLOCK = 8192
+
+
+@dataclass(frozen=True)
+class Output:
+    samples: Samples
+    """Their `time` is for the caller to fill in."""
+    alerts: list[Alert]
+    checks: list[GasCheck]
+
+
+class Pipeline:
+    """Its time starts at zero, with the first sample."""
+
+    def __init__(self, config: Config, first_seq: int = 0) -> None:
+        self.config = config
+        self.next_seq = first_seq
+        no_rows = {channel: np.empty(0) for channel in config.channels}
+        self.results = frozenset(Solution(config, no_rows, 0).columns)
+        """The results that this config's channels can give."""
+        self.fields = {
+            field.name: field
+            for field in (
+                *ALWAYS,
+                *map(_input_field, config.channels),
+                *(field for field in WHERE_POSSIBLE if field.name in self.results),
+            )
+        }
+        self.odometer = Odometer(config, self.results)
+        self.monitors = Monitors(config)
+        self._aligner = Aligner(config.channels, config.settings.rate_hz)
+
+    def add(self, channel: Channel, series: Series) -> None:
+        self._aligner.add(channel, series)
+
+    @property
+    def next_t_s(self) -> float:
+        return self._aligner.next_t_s
+
+    @property
+    def next_due_s(self) -> float:
+        """When the most delayed channel will have spoken of the next sample."""
+        return self.next_t_s + self._aligner.longest_delay_s
+
+    def advance(self, now_s: float) -> Iterator[Output]:
+        """The samples that are due, given that every reading stamped before `now_s` is in."""
+        return self.flush(now_s - self._aligner.longest_delay_s)
+
+    def flush(self, before_s: float) -> Iterator[Output]:
+        """Every sample before a time, without waiting for delayed channels."""
+        while due := self._aligner.samples_before(before_s):
+            yield self._make(min(due, _MOST_SAMPLES_A_BLOCK))
+
+    def _make(self, count: int) -> Output:
+        t_s, frames = self._aligner.take(count)
+        values = {channel: aligned.value for channel, aligned in frames.items()}
+        solution = Solution(self.config, values, count)
+        made = solution.columns | {channel.field: column for channel, column in values.items()}
+        made |= {"t_s": t_s, "seq": self.next_seq + np.arange(count, dtype=np.float64)}
+        self.next_seq += count
+        columns = {n: made[n] if n in made else np.full(count, np.nan) for n in self.fields}
+
+        flags = solution.flags | _channel_flags(frames)
+        uncovered = self.odometer.count(columns)
+        if "co2_g_s" in self.results:
+            flags["uncovered"] = uncovered
+        samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if f.any()})
+        return Output(samples, *self.monitors.watch(samples, frames))
+
+
+def _input_field(channel: Channel) -> Field:
+    basis = f", {channel.basis}" if channel.basis else ""
+    meaning = f"{QUANTITIES[channel.quantity].meaning}{basis}, as read by {channel.label}"
+    assert channel.field not in RESULTS
+    return Field(channel.field, channel.conversion.dimension.value.strip("1"), meaning)
+
+
+def _channel_flags(frames: Frames) -> dict[str, Bools]:
+    flags = {}
+    for channel, aligned in frames.items():
+        if aligned.state.any():
+            for state in np.unique(aligned.state[aligned.state > 0]).tolist():
+                flags[f"{channel.key}_{State(state).name.lower()}"] = aligned.state == state
+        if channel.full_scale is not None:
+            flags[f"{channel.key}_over_range"] = aligned.value >= channel.full_scale * (1 - 1e-9)
+    return flags

@@ -1,0 +1,120 @@
+"""The pipeline over recorded files, at full speed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from exhaustd.config import Config, Instrument
+from exhaustd.errors import InputError
+from exhaustd.instruments.readings import Block, Note
+from exhaustd.pipeline import Output, Pipeline
+
+_LONGEST_GAP_S = 31 * 86_400
+_JUST_AFTER_S = 2e-6
+
+
+@dataclass
+class _Recording:
+    instrument: Instrument
+    items: Iterator[Block | Note]
+    until_s: float = -np.inf
+    dated: bool = False
+    progress: float = 0.0
+    ended: bool = False
+    waiting: list[Block] = field(default_factory=list)
+
+    @property
+    def first_stamp_s(self) -> float | None:
+        series = (each for block in self.waiting for each in block.series.values())
+        return min((float(each.t_s[0]) for each in series if len(each.t_s)), default=None)
+
+
+class Replay:
+    """Iterating over it gives the pipeline's outputs. Raises InputError."""
+
+    def __init__(
+        self, config: Config, on_progress: Callable[[float], None] = lambda share: None
+    ) -> None:
+        for instrument in config.instruments.values():
+            if instrument.file is None:
+                raise config.source.error(
+                    ["instruments", instrument.name],
+                    "This instrument is live, and a replay reads only recordings. Give it a file, "
+                    "or use `exhaustd run`.",
+                )
+        self.pipeline = Pipeline(config)
+        self.notes: list[str] = []
+        self._on_progress = on_progress
+        self._recordings = [
+            _Recording(instrument, instrument.driver.read_recording())
+            for instrument in config.instruments.values()
+        ]
+
+    def __iter__(self) -> Iterator[Output]:
+        origin_s = self._find_origin()
+        dated = self._recordings[0].dated
+        for output in self._outputs(origin_s):
+            if dated:
+                output.samples.columns["time"] = origin_s + output.samples.columns["t_s"]
+            yield output
+
+    def _outputs(self, origin_s: float) -> Iterator[Output]:
+        while True:
+            for recording in self._recordings:
+                self._feed(recording, origin_s)
+            unfinished = [recording for recording in self._recordings if not recording.ended]
+            if not unfinished:
+                break
+            hindmost = min(unfinished, key=lambda recording: recording.until_s)
+            yield from self.pipeline.advance(hindmost.until_s - origin_s)
+            self._read(hindmost)
+            self._on_progress(min(recording.progress for recording in unfinished))
+        end_s = max(
+            recording.until_s - min(c.delay_s for c in recording.instrument.channels.values())
+            for recording in self._recordings
+        )
+        yield from self.pipeline.flush(end_s - origin_s + _JUST_AFTER_S)
+
+    def _find_origin(self) -> float:
+        """The first reading's stamp."""
+        for recording in self._recordings:
+            while recording.first_stamp_s is None and not recording.ended:
+                recording.waiting.clear()
+                self._read(recording)
+        stamps = {
+            stamp_s: recording
+            for recording in self._recordings
+            if (stamp_s := recording.first_stamp_s) is not None
+        }
+        if not stamps:
+            raise InputError(
+                str(self._recordings[0].instrument.file),
+                " ".join(["No configured channel has a reading here.", *self.notes])
+                + " Check the file and each channel's source.",
+            )
+        if max(stamps) - min(stamps) > _LONGEST_GAP_S:
+            raise InputError(
+                str(stamps[max(stamps)].instrument.file),
+                f"This starts over a month after {stamps[min(stamps)].instrument.file}, so they "
+                "are not on one clock. Give both files dates, or both seconds from one start.",
+            )
+        return min(stamps)
+
+    def _read(self, recording: _Recording) -> None:
+        item = next(recording.items, None)
+        if item is None:
+            recording.ended = True
+        elif isinstance(item, Note):
+            self.notes.append(item.message)
+        else:
+            recording.waiting.append(item)
+            recording.until_s, recording.dated = item.until_s, item.dated
+            recording.progress = item.progress or 0.0
+
+    def _feed(self, recording: _Recording, origin_s: float) -> None:
+        for block in recording.waiting:
+            for name, series in block.series.items():
+                from_origin = series._replace(t_s=series.t_s - origin_s)
+                self.pipeline.add(recording.instrument.channels[name], from_origin)
+        recording.waiting.clear()

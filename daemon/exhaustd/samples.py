@@ -1,0 +1,90 @@
+"""A block of samples, as the pipeline makes them and every output takes them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from exhaustd.arrays import Bools, Floats, Ints
+from exhaustd.fields import Field
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Columns by field name, in which NaN is unknown, and the flags that any of the rows has.
+
+    `time` is held as seconds since 1970, and a method as its index in the field's `choices`.
+    """
+
+    fields: Mapping[str, Field]
+    columns: dict[str, Floats]
+    flags: dict[str, Bools]
+
+    def __len__(self) -> int:
+        return len(self.columns["t_s"])
+
+    def __getitem__(self, rows: slice | Bools | Ints) -> "Samples":
+        return Samples(
+            self.fields,
+            {name: column[rows] for name, column in self.columns.items()},
+            {name: raised[rows] for name, raised in self.flags.items() if raised[rows].any()},
+        )
+
+    def flag(self, name: str) -> Bools:
+        return self.flags.get(name, np.zeros(len(self), dtype=bool))
+
+    def get(self, name: str) -> Floats:
+        """A column, which is all unknown if these samples do not have it."""
+        return self.columns[name] if name in self.columns else np.full(len(self), np.nan)
+
+    def flag_lists(self) -> list[list[str]]:
+        lists: list[list[str]] = [[] for _ in range(len(self))]
+        for name in sorted(self.flags):
+            for row in np.flatnonzero(self.flags[name]).tolist():
+                lists[row].append(name)
+        return lists
+
+    def plain_columns(self) -> dict[str, list[Any]]:
+        """Each column as Python's numbers and text, with None for the unknown."""
+        plain: dict[str, list[Any]] = {}
+        for name, field in self.fields.items():
+            values = self.columns[name].tolist()
+            if name == "time":
+                plain[name] = format_times(self.columns[name])
+            elif field.choices:
+                plain[name] = [field.choices[int(v)] if v == v else None for v in values]
+            elif name == "seq":
+                plain[name] = [int(v) for v in values]
+            else:
+                plain[name] = [v if v == v else None for v in values]
+        return plain | {"flags": self.flag_lists()}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each sample as a flat object, ready for JSON."""
+        plain = self.plain_columns()
+        return [dict(zip(plain, row, strict=True)) for row in zip(*plain.values(), strict=True)]
+
+
+def join_samples(blocks: Sequence[Samples]) -> Samples:
+    """One block from several that have the same fields."""
+    if len(blocks) == 1:
+        return blocks[0]
+    flag_names = dict.fromkeys(name for block in blocks for name in block.flags)
+    return Samples(
+        blocks[0].fields,
+        {name: np.concatenate([b.columns[name] for b in blocks]) for name in blocks[0].columns},
+        {name: np.concatenate([block.flag(name) for block in blocks]) for name in flag_names},
+    )
+
+
+def format_times(epoch_s: Floats) -> list[str | None]:
+    """RFC 3339 in UTC, to the millisecond."""
+    dated = np.isfinite(epoch_s)
+    milliseconds = np.rint(np.where(dated, epoch_s, 0) * 1000).astype("datetime64[ms]")
+    texts = np.datetime_as_string(milliseconds, timezone="UTC").tolist()
+    return [text if is_dated else None for text, is_dated in zip(texts, dated, strict=True)]
+
+
+def format_time(epoch_s: float | None) -> str | None:
+    return None if epoch_s is None else format_times(np.array([epoch_s]))[0]

@@ -1,0 +1,66 @@
+"""What a run of samples comes to."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from exhaustd.alerts import Alert, episodes
+from exhaustd.arrays import Floats, known
+from exhaustd.pipeline import Output, Pipeline
+
+_RQ_STEP = 1e-5
+_RQ_STEPS = 300_000
+
+
+class StreamedMedian:
+    """The median of RQs, to five decimals, in memory that does not grow with their number."""
+
+    def __init__(self) -> None:
+        self._counts = np.zeros(_RQ_STEPS + 1, dtype=np.int64)
+
+    def add(self, values: Floats) -> None:
+        steps = np.rint(np.clip(values[known(values)] / _RQ_STEP, 0, _RQ_STEPS))
+        np.add.at(self._counts, steps.astype(np.intp), 1)
+
+    def median(self) -> float | None:
+        below = self._counts.cumsum()
+        if not below[-1]:
+            return None
+        middle = below.searchsorted([(below[-1] + 1) // 2, below[-1] // 2 + 1])
+        return round(float(middle.mean()) * _RQ_STEP, 6)
+
+
+class Summary:
+    def __init__(self, pipeline: Pipeline) -> None:
+        self._pipeline = pipeline
+        self._samples = 0
+        self._rq, self._rq_expected = StreamedMedian(), StreamedMedian()
+        self._alerts: list[Alert] = []
+        self._flagged: dict[str, int] = {}
+        self.notes: list[str] = []
+
+    def add(self, output: Output) -> None:
+        samples = output.samples
+        self._samples += len(samples)
+        self._rq.add(samples.columns["rq"])
+        self._rq_expected.add(samples.columns["rq_expected"][known(samples.columns["rq"])])
+        self._alerts += output.alerts
+        for name, raised in samples.flags.items():
+            self._flagged[name] = self._flagged.get(name, 0) + int(raised.sum())
+
+    def result(self) -> dict[str, Any]:
+        config = self._pipeline.config
+        mixed = len(config.fuels) > 1 or config.has("def_flow")
+        return {
+            "name": config.name,
+            "samples": self._samples,
+            "duration_s": self._samples / config.settings.rate_hz,
+            **self._pipeline.odometer.totals,
+            "rq_median": self._rq.median(),
+            "rq_expected": (mixed and self._rq_expected.median()) or config.fuel.composition.rq,
+            "drift": asdict(self._pipeline.monitors.verdict()),
+            "alerts": [asdict(episode) for episode in episodes(self._alerts)],
+            "flagged_samples": dict(sorted(self._flagged.items())),
+            "notes": self.notes,
+        }
