@@ -55,8 +55,16 @@ def fold(text: str) -> str:
     return " ".join(tidy(text).casefold().split())
 
 
+def _sign_first(text: str) -> str:
+    """A spreadsheet's "(1.5)" or "1.5-" as "-1.5"."""
+    if text.startswith("(") and text.endswith(")"):
+        return f"-{text[1:-1]}"
+    return f"-{text[:-1]}" if text.endswith("-") else text
+
+
 def parse_number(text: str, decimal_mark: str) -> float | None:
     """A tidy cell's number, with any thousands separators."""
+    text = _sign_first(text)
     if _GRAMMARS[decimal_mark].fullmatch(text):
         return float(text.translate(_PYTHON_SPELLING[decimal_mark]))
     return None
@@ -64,12 +72,15 @@ def parse_number(text: str, decimal_mark: str) -> float | None:
 
 def possible_marks(text: str) -> str:
     """The decimal marks with which a tidy cell is a number: "", ".", "," or ".,"."""
+    text = _sign_first(text)
     return "".join(mark for mark, grammar in _GRAMMARS.items() if grammar.fullmatch(text))
 
 
 def split_unit(text: str) -> tuple[str, str]:
     """A tidy cell such as "12.5 %" as what may be a number, and the unit after it."""
-    match = re.fullmatch(r"([-+]?[\d.,' ]{0,30}\d) ?([%°A-Za-z][^\s,;|]{0,11})", text)
+    match = re.fullmatch(
+        r"([-+]?[\d.,' ]{0,30}\d) ?(?![eEdD][-+]?\d)([%°A-Za-z][^\s,;|]{0,11})", text
+    )
     return (match[1], match[2]) if match else (text, "")
 
 
@@ -78,14 +89,14 @@ def keyword(text: str) -> str:
     try:
         return f"{float(text.replace(',', '.')):.15g}"
     except ValueError:
-        return fold(text)
+        return fold(text).rstrip(".")
 
 
 def content(text: str) -> Content:
     text = tidy(text)
     if not text:
         return Content.EMPTY
-    if any(grammar.fullmatch(text.removesuffix("%").rstrip()) for grammar in _GRAMMARS.values()):
+    if possible_marks(text.removesuffix("%").rstrip()):
         return Content.NUMBER
     if _MISSING.fullmatch(text):
         return Content.MISSING

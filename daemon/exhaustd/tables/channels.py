@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from exhaustd.instruments import ChannelSettings, Status
 from exhaustd.tables.cells import Content, content, keyword
-from exhaustd.tables.columns import Column, known_unit
+from exhaustd.tables.columns import Column, known_unit, split_name
 from exhaustd.tables.findings import Findings, quote, refusal
+from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn
-from exhaustd.tables.rows import Grid
 from exhaustd.tables.settings import StatusColumn
 from exhaustd.tables.table import Table
 from exhaustd.units import Dimension
@@ -43,8 +43,13 @@ def check_unit(
     if len(dimensions) == 1 and same_size and stated.offset == configured.offset:
         return
     problem = f'The file gives {column.label} in "{column.unit}", but {name} has "{channel.unit}".'
-    if len(dimensions) == 1 or any(dimensions <= group for group in _CONFUSED_DIMENSIONS):
-        mend = f'Set unit = "{column.unit}", or add scale = 1 if the file\'s label is wrong.'
+    confused = len(dimensions) == 1 or any(dimensions <= group for group in _CONFUSED_DIMENSIONS)
+    # In "O2_CC" or "CO2 (d)", what looks like a unit of something else is more likely a tag.
+    in_name = split_name(column.name)[1] == column.unit
+    tag = in_name and (column.name[-1].isalnum() or len(column.unit or "") == 1)
+    if confused or not tag:
+        mend = f'Set unit = "{column.unit}"' if confused else "Check source"
+        mend += ", or add scale = 1 if the file's label is wrong."
         raise refusal(table.path, table.layout.header_line, f"{problem} {mend}")
     findings.remark(f"{problem} Check that it is the right column.")
 
@@ -60,15 +65,14 @@ class ValueColumn:
         self._first_unreadable: tuple[int, str] | None = None
 
     def read(self, grid: Grid) -> tuple[NDArray[np.float64], NDArray[np.uint8]]:
-        cells = grid.cells[self._column]
-        values, filled = self._numbers.read(grid.lines, cells)
+        values, filled = self._numbers.read(grid)
         valid = np.abs(values) < _OVERFLOW
         if (values <= _PLACEHOLDERS[0]).any():
             valid &= ~np.isin(values, _PLACEHOLDERS)
         self.has_numbers |= bool(valid.any())
         kinds: dict[str, bool] = {}
         for row in np.flatnonzero(filled & ~valid).tolist():
-            line, cell = int(grid.lines[row]), cells[row]
+            line, cell = int(grid.lines[row]), grid.cells(self._column)[row]
             if cell not in kinds:
                 kinds[cell] = math.isnan(values[row]) and content(cell) is not Content.MISSING
             if kinds[cell] and not self._first_unreadable:
@@ -109,7 +113,7 @@ class StateColumn:
         self._others: dict[str, None] = {}
 
     def read(self, grid: Grid) -> NDArray[np.uint8]:
-        cells = grid.cells[self._column]
+        cells = grid.cells(self._column)
         by_text = {text: self._state(text) for text in dict.fromkeys(cells)}
         states = np.array([self._last, *map(by_text.__getitem__, cells)], dtype=np.uint8)
         stated_rows = np.where(states == NO_READING, 0, np.arange(len(states)))

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from exhaustd.tables.cells import fold, tidy
 from exhaustd.units import Dimension, Unit, parse_unit
@@ -10,6 +11,7 @@ from exhaustd.units import Dimension, Unit, parse_unit
 _BRACKETED = re.compile(r"[\[({<]([^\[\]{}<>()]*)[\])}>]")
 _TIME_NAME = re.compile(
     r"time(?!r|out)|date|datum|zeit|temps\b|tiempo|heure|\bhora\b|fecha|elapsed|epoch|clock|stamp"
+    r"|^x_value"
     r"|\butc\b|^t(?:[\W_]+(?:m?s|sec|min|h)\W*)?$|^(?:sec(?:ond)?s|millis|minutes)$|時間|时间|時刻|время"
 )
 _TIME_UNITS = {
@@ -44,6 +46,7 @@ class Column:
         return f'column {self.number} ("{self.name}")' if self.name else f"column {self.number}"
 
 
+@lru_cache(maxsize=1024)
 def known_unit(text: str | None) -> Unit | None:
     if not text or len(text) > 24 or _NO_UNIT.fullmatch(text):
         return None
@@ -109,12 +112,17 @@ def split_name(name: str) -> tuple[str, str | None]:
     return _trailing_unit(name)
 
 
+def _squeeze(name: str) -> str:
+    return fold(name).replace(" ", "").replace("_", "").lstrip("#/%")
+
+
 def columns_named(wanted: str, names: Sequence[str]) -> list[int]:
-    """The indexes of the names that are `wanted`: to the letter, in any case, or with a unit."""
-    folded = fold(wanted).lstrip("#/% ")
-    alike = [i for i, name in enumerate(names) if folded in fold(name)]
+    """The indexes of the names that are `wanted`, by the strictest test that any of them passes."""
+    squeezed = _squeeze(wanted)
+    alike = [i for i, name in enumerate(names) if squeezed in _squeeze(name)]
     return (
         [i for i in alike if names[i] == wanted.strip()]
-        or [i for i in alike if fold(names[i]).lstrip("#/% ") == folded]
-        or [i for i in alike if fold(split_name(names[i])[0]) == folded]
+        or [i for i in alike if fold(names[i]) == fold(wanted)]
+        or [i for i in alike if _squeeze(names[i]) == squeezed]
+        or [i for i in alike if _squeeze(split_name(names[i])[0]) == squeezed]
     )

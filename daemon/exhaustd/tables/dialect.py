@@ -3,7 +3,6 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import repeat
 
 from exhaustd.tables.cells import VALUES, content
 from exhaustd.tables.lines import BREAK, MAX_LINE_CHARACTERS, Lines
@@ -22,26 +21,6 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == SPACES:
         line = line.replace("\t", " ").strip()
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-
-
-def split_evenly(lines: list[str], delimiter: str, count: int) -> list[str] | None:
-    """The cells of all lines in one list, or None unless each is whole and has `count` cells."""
-    text = delimiter.join(lines)
-    if BREAK in text:
-        return None
-    if '"' not in text and delimiter != SPACES:
-        even = set(map(str.count, lines, repeat(delimiter))) == {count - 1}
-        return text.split(delimiter) if even else None
-    if delimiter == SPACES:
-        rows = [split(line, delimiter) for line in lines]
-    else:
-        try:
-            rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            return None
-    if len(rows) != len(lines) or set(map(len, rows)) != {count}:
-        return None
-    return [cell for row in rows for cell in row]
 
 
 def find_delimiter(lines: list[str]) -> str:

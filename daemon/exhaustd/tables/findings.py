@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from exhaustd.errors import InputError
 from exhaustd.instruments import Note
@@ -20,27 +21,36 @@ def quote(text: str) -> str:
     return f'"{shown}{"..." if len(text) > _EXCERPT_CHARACTERS else ""}"'
 
 
+class Tally(NamedTuple):
+    """The line and text of the first row with a flaw, and how many rows have it."""
+
+    line: int
+    text: str
+    rows: int
+
+
 @dataclass
 class Findings:
     """Counts each kind of flaw, so that a million bad rows make one note."""
 
     path: Path
     _remarks: dict[str, None] = field(default_factory=dict)
-    _counts: dict[str, int] = field(default_factory=dict)
-    _firsts: dict[str, tuple[int, str]] = field(default_factory=dict)
+    _tallies: dict[str, Tally] = field(default_factory=dict)
 
     def remark(self, message: str) -> None:
         self._remarks[message] = None
 
-    def count(self, what: str, line: int, text: str, times: int = 1) -> None:
-        """`what` is a sentence with "{rows}" in it; `line` and `text` are of the first of them."""
-        self._counts[what] = self._counts.get(what, 0) + times
-        self._firsts[what] = min(self._firsts.get(what, (line, text)), (line, text))
+    def count(self, what: str, line: int, text: str) -> None:
+        """`what` is a sentence with "{rows}" in it."""
+        first_line, first_text, rows = self._tallies.get(what, (line, text, 0))
+        self._tallies[what] = Tally(first_line, first_text, rows + 1)
+
+    def counted(self, what: str) -> Tally | None:
+        return self._tallies.get(what)
 
     def notes(self) -> list[Note]:
         messages = list(self._remarks)
-        for what in sorted(self._firsts, key=lambda what: (self._firsts[what], what)):
-            (line, text), count = self._firsts[what], self._counts[what]
+        for (line, text, count), what in sorted((t, what) for what, t in self._tallies.items()):
             rows, first = ("1 row", "on") if count == 1 else (f"{count:,} rows", "first on")
             messages.append(f"{what.replace('{rows}', rows)}, {first} line {line}: {quote(text)}.")
         return [Note(f"{self.path}: {message}") for message in messages]

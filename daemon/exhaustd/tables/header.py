@@ -165,7 +165,8 @@ def _holds_time(index: int, name: str, data: list[Row]) -> bool:
         numbers = [float(cell.replace(",", ".")) for cell in cells]
     except ValueError:
         return False
-    return is_time_name(name) and all(a <= b for a, b in pairwise(numbers))
+    falls = sum(a > b for a, b in pairwise(numbers))
+    return is_time_name(name) and falls <= len(numbers) / 10
 
 
 def _columns(names: list[str], units: list[str], count: int, data: list[Row]) -> list[Column]:
@@ -195,7 +196,7 @@ def find_layout(
         raise refusal(
             path,
             None,
-            f"There is no row of numbers in the first {rows[-1].line:,} lines, which start with "
+            f"There is no row of numbers up to line {rows[-1].line:,}; the file starts with "
             f"{quote(rows[0].text)}. If the file has data, set header_line, delimiter or encoding.",
         )
     indexes = [i for i, kind in enumerate(typical.contents) if kind in VALUES]

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from exhaustd.tables.cells import parse_number, possible_marks, split_unit, tidy
 from exhaustd.tables.columns import Column, known_unit
 from exhaustd.tables.findings import quote, refusal
+from exhaustd.tables.grid import Grid
 from exhaustd.tables.table import Table
 
 _ROWS_SEARCHED = 200
@@ -62,10 +63,15 @@ class NumberColumn:
         self._mark_is_set = mark_is_set
         self._unit = known_unit(unit)
 
-    def read(
+    def read(self, grid: Grid) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        """The values, and which cells are filled."""
+        if self._column in grid.floats:
+            return grid.floats[self._column], np.ones(len(grid.lines), dtype=bool)
+        return self.read_cells(grid.lines, grid.cells(self._column))
+
+    def read_cells(
         self, lines: Sequence[int] | NDArray[np.int64], cells: list[str]
     ) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-        """The values, and which cells are filled."""
         values = self._read_plain(cells)
         if values is not None:
             return values, np.ones(len(cells), dtype=bool)

@@ -51,14 +51,17 @@ def _epoch_s(first: float, unit: str) -> float | None:
     return _LABVIEW_EPOCH_S if unit == "s" and first > _YEAR_2065_S else 0
 
 
-def _is_hhmmss(numbers: NDArray[np.float64], step: float) -> bool:
+def _is_hhmmss(numbers: NDArray[np.float64]) -> bool:
     """Whether the numbers leap from 59 to 100, as a clock without its colons does."""
-    if numbers.min() < 0 or numbers.max() >= 240_000 or step > 10:
+    on_clock = (
+        (numbers >= 0) & (numbers < 240_000) & (numbers % 100 < 60) & (numbers % 10_000 < 6000)
+    )
+    steps_s = np.diff(NumericTime("hhmmss").seconds(numbers)) % DAY_S
+    new_minute = np.diff(numbers // 100) != 0
+    within_s = steps_s[~new_minute & (steps_s > 0)]
+    if not (on_clock.all() and new_minute.any() and within_s.size):
         return False
-    on_clock = (numbers % 100 < 60) & (numbers // 100 % 100 < 60)
-    clock_steps = np.diff(NumericTime("hhmmss").seconds(numbers)) % DAY_S
-    at_minutes = clock_steps[np.diff(numbers // 100) != 0]
-    return bool(on_clock.all() and at_minutes.size and np.median(at_minutes) <= 2 * step)
+    return bool(np.median(steps_s[new_minute]) <= 2 * np.median(within_s) <= 2 * _SLOW_STEP_S)
 
 
 def _guess_unit(numbers: NDArray[np.float64], step: float) -> str | None:
@@ -74,7 +77,7 @@ def _guess_unit(numbers: NDArray[np.float64], step: float) -> str | None:
         return None
     if len(numbers) >= 5 and np.isclose(step, _STEPS_LIKE_MS, rtol=0.05).any():
         return None
-    return "hhmmss" if _is_hhmmss(numbers, step) else "s"
+    return "hhmmss" if _is_hhmmss(numbers) else "s"
 
 
 def find_numeric_time(

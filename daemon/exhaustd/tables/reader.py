@@ -9,9 +9,9 @@ from exhaustd.instruments import Block, Note, Series, Status
 from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, check_unit
 from exhaustd.tables.columns import Column
-from exhaustd.tables.findings import Findings, refusal
+from exhaustd.tables.findings import Findings, quote, refusal
+from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn, find_decimal_marks
-from exhaustd.tables.rows import Grid
 from exhaustd.tables.settings import TableSettings
 from exhaustd.tables.spreading import Rows, Spreader
 from exhaustd.tables.table import Table, open_table
@@ -19,6 +19,7 @@ from exhaustd.tables.timeline import Timeline
 from exhaustd.tables.times import TimeFinder, Times
 
 _GASES = {name for name, quantity in QUANTITIES.items() if quantity.kind is Kind.GAS}
+_NO_TIME = "Skipped {rows} with no readable time"
 
 
 def _evenly_spaced(interval_s: float) -> Times:
@@ -31,14 +32,6 @@ def _evenly_spaced(interval_s: float) -> Times:
         return np.round(np.arange(count - len(grid.lines), count) * interval_s, 9)
 
     return Times(read)
-
-
-def _only(grid: Grid, keep: NDArray[np.bool_]) -> Grid:
-    if keep.all():
-        return grid
-    rows = np.flatnonzero(keep).tolist()
-    cells = {column: [cells[row] for row in rows] for column, cells in grid.cells.items()}
-    return Grid(grid.lines[keep], cells, grid.progress)
 
 
 class _Recording:
@@ -63,6 +56,7 @@ class _Recording:
             self._columns.append(table.column(settings.status.source))
             self._states = StateColumn(self._columns[-1], settings.status, findings)
         self._is_gas = np.array([(c.quantity or n) in _GASES for n, c in settings.channels.items()])
+        self._timed_rows = 0
         self._times = self._find_times()
         self._timeline = Timeline(self._times, settings, findings)
 
@@ -80,29 +74,30 @@ class _Recording:
 
     def read(self) -> Iterator[Block | Note]:
         spreader = Spreader(self._findings)
-        for grid in self._table.grids(self._columns, self._findings):
+        for grid in self._table.grids(self._columns, self._marks, self._findings):
             yield from self._block(spreader.take(self._rows(grid)), grid.progress)
         yield from self._block(spreader.finish(), progress=1.0)
         self._finish()
         yield from self._findings.notes()
 
     def _stamp_text(self, grid: Grid, row: int) -> str:
-        return " ".join(grid.cells[column][row] for column in self._time_columns)
+        return " ".join(grid.cells(column)[row] for column in self._time_columns)
 
     def _timed(self, grid: Grid) -> tuple[Grid, NDArray[np.float64]]:
         """The rows that have a time, and their times."""
         stamps_s = self._times.read(grid)
         readable = ~np.isnan(stamps_s)
         for row in np.flatnonzero(~readable).tolist():
-            if any(cells[row].strip() for cells in grid.cells.values()):
+            if any(grid.cells(column)[row].strip() for column in self._columns):
                 line, text = int(grid.lines[row]), self._stamp_text(grid, row)
-                self._findings.count("Skipped {rows} with no readable time", line, text)
-        stamped = _only(grid, readable)
+                self._findings.count(_NO_TIME, line, text)
+        stamped = grid.only(readable)
+        self._timed_rows += len(stamped.lines)
         t_s = self._timeline.place(
             stamps_s[readable], stamped.lines, lambda row: self._stamp_text(stamped, row)
         )
         placed = ~np.isnan(t_s)
-        return _only(stamped, placed), t_s[placed]
+        return stamped.only(placed), t_s[placed]
 
     def _rows(self, grid: Grid) -> Rows:
         grid, t_s = self._timed(grid)
@@ -124,14 +119,14 @@ class _Recording:
 
     def _finish(self) -> None:
         layout = self._table.layout
+        if (untimed := self._findings.counted(_NO_TIME)) and untimed.rows > self._timed_rows:
+            problem = f"Most rows have no readable time, the first of them {quote(untimed.text)}."
+            mend = "Check time and date_order, or use interval_s."
+            raise refusal(self._table.path, untimed.line, f"{problem} {mend}")
         for column in self._values:
             column.finish()
         if not any(column.has_numbers for column in self._values):
-            notes = [
-                note.message.removeprefix(f"{self._table.path}: ")
-                for note in self._findings.notes()
-            ]
-            problem = " ".join(["No channel has a single reading.", *notes[:1], *notes[1:][-2:]])
+            problem = "No channel has a single reading. Check source and delimiter."
             raise refusal(self._table.path, layout.data[0].line, problem)
         if self._states:
             self._states.finish()

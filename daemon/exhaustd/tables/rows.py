@@ -2,16 +2,15 @@
 
 import re
 from collections import deque
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from exhaustd.tables.cells import VALUES, Content, content, fold, is_comment
 from exhaustd.tables.columns import Column, columns_named
-from exhaustd.tables.dialect import SPACES, split, split_evenly
+from exhaustd.tables.dialect import SPACES, split
 from exhaustd.tables.findings import Findings, refusal
+from exhaustd.tables.grid import Grid, columns_of, cut_evenly
 from exhaustd.tables.header import Layout
 from exhaustd.tables.lines import BREAK, Lines
 
@@ -28,24 +27,26 @@ _MISALIGNED = "Skipped {rows} with cells that do not line up with the columns"
 _SHORT = "Took the cells missing from the end of {rows} as empty"
 
 
-class Grid(NamedTuple):
-    """The wanted cells of some rows. A damaged row keeps its place, with every cell empty."""
-
-    lines: NDArray[np.int64]
-    cells: dict[Column, list[str]]
-    progress: float | None
-
-
 class RowSieve:
     """Takes a file's blocks in order. What becomes of a row does not depend on their size."""
 
     def __init__(
-        self, layout: Layout, delimiter: str, columns: Sequence[Column], findings: Findings
+        self,
+        layout: Layout,
+        delimiter: str,
+        columns: Sequence[Column],
+        marks: Mapping[Column, str],
+        findings: Findings,
     ) -> None:
         self._layout = layout
         self._delimiter = delimiter
         self._columns = columns
         self._indexes = {column.index for column in columns}
+        self._marks = {
+            column: mark
+            for column, mark in marks.items()
+            if layout.data[-1].holds(column.index) is Content.NUMBER
+        }
         self._findings = findings
         self._width = max(layout.width, max(self._indexes) + 1)
         self._recent: deque[list[str]] = deque(maxlen=_RECENT_ROWS)
@@ -71,24 +72,20 @@ class RowSieve:
     def _take_regular(self, lines: Lines) -> Grid | None:
         """The quick way, for a block in which `_sift` would pass every row as it is."""
         count = self._layout.cell_count
-        cells = split_evenly(lines.texts, self._delimiter, count)
-        if cells is None or count <= max(self._indexes):
+        cut = cut_evenly(lines.texts, self._delimiter, count, self._marks)
+        if cut is None or count <= max(self._indexes):
             return None
-        if any(any(cells[index::count]) for index in range(self._width, count)):
+        cells_at, floats = cut
+        if any(any(cells_at(index)) for index in range(self._width, count)):
             return None
-        firsts = cells[::count]
-        all_digits_first = min(firsts) >= "0" and max(firsts) < ":"
-        if not all_digits_first and not all(map(self._opens_data, set(firsts))):
+        all_digits_first = min(lines.texts) >= "0" and max(lines.texts) < ":"
+        if not all_digits_first and not all(map(self._opens_data, set(cells_at(0)))):
             return None
         self._recent.extend(split(text, self._delimiter) for text in lines.texts[-_RECENT_ROWS:])
-        numbers = lines.numbers
-        return Grid(
-            np.arange(numbers[0], numbers[-1] + 1)
-            if isinstance(numbers, range)
-            else np.array(numbers),
-            {column: cells[column.index :: count] for column in self._columns},
-            lines.progress,
-        )
+        first, last = lines.numbers[0], lines.numbers[-1]
+        unbroken = last - first + 1 == len(lines.numbers)
+        numbers = np.arange(first, last + 1) if unbroken else np.array(lines.numbers)
+        return Grid(numbers, cells_at, floats, lines.progress)
 
     def _take_singly(self, lines: Lines) -> Grid:
         numbers, rows = [], []
@@ -97,8 +94,7 @@ class RowSieve:
             if cells is not None:
                 numbers.append(number)
                 rows.append(cells + [""] * (self._width - len(cells)))
-        picked = {column: [row[column.index] for row in rows] for column in self._columns}
-        return Grid(np.array(numbers, dtype=np.int64), picked, lines.progress)
+        return Grid(np.array(numbers, dtype=np.int64), columns_of(rows), {}, lines.progress)
 
     def _sift(self, line: int, text: str) -> list[str] | None:
         """A row's cells; none of them if it is damaged; None if it is not a row of data."""

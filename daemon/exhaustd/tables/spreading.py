@@ -11,6 +11,7 @@ from exhaustd.tables.findings import Findings, refusal
 
 MAX_ROWS_PER_STAMP = 100_000
 _COARSEST_STAMP_S = 60.0
+_FEW_ROWS = 9
 _GAP_RATIO = 1.5
 
 
@@ -66,18 +67,23 @@ class Spreader:
             readings = np.add.reduceat(rows.status != NO_READING, starts, axis=1, dtype=np.int64)
             shares = np.where(readings.max(axis=0) > 1, sizes, 1)
         if shares.max() > 1:
-            if len(starts) == 1 and self._run_before[0] == -np.inf:
-                raise self._stuck(int(rows.lines[0]), f"all {sizes[0]:,}")
-            offsets_s = self._offsets_s(rows.t_s[starts], sizes, shares)[:stop]
+            gaps_s = np.diff(rows.t_s[starts], prepend=self._run_before[0], append=np.inf)
+            span_s = np.minimum(gaps_s[:-1], gaps_s[1:])
+            stuck = (span_s > _COARSEST_STAMP_S) & (
+                shares > np.where(np.isinf(span_s), 1, _FEW_ROWS)
+            )
+            if stuck[:count].any():
+                run = stuck.argmax()
+                raise self._stuck(int(rows.lines[starts[run]]), f"{sizes[run]:,}")
+            offsets_s = self._offsets_s(gaps_s, sizes, shares)[:stop]
             self._tell(ready, offsets_s)
             ready = ready._replace(t_s=ready.t_s + offsets_s)
         self._run_before = float(rows.t_s[stop - 1]), int(shares[count - 1])
         return ready
 
     def _offsets_s(
-        self, stamps_s: NDArray[np.float64], sizes: NDArray[np.intp], shares: NDArray[np.intp]
+        self, gaps_s: NDArray[np.float64], sizes: NDArray[np.intp], shares: NDArray[np.intp]
     ) -> NDArray[np.float64]:
-        gaps_s = np.diff(stamps_s, prepend=self._run_before[0], append=np.inf)
         before_s, after_s = gaps_s[:-1], gaps_s[1:]
         span_s = np.minimum(np.minimum(before_s, after_s), _COARSEST_STAMP_S)
         # At either side of a gap, a run fills only part of its stamp, at its neighbour's pace.

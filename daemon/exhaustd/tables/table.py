@@ -1,7 +1,7 @@
 """An opened table: which sheet, how it is laid out, and where the config's columns are."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,9 +12,10 @@ from exhaustd.tables.cells import VALUES, Source, fold
 from exhaustd.tables.columns import Column, columns_named
 from exhaustd.tables.dialect import SPACES, find_delimiter, whole_rows
 from exhaustd.tables.findings import Findings, quote, refusal
+from exhaustd.tables.grid import Grid
 from exhaustd.tables.header import Layout, find_layout
 from exhaustd.tables.lines import Lines, read_text
-from exhaustd.tables.rows import Grid, RowSieve
+from exhaustd.tables.rows import RowSieve
 from exhaustd.tables.settings import TableFormat
 
 HEAD_LINES = 1500
@@ -36,17 +37,18 @@ class Table:
     delimiter: str
     source: LineSource
 
-    def grids(self, columns: Sequence[Column], findings: Findings | None = None) -> Iterator[Grid]:
-        """The rows of data from the top, in blocks. A look ahead passes no `findings`."""
-        findings = findings or Findings(self.path)
-        sieve = RowSieve(self.layout, self.delimiter, columns, findings)
+    def grids(
+        self, columns: Sequence[Column], marks: Mapping[Column, str], findings: Findings
+    ) -> Iterator[Grid]:
+        """The rows of data from the top, in blocks. `marks` are decimal marks, where known."""
+        sieve = RowSieve(self.layout, self.delimiter, columns, marks, findings)
         blocks = _from_line(self.source(findings), self.layout.data[0].line)
         return map(sieve.take, whole_rows(blocks, self.delimiter))
 
     def rows(self, columns: Sequence[Column]) -> Iterator[tuple[int, Sequence[str]]]:
         """Each row's line and cells, for looking ahead."""
-        for grid in self.grids(columns):
-            cells = zip(*(grid.cells[column] for column in columns), strict=True)
+        for grid in self.grids(columns, {}, Findings(self.path)):
+            cells = zip(*map(grid.cells, columns), strict=True)
             yield from zip(grid.lines.tolist(), cells, strict=True)
 
     def column(self, source: Source) -> Column:

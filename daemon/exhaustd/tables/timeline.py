@@ -25,6 +25,7 @@ class LocalTime:
     def __init__(self, zone: tzinfo) -> None:
         self._zone = zone
         self._last_s = -math.inf
+        self._repeat_ends_s = -math.inf
 
     def _offsets_s(self, local_s: float) -> list[float]:
         local = _EPOCH + timedelta(seconds=min(max(local_s, 0), 2e11))
@@ -38,8 +39,9 @@ class LocalTime:
         later_s = local_s - offsets_s[grain_of_row, 1]
         for row in np.flatnonzero(later_s > utc_s).tolist():
             before_s = utc_s[row - 1] if row else self._last_s
-            if before_s - utc_s[row] > 60:
+            if before_s - utc_s[row] > 60 or later_s[row] < self._repeat_ends_s:
                 utc_s[row] = later_s[row]
+                self._repeat_ends_s = later_s[row] + HOUR_S
         self._last_s = float(utc_s[-1])
         return utc_s
 

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from exhaustd.tables.cells import Content, content
 from exhaustd.tables.columns import Column, time_unit
 from exhaustd.tables.findings import Findings, quote, refusal
+from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn
 from exhaustd.tables.numeric_time import find_numeric_time
-from exhaustd.tables.rows import Grid
 from exhaustd.tables.settings import TableSettings
 from exhaustd.tables.stamp_column import StampColumn, find_date_order
 from exhaustd.tables.stamps import DAY_S, Stamp, parse_stamp
@@ -53,13 +53,13 @@ class TimeFinder:
     def find(self, columns: Sequence[Column]) -> Times:
         if len(columns) == 1:
             return self._alone(columns[0])
-        date, clock = columns
-        if self._holds_dates(date):
-            return self._with_date(date, clock)
-        if self._holds_dates(clock):
-            return self._with_date(clock, date)
-        line, cell = self._sample(date)[0]
-        problem = f"{quote(cell)} in {date.label} is not a date. Give time as one column."
+        # The two may come in either order. A count of seconds can pass for a serial date.
+        for holds_dates in (self._holds_written_dates, self._holds_serial_dates):
+            for date, clock in (columns, columns[::-1]):
+                if holds_dates(date):
+                    return self._with_date(date, clock)
+        line, cell = self._sample(columns[0])[0]
+        problem = f"{quote(cell)} in {columns[0].label} is not a date. Give time as one column."
         raise refusal(self._table.path, line, problem)
 
     def _sample(self, column: Column) -> list[tuple[int, str]]:
@@ -105,14 +105,16 @@ class TimeFinder:
         kind = find_numeric_time(column, unit, numbers, sample[0], self._findings)
         dated = kind.epoch_s is not None
         return Times(
-            lambda grid: kind.seconds(reader.read(grid.lines, grid.cells[column])[0]),
+            lambda grid: kind.seconds(reader.read(grid)[0]),
             dated=dated,
             zoned=dated and kind.unit != "d",
             wrap_s=DAY_S if kind.unit in ("hhmmss", "d") and not dated else None,
         )
 
     def _sample_numbers(self, column: Column, sample: list[tuple[int, str]]) -> NDArray[np.float64]:
-        numbers, _ = self._numbers[column].read([n for n, _ in sample], [c for _, c in sample])
+        numbers, _ = self._numbers[column].read_cells(
+            [n for n, _ in sample], [c for _, c in sample]
+        )
         return numbers[np.abs(numbers) < 1e20]
 
     def _stamped(
@@ -130,7 +132,7 @@ class TimeFinder:
         reader = StampColumn(dated, zoned, self._date_order(column) if dated else "", pair_unit_s)
         no_hours = pair_unit_s == 1 and all(len(stamp.fields) == 2 for stamp in stamps)
         wrap_s = None if dated else HOUR_S if no_hours else DAY_S
-        return Times(lambda grid: reader.read(grid.cells[column]), dated, zoned, wrap_s)
+        return Times(lambda grid: reader.read(grid.cells(column)), dated, zoned, wrap_s)
 
     def _pair_unit_s(
         self, column: Column, sample: list[tuple[int, str]], stamps: list[Stamp], beside_date: bool
@@ -157,23 +159,24 @@ class TimeFinder:
     def _date_order(self, column: Column) -> str:
         return self._settings.date_order or find_date_order(self._table, column)
 
-    def _holds_dates(self, column: Column) -> bool:
+    def _holds_written_dates(self, column: Column) -> bool:
+        return any(stamp.date for stamp in self._stamps(self._sample(column), dots_are_date=True))
+
+    def _holds_serial_dates(self, column: Column) -> bool:
         sample = self._sample(column)
-        if stamps := self._stamps(sample, dots_are_date=True):
-            return any(stamp.date for stamp in stamps)
         has_numbers = self._sample_numbers(column, sample).size > 0
         return has_numbers and self._numeric(column, sample, "d").dated
 
     def _dates(self, column: Column) -> Times:
-        sample = self._sample(column)
-        if not self._stamps(sample, dots_are_date=True):
-            return self._numeric(column, sample, "d")
+        if not self._holds_written_dates(column):
+            return self._numeric(column, self._sample(column), "d")
         order = self._date_order(column)
         reader = StampColumn(dated=True, zoned=False, date_order=order, dots_are_date=True)
-        return Times(lambda grid: reader.read(grid.cells[column]), dated=True)
+        return Times(lambda grid: reader.read(grid.cells(column)), dated=True)
 
     def _with_date(self, date: Column, column: Column) -> Times:
         sample = self._sample(column)
+        within_second = False
         if stamps := self._stamps(sample):
             clock = self._stamped(column, sample, stamps, beside_date=True)
         else:
@@ -181,6 +184,7 @@ class TimeFinder:
             numbers = self._sample_numbers(column, sample)
             day_fraction = not unit and len(numbers) > 1 and 0 < numbers.max() < 1
             clock = self._numeric(column, sample, "d" if day_fraction else unit)
+            within_second = unit == "ms" and numbers.max() < 1000
         if clock.wrap_s == HOUR_S:
             self._findings.remark(
                 f"The times in {column.label} have no hour, so dates are not used."
@@ -192,7 +196,7 @@ class TimeFinder:
         def read(grid: Grid) -> NDArray[np.float64]:
             dates_s = dates.read(grid)
             # A spreadsheet's date cell may hide a time, which a clock column then repeats.
-            return (np.floor(dates_s / DAY_S) * DAY_S if clock.wrap_s else dates_s) + clock.read(
+            return (dates_s if within_second else np.floor(dates_s / DAY_S) * DAY_S) + clock.read(
                 grid
             )
 
