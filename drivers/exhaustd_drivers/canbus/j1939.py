@@ -8,6 +8,8 @@ EVERYONE = 0xFF
 NULL_ADDRESS = 0xFE
 HIGHEST_VALID_BYTE = 0xFA
 """A value whose most significant byte is above this is a code: FE error, FF not available."""
+SENSOR_PGNS = {0xF00E: "Engine-out", 0xF00F: "Outlet"}
+"""The NOx and O2 sensors. They sit in the exhaust, so they read wet."""
 NOX_SENSOR_OFF = 0xFAFF
 """The highest valid code, at which a NOx sensor rests while it is not running."""
 

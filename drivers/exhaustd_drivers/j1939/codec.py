@@ -9,11 +9,11 @@ from exhaustd_drivers.canbus.decoding import Decoder, Value
 from exhaustd_drivers.canbus.j1939 import (
     HIGHEST_VALID_BYTE,
     NOX_SENSOR_OFF,
+    SENSOR_PGNS,
     TRANSPORT_PGNS,
     Reassembler,
     pgn_of,
 )
-from exhaustd_drivers.canbus.settings import Conversion
 from exhaustd_drivers.j1939.parameters import (
     ACTUAL_TORQUE,
     BRAKE_POWER,
@@ -21,7 +21,6 @@ from exhaustd_drivers.j1939.parameters import (
     FRICTION_TORQUE,
     PARAMETERS,
     REFERENCE_TORQUE,
-    SENSOR_PGNS,
     Parameter,
     Source,
     pgns_of,
@@ -77,7 +76,6 @@ def sensor_status(parameter: Parameter, data: bytes) -> Status:
 class _Wanted(NamedTuple):
     channel: str
     source: Source
-    conversion: Conversion
     heeds_sensor: bool
 
 
@@ -94,7 +92,7 @@ class J1939Decoder(Decoder):
             source = channel.parsed_source
             carrier, *others = pgns_of(source)
             heeds_sensor = channel.sensor_status and carrier in SENSOR_PGNS
-            wanted = _Wanted(name, source, channel.conversion, heeds_sensor)
+            wanted = _Wanted(name, source, heeds_sensor)
             self._wanted.setdefault(carrier, []).append(wanted)
             for pgn in others:
                 self._wanted.setdefault(pgn, [])
@@ -111,7 +109,7 @@ class J1939Decoder(Decoder):
         if self._needs_torque:
             self._remember_torques(t_s, pgn, sender, data)
         values: list[Value] = []
-        for channel, source, (factor, offset), heeds_sensor in self._wanted[pgn]:
+        for channel, source, heeds_sensor in self._wanted[pgn]:
             status = Status.OK
             if isinstance(source, str):
                 value = self._brake_output(t_s, sender, data, source)
@@ -123,7 +121,7 @@ class J1939Decoder(Decoder):
                         self._fault_bytes[pgn, sender] = data[5:8]
             if status is Status.OK and math.isnan(value):
                 status = Status.INVALID
-            values.append((channel, sender, value * factor + offset, status))
+            values.append((channel, sender, value, status))
         return values
 
     def faults(self) -> tuple[str, ...]:

@@ -3,18 +3,12 @@
 from collections.abc import AsyncIterator, Iterator, Sequence
 
 from exhaustd.instruments import Asleep, Block, ChannelFacts, Driver, Frame, Link, Note, Report
-from exhaustd_drivers.canbus.j1939 import pgn_of
+from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, pgn_of
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
 from exhaustd_drivers.j1939.codec import ENGINE_PGN, J1939Decoder, read_parameter
-from exhaustd_drivers.j1939.parameters import (
-    ENGINE_SPEED,
-    PARAMETERS,
-    SENSOR_PGNS,
-    pgns_of,
-    unit_of,
-)
+from exhaustd_drivers.j1939.parameters import ENGINE_SPEED, PARAMETERS, pgns_of, unit_of
 from exhaustd_drivers.j1939.requests import Requester, request_periods_s
 from exhaustd_drivers.j1939.settings import J1939Settings
 
@@ -34,11 +28,9 @@ class J1939Driver(Driver[J1939Settings]):
         super().__init__(settings)
 
     def describe(self, channel: str) -> ChannelFacts:
-        settings = self.settings.channels[channel]
-        source = settings.parsed_source
-        _ = settings.conversion  # It raises if the unit does not suit the source.
+        source = self.settings.channels[channel].parsed_source
         is_wet = pgns_of(source)[0] in SENSOR_PGNS
-        return ChannelFacts(settings.unit or unit_of(source), "wet" if is_wet else None)
+        return ChannelFacts(unit_of(source), "wet" if is_wet else None)
 
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         listener = Listener(self.settings, J1939Decoder(self.settings))

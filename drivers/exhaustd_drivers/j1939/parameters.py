@@ -62,9 +62,6 @@ PARAMETERS = {
 
 ENGINE_SPEED, ACTUAL_TORQUE, FRICTION_TORQUE, REFERENCE_TORQUE = 190, 513, 514, 544
 
-SENSOR_PGNS = {0xF00E: "Engine-out", 0xF00F: "Outlet"}
-"""The NOx and O2 sensors. They sit in the exhaust, so they read wet."""
-
 BRAKE_TORQUE, BRAKE_POWER = "brake torque", "brake power"
 _DERIVED_UNITS = {BRAKE_TORQUE: "Nm", BRAKE_POWER: "kW"}
 

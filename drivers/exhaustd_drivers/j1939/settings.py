@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 from pydantic import Field, field_validator
 
-from exhaustd_drivers.canbus.settings import CanChannel, CanSettings, Conversion
-from exhaustd_drivers.j1939.parameters import Source, parse_source, unit_of
+from exhaustd_drivers.canbus.settings import CanChannel, CanSettings
+from exhaustd_drivers.j1939.parameters import Source, parse_source
 
 
 class J1939Channel(CanChannel):
@@ -24,10 +24,6 @@ class J1939Channel(CanChannel):
     @property
     def parsed_source(self) -> Source:
         return parse_source(self.source)
-
-    @property
-    def conversion(self) -> Conversion:
-        return Conversion.between(unit_of(self.parsed_source), self.unit)
 
 
 class J1939Settings(CanSettings):

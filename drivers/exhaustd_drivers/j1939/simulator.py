@@ -4,7 +4,7 @@ import math
 
 from exhaustd.instruments import Frame, Status
 from exhaustd.testing import Signals, Simulator
-from exhaustd_drivers.canbus.j1939 import make_frames, pgn_of
+from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, make_frames, pgn_of
 from exhaustd_drivers.canbus.pacing import Schedule
 from exhaustd_drivers.j1939.codec import ENGINE_PGN, KW_PER_NM_RPM, write_parameter
 from exhaustd_drivers.j1939.parameters import (
@@ -15,7 +15,6 @@ from exhaustd_drivers.j1939.parameters import (
     FRICTION_TORQUE,
     PARAMETERS,
     REFERENCE_TORQUE,
-    SENSOR_PGNS,
     Source,
     pgns_of,
 )
@@ -91,7 +90,6 @@ class J1939Simulator(Simulator[J1939Settings]):
         for source, name in self._channels[sender].items():
             if pgn in pgns_of(source) or source in (FRICTION_TORQUE, REFERENCE_TORQUE):
                 value, status = self.signals.read(name, t_s)
-                value = self.settings.channels[name].conversion.to_protocol(value)
                 values[source] = value if status is Status.OK else math.nan
                 statuses.add(status)
         return values, statuses

@@ -1,7 +1,9 @@
 """ASAM MDF4 bus logs. python-can's reader unpacks them one field at a time, which is slow."""
 
+import gc
 import heapq
 import logging
+import sys
 from collections.abc import Iterator
 from operator import itemgetter
 from pathlib import Path
@@ -19,14 +21,7 @@ class MdfLog:
         self._path = path
 
     def read_rows(self) -> Iterator[Row]:
-        try:
-            from asammdf import MDF
-        except ImportError:
-            raise UnreadableError(
-                "Reading MDF4 needs an extra package: pip install 'exhaustd[mdf]'"
-            ) from None
-        logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # It logs what it then raises.
-        with MDF(self._path, process_bus_logging=False) as mdf:  # type: ignore[call-arg]
+        with _open(self._path) as mdf:
             counts = {
                 group: mdf.groups[group].channel_group.cycles_nr
                 for group, _ in mdf.channels_db.get(_FRAMES, ())
@@ -41,6 +36,27 @@ class MdfLog:
             for done, row in enumerate(heapq.merge(*groups, key=itemgetter(0)), 1):
                 self.progress = done / total
                 yield row
+
+
+def _open(path: Path) -> Any:
+    try:
+        from asammdf import MDF
+    except ImportError:
+        raise UnreadableError(
+            "Reading MDF4 needs an extra package: pip install 'exhaustd[mdf]'"
+        ) from None
+    logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # It logs what it then raises.
+    # An MDF object that failed to open prints a traceback as it is collected.
+    usual_hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
+    try:
+        try:
+            return MDF(path, process_bus_logging=False)  # type: ignore[call-arg]
+        except Exception as error:
+            reason = str(error).partition("\n")[0][:120]
+        gc.collect()
+    finally:
+        sys.unraisablehook = usual_hook
+    raise UnreadableError(f"This MDF file is damaged ({reason}). Copy it from the logger again.")
 
 
 def _read_group(mdf: Any, group: int, count: int) -> Iterator[Row]:

@@ -108,7 +108,8 @@ def _row(message: can.Message, first_bus: int) -> Row:
     channel = message.channel
     bus = str(channel + first_bus if isinstance(channel, int) else channel or "")
     data = bytes(message.data)
-    return message.timestamp, message.arbitration_id, message.is_extended_id, data, bus
+    # A damaged database can hold anything in any column.
+    return float(message.timestamp), int(message.arbitration_id), message.is_extended_id, data, bus
 
 
 def _with_absolute_stamps(lines: Iterator[str]) -> Iterator[str]:
