@@ -1,0 +1,1 @@
+"""Any CAN instrument that a DBC file describes."""

@@ -1,0 +1,1 @@
+"""OBD-II service 01, over CAN or through an ELM327 adapter."""
