@@ -6,9 +6,10 @@ from exhaustd.chemistry.fuel import Fuel
 from exhaustd.chemistry.numbers import Numbers, anywhere, choose, clip, magnitude, only_if, ratio
 from exhaustd.chemistry.rq import rq_from_balance
 
-_USUAL_RQ = 0.68
-# From methane with four times its volume of hydrogen to CO. Only a transient reads beyond them.
-_LEAST_RQ, _MOST_RQ = 0.25, 2.0
+# The search is for the demand, O2 per carbon: 1/RQ, which unlike RQ has no pole where O2 lags.
+_USUAL_DEMAND = 1.46
+# From CO to methane with four times its volume of hydrogen. Only a transient reads beyond them.
+_LEAST_DEMAND, _MOST_DEMAND = 0.5, 4.0
 _TOLERANCE = 1e-11
 _MOST_PASSES = 30
 
@@ -29,26 +30,26 @@ def infer_fuel(
     Where nothing burns there is no RQ, and the balance is that of a usual fuel.
     """
 
-    def solve(rq: Numbers) -> Balance:
-        fuel = Fuel.from_rq(rq, beta)
+    def solve(demand: Numbers) -> Balance:
+        fuel = Fuel.from_rq(1 / demand, beta)
         return solve_balance(fuel, intake, co2=co2, dilution=dilution, **other_gases)
 
-    def error_of(rq: Numbers) -> tuple[Balance, Numbers]:
-        balance = solve(rq)
-        shown = clip(rq_from_balance(balance, o2), _LEAST_RQ, _MOST_RQ)
-        return balance, choose(shown == shown, shown - rq, 0.0)
+    def error_of(demand: Numbers) -> tuple[Balance, Numbers]:
+        balance = solve(demand)
+        shown = clip(ratio(1.0, rq_from_balance(balance, o2)), _LEAST_DEMAND, _MOST_DEMAND)
+        return balance, choose(shown == shown, shown - demand, 0.0)
 
     # The fuel sets the water and the H2, which move the RQ: a secant search closes the loop.
-    rq = only_if(o2.value == o2.value, _USUAL_RQ)
-    balance, error = error_of(rq)
+    demand = only_if(o2.value == o2.value, _USUAL_DEMAND)
+    balance, error = error_of(demand)
     step = error
     for _ in range(_MOST_PASSES):
         searching = magnitude(error) > _TOLERANCE
         if not anywhere(searching):
             return balance
-        last_rq, last_error = rq, error
-        rq = choose(searching, clip(rq + step, _LEAST_RQ, _MOST_RQ), rq)
-        balance, error = error_of(rq)
-        slope = ratio(last_error - error, rq - last_rq)
+        last_demand, last_error = demand, error
+        demand = choose(searching, clip(demand + step, _LEAST_DEMAND, _MOST_DEMAND), demand)
+        balance, error = error_of(demand)
+        slope = ratio(last_error - error, demand - last_demand)
         step = error / choose(slope > 0.1, slope, 1.0)
-    return solve(only_if(magnitude(error) <= _TOLERANCE, rq))
+    return solve(only_if(magnitude(error) <= _TOLERANCE, demand))

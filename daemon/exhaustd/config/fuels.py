@@ -1,77 +1,124 @@
 """`[fuel]` and `[fuels.NAME]`."""
 
 from dataclasses import dataclass
+from typing import Literal
 
-from exhaustd.chemistry import FUELS, Fuel
+from exhaustd import fuel_text
+from exhaustd.chemistry import Fuel, mix_fuels
+from exhaustd.chemistry.fuel import shares_of
+from exhaustd.chemistry.presets import SOLID_FUELS
 from exhaustd.config.validation import KeyedError, about
-from exhaustd.errors import suggest
 from exhaustd.instruments.settings import Settings
-from exhaustd.units import Dimension, parse_value
 
 MAIN_FUEL = ""
 """The name under which `[fuel]` stands among the fuels."""
 
 _MOST_HYDROGEN_PER_CARBON = 6  # 1065.520(f)
+_COMPOSITIONS = ("preset", "formula", "mass_percent", "mole_percent")
 
 
-class FuelSettings(Settings):
+class _Description(Settings):
     preset: str | None = None
     formula: str | None = None
     mass_percent: dict[str, float] | None = None
+    mole_percent: dict[str, float] | None = None
+    moisture: str | None = None
+    ash: str | None = None
     density: str | None = None
+    hhv: str | None = None
+    lhv: str | None = None
+    renewable: str | None = None
+
+
+class BlendPart(_Description):
+    percent: float
+
+
+class FuelSettings(_Description):
+    blend: list[BlendPart] | None = None
+    blend_by: Literal["mass", "volume", "moles"] | None = None
 
 
 @dataclass(frozen=True)
 class ConfiguredFuel:
     composition: Fuel
     density_g_l: float | None
+    """As the config states it, for a flow meter. The composition's may be only typical."""
     label: str
 
 
 def resolve_fuel(settings: FuelSettings) -> ConfiguredFuel:
     """Raises ValueError."""
-    composition, label = _composition(settings)
-    if composition.alpha > _MOST_HYDROGEN_PER_CARBON:
+    if settings.blend is None and settings.blend_by is not None:
+        raise KeyedError("blend_by", "There is no blend. Add one, or remove this key.")
+    fuel, label = _single(settings) if settings.blend is None else _blend(settings, settings.blend)
+    fuel = _with_properties(fuel, settings)
+    if fuel.alpha > _MOST_HYDROGEN_PER_CARBON:
         raise ValueError(
             "With more than 6 hydrogen atoms per carbon atom the regulation asks for the hydrogen "
             "balance of 1065.656, which exhaustd does not have. Check the composition."
         )
-    if composition.o2_per_carbon <= 0:
-        raise ValueError(
-            "This takes no oxygen to burn, so it is not a fuel. Check the composition."
-        )
-    density_g_l = None
-    if settings.density is not None:
-        with about("density"):
-            density_g_l = parse_value(settings.density, Dimension.DENSITY)
-        if not 0.1 <= density_g_l <= 2000:
-            raise KeyedError("density", f"No fuel weighs {density_g_l:g} g/L. Check the unit.")
-    return ConfiguredFuel(composition, density_g_l, label)
+    fuel_text.check_burns(fuel)
+    stated_density = None if settings.density is None else fuel.density_g_l
+    return ConfiguredFuel(fuel, None if stated_density is None else float(stated_density), label)
 
 
-def _composition(settings: FuelSettings) -> tuple[Fuel, str]:
-    match settings.preset, settings.formula, settings.mass_percent:
-        case str(preset), None, None:
-            name = preset.lower().replace("_", "-").replace(" ", "-")
-            if name not in FUELS:
-                why = _why_not_a_preset(name) or suggest(name, FUELS)
-                raise KeyedError("preset", f'"{preset}" is not a preset. {why}')
-            return FUELS[name], name
-        case None, str(formula), None:
+def _single(settings: _Description) -> tuple[Fuel, str]:
+    match [getattr(settings, key) for key in _COMPOSITIONS]:
+        case str(preset), None, None, None:
+            name = fuel_text.preset_name(preset)
+            with about("preset"):
+                if name in SOLID_FUELS and settings.moisture is None:
+                    raise ValueError(
+                        f'"{name}" is dry and free of ash, and a fuel as fired is neither. '
+                        'State both, such as moisture = "20 %" and ash = "5 %".'
+                    )
+                return fuel_text.preset(preset), name
+        case None, str(formula), None, None:
             with about("formula"):
                 return Fuel.from_formula(formula), formula
-        case None, None, dict(mass_percent):
+        case None, None, dict(percent), None:
             with about("mass_percent"):
-                label = ", ".join(f"{percent:g} % {name}" for name, percent in mass_percent.items())
-                return Fuel.from_mass_percent(mass_percent), label
-    raise ValueError('Give exactly one of preset, formula and mass_percent: preset = "diesel".')
+                return Fuel.from_mass_percent(percent), _listed(percent)
+        case None, None, None, dict(percent):
+            with about("mole_percent"):
+                return Fuel.from_mole_percent(percent), _listed(percent)
+    raise ValueError(
+        "Give exactly one of preset, formula, mass_percent, mole_percent and blend: "
+        'preset = "diesel".'
+    )
 
 
-def _why_not_a_preset(name: str) -> str | None:
-    try:
-        Fuel.from_formula({"hydrogen": "H2", "h2": "H2", "ammonia": "NH3", "nh3": "NH3"}[name])
-    except ValueError as carbon_free:
-        return str(carbon_free)
-    except KeyError:
-        pass
-    return None
+def _blend(settings: FuelSettings, parts: list[BlendPart]) -> tuple[Fuel, str]:
+    for key in _COMPOSITIONS:
+        if getattr(settings, key) is not None:
+            raise KeyedError(key, "A blend is the whole fuel. Make this one of its parts.")
+    if settings.blend_by is None:
+        raise KeyedError("blend", 'Add blend_by = "mass", "volume" or "moles".')
+    fuels, labels = [], []
+    with about("blend"):
+        for number, part in enumerate(parts, 1):
+            try:
+                fuel, label = _single(part)
+                fuels.append((_with_properties(fuel, part), part.percent))
+            except ValueError as error:
+                raise ValueError(f"In part {number}: {error}") from None
+            labels.append(f"{part.percent:g} % {label}")
+        shares_of({f"Part {n}": part.percent for n, part in enumerate(parts, 1)}, "parts")
+        return mix_fuels(fuels, settings.blend_by), f"{' + '.join(labels)} by {settings.blend_by}"
+
+
+def _with_properties(fuel: Fuel, settings: _Description) -> Fuel:
+    if settings.lhv is not None and settings.hhv is not None:
+        raise KeyedError("lhv", fuel_text.ONE_HEATING_VALUE)
+    for key, apply in fuel_text.PROPERTIES.items():
+        if (text := getattr(settings, key)) is not None:
+            with about(key):
+                if key in (settings.mass_percent or {}):
+                    raise ValueError(f"mass_percent gives the {key} too. Give it once.")
+                fuel = apply(fuel, text)
+    return fuel
+
+
+def _listed(percent: dict[str, float]) -> str:
+    return ", ".join(f"{share:g} % {name}" for name, share in percent.items())
