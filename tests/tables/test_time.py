@@ -23,6 +23,7 @@ DATED = [
     ("March 15, 2024, 1:59:59 PM", "Fri Mar 15 14:00:00.5 2024"),
     ("13:59:59 15/03/2024", "14:00:00.5 15/03/2024"),
     ("2024年3月15日 下午1:59:59", "2024. 3. 15. 오후 2:00:00.5"),
+    ("[2024-03-15 13:59:59]", "'2024-03-15 14:00:00.5'"),
     ("20240315T135959", "20240315_140000.5"),
     ("20240315135959", "20240315140000.5"),
     ("1710511199", "1710511200.5"),
@@ -179,6 +180,10 @@ def test_coarse_stamps_are_spread_even_where_a_second_is_part_filled(tmp_path):
     result = read(tmp_path, with_times(int(t) for t in t_s))
     assert result.t_s() == pytest.approx(t_s)
     assert "spread evenly" in result.notes
+
+
+def test_a_row_written_twice_moves_no_other(tmp_path):
+    assert read(tmp_path, with_times([0, 1, 1, 2])).t_s() == [0, 1, 1.5, 2]
 
 
 def test_stamps_cut_to_the_minute_by_a_spreadsheet(tmp_path):

@@ -73,16 +73,24 @@ def test_an_instrument_left_off_stops_no_other(tmp_path, cell):
     assert "No channel has a" in refusal(tmp_path, with_co2(cell, cell), channels=alone)
 
 
+PPM = {"channels": {"co2": {"source": "CO2", "unit": "ppm"}}}
+
+
+@pytest.mark.parametrize("cell", ["12,345", "12.345"])
+def test_a_percentage_has_no_thousands(tmp_path, cell):
+    assert read(tmp_path, with_co2(cell)).values() == [12.345]
+
+
 def test_decimals_or_thousands(tmp_path):
     log = with_co2("1,234", "2,345")
-    assert 'line 2: "1,234" in column 2 ("CO2") could have' in refusal(tmp_path, log)
+    assert 'line 2: "1,234" in column 2 ("CO2") could have' in refusal(tmp_path, log, **PPM)
     assert read(tmp_path, log, decimal=",").values() == [1.234, 2.345]
     assert read(tmp_path, log, decimal=".").values() == [1234, 2345]
 
 
 @pytest.mark.parametrize(("last", "first_value"), [("0,5", 1.234), ("0.5", 1234)])
 def test_a_late_cell_settles_the_decimal_mark(tmp_path, last, first_value):
-    assert read(tmp_path, with_co2(*["1,234"] * 5000, last)).values()[0] == first_value
+    assert read(tmp_path, with_co2(*["1,234"] * 5000, last), **PPM).values()[0] == first_value
 
 
 def test_other_columns_settle_the_decimal_mark(tmp_path):

@@ -1,6 +1,7 @@
 """From cells to a channel's readings: values, missing values, units and the analyzer's state."""
 
 import math
+from collections import Counter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,13 @@ def check_unit(
     findings.remark(f"{problem} Check that it is the right column.")
 
 
+def ceiling(channel: ChannelSettings) -> float:
+    """The most that a cell can hold: a fraction cannot pass the whole."""
+    unit = known_unit(channel.unit)
+    is_fraction = unit and unit.dimension is Dimension.FRACTION and channel.scale == 1
+    return 1 / unit.factor if unit and is_fraction else math.inf
+
+
 class ValueColumn:
     """The values and statuses of one channel."""
 
@@ -70,17 +78,24 @@ class ValueColumn:
         if (values <= _PLACEHOLDERS[0]).any():
             valid &= ~np.isin(values, _PLACEHOLDERS)
         self.has_numbers |= bool(valid.any())
-        kinds: dict[str, bool] = {}
-        for row in np.flatnonzero(filled & ~valid).tolist():
-            line, cell = int(grid.lines[row]), grid.cells(self._column)[row]
-            if cell not in kinds:
-                kinds[cell] = math.isnan(values[row]) and content(cell) is not Content.MISSING
-            if kinds[cell] and not self._first_unreadable:
-                self._first_unreadable = line, cell
-            flaw = "Could not read" if kinds[cell] else "No value for"
-            self._findings.count(f"{flaw} {self._column.label} in {{rows}}", line, cell)
+        flawed = np.flatnonzero(filled & ~valid).tolist()
+        if flawed:
+            self._count_flaws(grid, flawed, values)
         status = np.where(valid, Status.OK, np.where(filled, Status.INVALID, NO_READING))
         return np.where(valid, values, np.nan), status.astype(np.uint8)
+
+    def _count_flaws(self, grid: Grid, rows: list[int], values: NDArray[np.float64]) -> None:
+        cells = grid.cells(self._column)
+        first_rows = {cells[row]: row for row in reversed(rows)}
+        for cell, times in Counter(cells[row] for row in rows).items():
+            line = int(grid.lines[first_rows[cell]])
+            unreadable = (
+                math.isnan(values[first_rows[cell]]) and content(cell) is not Content.MISSING
+            )
+            if unreadable and not self._first_unreadable:
+                self._first_unreadable = line, cell
+            flaw = "Could not read" if unreadable else "No value for"
+            self._findings.count(f"{flaw} {self._column.label} in {{rows}}", line, cell, times)
 
     def finish(self) -> None:
         """Text throughout is the wrong column; no value throughout is an instrument left off."""

@@ -40,10 +40,10 @@ class Findings:
     def remark(self, message: str) -> None:
         self._remarks[message] = None
 
-    def count(self, what: str, line: int, text: str) -> None:
+    def count(self, what: str, line: int, text: str, times: int = 1) -> None:
         """`what` is a sentence with "{rows}" in it."""
         first_line, first_text, rows = self._tallies.get(what, (line, text, 0))
-        self._tallies[what] = Tally(first_line, first_text, rows + 1)
+        self._tallies[what] = Tally(first_line, first_text, rows + times)
 
     def counted(self, what: str) -> Tally | None:
         return self._tallies.get(what)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +32,10 @@ class Row(NamedTuple):
     contents: tuple[Content, ...]
     """Up to the last cell that is filled."""
     commented: bool
+
+    @property
+    def has_values(self) -> bool:
+        return any(kind in VALUES for kind in self.contents)
 
     def holds(self, index: int) -> Content:
         return self.contents[index] if index < len(self.contents) else Content.EMPTY
@@ -72,7 +76,7 @@ def _parse(head: Lines, delimiter: str) -> list[Row]:
 
 
 def _typical_row(rows: list[Row]) -> Row | None:
-    """The first row of the pattern that accounts for the most values."""
+    """A row of the pattern that accounts for the most values: the first of its longest run."""
     counts = Counter(row.contents for row in rows if not row.commented)
 
     def merit(contents: tuple[Content, ...]) -> float:
@@ -83,13 +87,15 @@ def _typical_row(rows: list[Row]) -> Row | None:
     best = max(counts, key=merit, default=None)
     if best is None or not merit(best):
         return None
-    return next(row for row in rows if row.contents == best and not row.commented)
+    runs = groupby(rows, key=lambda row: Content.TEXT in row.contents and not row.has_values)
+    alike = ([row for row in run if row.contents == best and not row.commented] for _, run in runs)
+    return max(alike, key=len)[0]
 
 
 def _is_data(row: Row, value_indexes: list[int]) -> bool:
     if row.commented:
         return False
-    if not any(kind in VALUES for kind in row.contents):
+    if not row.has_values:
         # "NaN, NaN" is a row of data, but "---, ---" underlines the header.
         return Content.TEXT not in row.contents and "nan" in row.text.lower()
     held = [row.holds(index) for index in value_indexes]
@@ -108,7 +114,8 @@ def _numbers_the_columns(row: Row, following: Row) -> bool:
 
 def _is_unit_row(row: Row, share: float) -> bool:
     filled = [cell for cell in row.cells if unit_in_cell(cell)]
-    return sum(map(is_unit, filled)) > share * len(filled)
+    is_statistic = row.has_values and sum(map(is_unit, filled)) == is_unit(row.cells[0])
+    return sum(map(is_unit, filled)) > share * len(filled) and not is_statistic
 
 
 def _choose_header(others: list[Row], typical: Row, wanted: Sequence[str]) -> Row | None:
@@ -137,6 +144,8 @@ def _names(header: Row, data: list[Row], delimiter: str, cell_count: int) -> lis
         padded = [name.strip() for name in re.split(r"\s{2,}|\t", header.text.strip())]
         with_units = re.findall(r"\S+(?:\s+[\[(][^\])]*[\])])?", header.text)
         names = next((n for n in (padded, with_units) if len(n) == cell_count), names)
+    if delimiter == "\t" and len(names) > cell_count == sum(map(bool, names)):
+        names = list(filter(None, names))  # tabs doubled to line the names up on a screen
     # R writes each row's name, in quotes, in a first column that has no header.
     row_names = all(re.match(r'"[^"]*"', row.text) for row in data) and header.text[0] == '"'
     if len(names) == cell_count - 1 and row_names and data[0].cells[0].isdigit():

@@ -1,7 +1,7 @@
 """Columns of numbers: which decimal mark they use, and their values."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -18,10 +18,19 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SET_DECIMAL = 'Set decimal = "." or decimal = ",".'
 
 
-def find_decimal_marks(table: Table, wanted: Sequence[Column]) -> dict[Column, str]:
+def _marks_shown(cell: str, ceiling: float) -> str:
+    text = split_unit(tidy(cell))[0]
+    marks = possible_marks(text)
+    return "".join(mark for mark in marks if abs(parse_number(text, mark) or 0) <= ceiling) or marks
+
+
+def find_decimal_marks(
+    table: Table, wanted: Sequence[Column], ceilings: Mapping[Column, float]
+) -> dict[Column, str]:
     """A column's mark is the one that its own cells show, or else the one that the others agree on.
 
     "1,234" shows neither, so the search goes on through the file for as long as it must.
+    It does show the mark in a column whose ceiling is below 1234, such as one in percent.
     """
     shown: dict[Column, str] = {}
     doubts: dict[Column, tuple[int, str]] = {}
@@ -29,7 +38,7 @@ def find_decimal_marks(table: Table, wanted: Sequence[Column]) -> dict[Column, s
     for count, (line, cells) in enumerate(table.rows(columns), 1):
         for column, cell in zip(columns, cells, strict=True):
             if ("." in cell or "," in cell) and column not in shown:
-                marks = possible_marks(split_unit(tidy(cell))[0])
+                marks = _marks_shown(cell, ceilings.get(column, math.inf))
                 if len(marks) == 1:
                     shown[column] = marks
                 elif marks and column in wanted and (table.delimiter != "," or "," in cell):
@@ -81,7 +90,11 @@ class NumberColumn:
         plain = self._read_plain(texts)
         values = np.full(len(cells), np.nan)
         if plain is None:
-            values[filled] = list(map(self._read_cell, compress(lines, cells), texts))
+            known: dict[str, float] = {}
+            for line, text in zip(compress(lines, cells), texts, strict=True):
+                if text not in known:
+                    known[text] = self._read_cell(line, text)
+            values[filled] = list(map(known.__getitem__, texts))
         else:
             values[filled] = plain
         return values, filled

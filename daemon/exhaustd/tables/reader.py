@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from exhaustd.instruments import Block, Note, Series, Status
 from exhaustd.quantities import QUANTITIES, Kind
-from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, check_unit
+from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, ceiling, check_unit
 from exhaustd.tables.columns import Column
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
@@ -45,7 +45,8 @@ class _Recording:
         if settings.decimal:
             self._marks = dict.fromkeys(self._columns, str(settings.decimal))
         else:
-            self._marks = find_decimal_marks(table, self._columns)
+            ceilings = {channels[name]: ceiling(c) for name, c in settings.channels.items()}
+            self._marks = find_decimal_marks(table, self._columns, ceilings)
         self._values = []
         for name, column in channels.items():
             channel = settings.channels[name]

@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from exhaustd.tables.cells import VALUES, Content, content, fold, is_comment
-from exhaustd.tables.columns import Column, columns_named
+from exhaustd.tables.columns import Column
 from exhaustd.tables.dialect import SPACES, split
-from exhaustd.tables.findings import Findings, refusal
+from exhaustd.tables.findings import Findings
 from exhaustd.tables.grid import Grid, columns_of, cut_evenly
 from exhaustd.tables.header import Layout
 from exhaustd.tables.lines import BREAK, Lines
+from exhaustd.tables.sections import Sections
 
 _RECENT_ROWS = 20
 _STARTS_LIKE_NUMBER = re.compile(r"\s*[-+]?[.,]?\d")
@@ -40,7 +41,8 @@ class RowSieve:
     ) -> None:
         self._layout = layout
         self._delimiter = delimiter
-        self._columns = columns
+        self._sections = Sections(layout, columns, findings)
+        self._last_data_line = 0
         self._indexes = {column.index for column in columns}
         self._marks = {
             column: mark
@@ -73,7 +75,7 @@ class RowSieve:
         """The quick way, for a block in which `_sift` would pass every row as it is."""
         count = self._layout.cell_count
         cut = cut_evenly(lines.texts, self._delimiter, count, self._marks)
-        if cut is None or count <= max(self._indexes):
+        if cut is None or count <= max(self._indexes) or self._sections.other_header_line:
             return None
         cells_at, floats = cut
         if any(any(cells_at(index)) for index in range(self._width, count)):
@@ -83,6 +85,7 @@ class RowSieve:
             return None
         self._recent.extend(split(text, self._delimiter) for text in lines.texts[-_RECENT_ROWS:])
         first, last = lines.numbers[0], lines.numbers[-1]
+        self._last_data_line = last
         unbroken = last - first + 1 == len(lines.numbers)
         numbers = np.arange(first, last + 1) if unbroken else np.array(lines.numbers)
         return Grid(numbers, cells_at, floats, lines.progress)
@@ -108,9 +111,13 @@ class RowSieve:
             return None
         usual = len(cells) == self._layout.cell_count and self._opens_data(cells[0])
         if not usual and not self._is_data(cells):
-            self._check_repeated_header(line, cells)
+            self._sections.see_text(line, cells, self._last_data_line)
             self._findings.count(_NOT_DATA, line, text)
             return None
+        if self._sections.other_header_line:
+            self._sections.skip_other(line, text)
+            return None
+        self._last_data_line = line
         if damage := self._damage(cells, broken):
             self._findings.count(damage, line, text)
             return []
@@ -152,18 +159,3 @@ class RowSieve:
         if index not in self._indexes or len(above) < 5 or content(cells[index]) is Content.MISSING:
             return False
         return 0 < len(cells[index].strip()) < min(above)
-
-    def _check_repeated_header(self, line: int, cells: list[str]) -> None:
-        """A logger that starts again may write its columns in another order."""
-        names = [cell.strip() for cell in cells]
-        named = [column for column in self._columns if column.name]
-        found = {column: columns_named(column.name, names) for column in named}
-        moved = [column for column in named if found[column] and column.index not in found[column]]
-        is_header = 2 * sum(map(bool, found.values())) > len(named) > 1
-        if moved and is_header and not is_comment(cells[0]) and len(cells) >= self._width - 1:
-            raise refusal(
-                self._findings.path,
-                line,
-                f"A second header moves {moved[0].label} to column {found[moved[0]][0] + 1}. "
-                "Split the file at this line.",
-            )

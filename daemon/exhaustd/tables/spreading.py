@@ -89,6 +89,8 @@ class Spreader:
         # At either side of a gap, a run fills only part of its stamp, at its neighbour's pace.
         opens, closes = before_s > _GAP_RATIO * after_s, after_s > _GAP_RATIO * before_s
         previous, following = np.r_[self._run_before[1], shares[:-1]], np.r_[shares[1:], 1]
+        # A lone row beside a pair is more likely next to a row written twice.
+        opens &= (shares > 1) | (following > 2)
         slots = np.maximum(shares, np.select([opens, closes], [following, previous], 1))
         run = np.repeat(np.arange(len(sizes)), sizes)
         rank = np.minimum(np.arange(len(run)) - (np.cumsum(sizes) - sizes)[run], shares[run] - 1)

@@ -39,7 +39,7 @@ _STAMP = re.compile(
     \s* (?P<half>[AaPp]\.?\s?[Mm]\b\.?)?
     \s* (?P<zone>Z\b|[A-Z]{{2,4}}[TCZ]\b)?
     (?:(?P<sign>[-+])(?P<hours>[0-9]{{1,2}}):?(?P<minutes>[0-9]{{2}})?)?
-    (?P<after>[\s,][^:]*)?""",
+    (?P<after>[]\s,'][^:]*)?""",
     re.VERBOSE,
 )
 
@@ -127,7 +127,7 @@ def parse_stamp(text: str, *, dots_are_date: bool = False) -> Stamp | None:
     match = _STAMP.fullmatch(spelled)
     if not match:
         return Stamp(date=text.strip()) if date_readings(text.strip()) else None
-    around = f"{match['before'].rstrip('T_')} {match['after'] or ''}".strip()
+    around = f"{match['before'].rstrip('T_')} {match['after'] or ''}".strip("[]' \t")
     days, negative = _DAYS.fullmatch(around), around == "-"
     date_text = "" if days or negative else around
     fields, offset_s = _clock_fields(match), _offset_s(match)

@@ -67,7 +67,7 @@ class Table:
         if found:
             choices = ", ".join(columns[index].label for index in found[:10])
             problem = f'"{source}" could be {choices}. Give the column by its number, such as '
-            raise refusal(self.path, self.layout.header_line, f"{problem}source = {found[0] + 1}.")
+            raise refusal(self.path, self.layout.header_line, f"{problem}{found[0] + 1}.")
         raise refusal(self.path, self.layout.header_line, self._not_found(source))
 
     def _not_found(self, source: str) -> str:
