@@ -89,6 +89,16 @@ def test_co2_and_heat_from_dry_gas_need_no_oxygen_content(preset):
     assert exhaust * hhv_kj == pytest.approx(true_hhv_kj, rel=0.035)
 
 
+@pytest.mark.parametrize(
+    ("preset", "error"),
+    [("diesel", 0), ("e10", 0.004), ("e85", 0.05), ("juniper", 0.11), ("biogas", 0.13)],
+)
+def test_co2_from_an_exhaust_flow_errs_as_the_manual_says(preset, error):
+    gas, gases = readings(FUELS[preset], 1.0, "dry")
+    co2 = gas.total * infer_fuel(AIR, **gases).co2_made
+    assert co2 / (gas.co2 - AIR.co2) - 1 == pytest.approx(error, rel=0.05, abs=1e-7)
+
+
 def test_air_and_missing_readings():
     co2 = Concentration.dry(np.array([420e-6, 0.1, np.nan]))
     o2 = Concentration.dry(np.array([0.2094, np.nan, 0.1]))

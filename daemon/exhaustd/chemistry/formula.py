@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL
 
 ELEMENTS = ("C", "H", "O", "S", "N")
+_MOST_ATOMS = 1e5
 _COUNT = r"(\d+\.?\d*|\.\d+)?"
 
 
@@ -37,6 +38,8 @@ def count_atoms(formula: str) -> defaultdict[str, float]:
             readable = False
     if not readable or len(groups) > 1:
         raise ValueError(f'"{formula}" is not a formula. Write it like "CH1.85" or "C2H5OH".')
+    if not sum(groups[0].values()) < _MOST_ATOMS:
+        raise ValueError(f'"{formula}" has too many atoms. Is a decimal point missing?')
     return groups[0]
 
 

@@ -99,6 +99,8 @@ def heated(gas: HotGas, target: str, fuel_heat_mj_kg: float) -> HotGas:
     after = gas.reheat(target_k, fuel_heat_mj_kg)
     if math.isnan(after.fuel_air):
         most = gas.burn(gas.stoichiometric_fuel_air - gas.fuel_air, fuel_heat_mj_kg)
+        if not most.temperature_k > gas.temperature_k:
+            raise InputError(place, "This fuel takes more heat than it gives. Check its moisture.")
         raise InputError(
             place, f"{target} is out of reach: all of the O2 gives {most.temperature_k:.0f} K."
         )
