@@ -26,7 +26,7 @@ CFR_EXAMPLE = (
 def run(line):
     result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
     assert result.exit_code == 0, result.output
-    return result.output
+    return re.sub(r"(?m) +$", "", result.output)
 
 
 def calc(line):
@@ -45,7 +45,7 @@ def test_fuel():
 def test_fuels_are_ranked_by_co2():
     ranked = [answer["fuel"] for answer in calc("fuel lignite CH4 Diesel LPG")]
     assert ranked == ["CH4", "LPG", "Diesel", "lignite"]
-    assert {line.split()[0] for line in run("fuel").splitlines()[1:]} == set(FUELS)
+    assert {line.split()[0] for line in run("fuel").splitlines()[2:]} == set(FUELS)
 
 
 def test_fuels_by_analysis():
@@ -156,10 +156,11 @@ def test_an_auditor_can_work_every_printed_equation():
         f"balance e10 --co2 12% --co 2% --thc 900ppm:wet --nox 800ppm --no2-share 25% {flows}",
     ):
         text = re.sub(r"(?<=[a-z])/exh", "_exh", run(line))
+        text = re.sub(r"\n +", " ", text)  # a long equation wraps
         values |= {name: float(v) for name, v in re.findall(r"(?m)^(\w+) +(\d\S*)", text)}
-        found = re.findall(r"Eq\. (\d+): (\w+) = (.*?)\s\s+(-?\d\S*) [a-z]+/", text)
-        values |= {name: float(value) for number, name, _, value in found if number != "25"}
-        for number, _, formula, value in found:
+        found = re.findall(r"Eq\. (\d+): (\w+) +(\S+) \S+ += (.*)", text)
+        values |= {name: float(value) for number, name, value, _ in found if number != "25"}
+        for number, _, value, formula in found:
             equations[int(number)] = formula
             assert eval(formula, values) == pytest.approx(float(value), rel=1e-6, abs=1e-7), number
     assert sorted(equations) == [*range(1, 20), 24, 25, 26]
@@ -227,6 +228,13 @@ def test_an_auditor_can_work_every_printed_equation():
 def test_impossible_input_is_named(line, message):
     with pytest.raises(InputError, match=message):
         run(line)
+
+
+def test_a_mistake_ends_with_a_message_and_status_2():
+    command = [Path(sys.executable).with_name("exhaustd"), "calc", "fuel", "C2H5Cl"]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert result.stderr.startswith('fuel "C2H5Cl": "Cl" is not an element')
 
 
 def test_every_command_in_the_manual_runs_and_prints_what_it_shows():

@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from exhaustd.cli.calc.options import USUAL_INTAKE_CO2, AsJson, FuelText, IntakeCo2, option
+from exhaustd.cli.calc.options import USUAL_INTAKE_CO2, FuelText, IntakeCo2, option
+from exhaustd.cli.options import AsJson
 
 _Reading = Annotated[str | None, option('Behind the dryer, or add ":wet".', example="50ppm[:wet]")]
 _Flow = Annotated[str | None, option("By mass or moles, with its water.", example="3.8mol/s")]

@@ -21,6 +21,7 @@ from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.chemistry.numbers import Numbers, at_most
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.results import Row
+from exhaustd.cli.options import blame
 from exhaustd.errors import InputError
 from exhaustd.fuel_text import parse_share
 from exhaustd.units import Dimension
@@ -79,7 +80,7 @@ def read_gases(
     if no2_share is not None:
         if gases.keys() & {"no", "no2"}:
             raise InputError("--nox", "Give NOx, or NO and NO2, but not both.")
-        with reading.at("--no2-share"):
+        with blame("--no2-share"):
             gases["no"], gases["no2"] = split_nox(gases.pop("nox"), parse_share(no2_share))
     return gases
 
@@ -122,12 +123,12 @@ def given_rows(x: Balance, gases: dict[str, Concentration]) -> list[Row]:
 
 def equation_rows(x: Balance) -> list[Row]:
     rows = [
-        _fraction(key, f"Eq. {number}: {equation}", attrgetter(path)(x))
+        _worked(f"{key}_mol_mol", f"Eq. {number}: {equation}", attrgetter(path)(x), "mol/mol")
         for number, (key, path, equation) in enumerate(_EQUATIONS, 1)
     ]
     equation = "Eq. 19: wC = MC / (MC + a*MH + b*MO + g*MS + d*MN)"
     label = f"{equation} * (1 - {x.fuel.ash:g} of ash)" if x.fuel.ash else equation
-    return [*rows, Row("carbon_mass_fraction", label, x.fuel.carbon_mass_fraction, "kg/kg")]
+    return [*rows, _worked("carbon_mass_fraction", label, x.fuel.carbon_mass_fraction, "kg/kg")]
 
 
 def flow_rows(x: Balance, air: str | None, fuel: str | None, dilute: str | None) -> list[Row]:
@@ -140,27 +141,29 @@ def flow_rows(x: Balance, air: str | None, fuel: str | None, dilute: str | None)
         rows.append(Row("air_mol_s", "nint", air_mol_s, "mol/s"))
         if dilute is None:
             label = "Eq. 24: nexh = nint / (1 + (int/exhdry - raw/exhdry)/(1 + H2Oexhdry))"
-            rows.append(Row("exhaust_air_mol_s", label, exhaust_from_air(x, air_mol_s), "mol/s"))
+            rows.append(
+                _worked("exhaust_air_mol_s", label, exhaust_from_air(x, air_mol_s), "mol/s")
+            )
         else:
             dilute_mol_s = _mol_s("--dilute-flow", dilute, x.molar_mass_g_mol)
             flow = exhaust_from_dilute(x, dilute_mol_s, air_mol_s)
             label = "Eq. 26: nexh = (raw/exhdry - int/exhdry)*(1 - H2Oexh)*ndexh + nint"
             rows.append(Row("dilute_mol_s", "ndexh", dilute_mol_s, "mol/s"))
-            rows.append(Row("exhaust_dilute_mol_s", label, flow, "mol/s"))
+            rows.append(_worked("exhaust_dilute_mol_s", label, flow, "mol/s"))
     if fuel is not None:
         fuel_g_s = reading.amount("--fuel-flow", fuel, Dimension.MASS_FLOW)[0]
         key, symbol = ("dilute", "ndexh") if is_diluted else ("exhaust", "nexh")
         label = f"Eq. 25: {symbol} = mfuel*wC*(1 + H2Oexhdry) / (MC*Ccombdry)"
         rows.append(Row("fuel_g_s", "mfuel", fuel_g_s, "g/s"))
-        rows.append(Row(f"{key}_fuel_mol_s", label, exhaust_from_fuel(x, fuel_g_s), "mol/s"))
+        rows.append(_worked(f"{key}_fuel_mol_s", label, exhaust_from_fuel(x, fuel_g_s), "mol/s"))
     return rows
 
 
 def check_rows(x: Balance, o2: Concentration | None) -> list[Row]:
     burning = x.ccomb_dry > LEAST_CCOMB_DRY
     return [
-        Row("lambda", "Lambda, dilution air included", x.air_lambda if burning else None),
-        _fraction("o2_expected_dry", "Dry O2 that the balance expects", o2_from_balance(x)),
+        Row("lambda", "Lambda of the gas", x.air_lambda if burning else None),
+        _fraction("o2_expected_dry", "Dry O2 expected", o2_from_balance(x)),
         Row("rq_expected", "The fuel's RQ", x.fuel.rq),
         Row("rq", "RQ from measured O2", None if o2 is None else rq_from_balance(x, o2)),
     ]
@@ -172,6 +175,11 @@ def flags(x: Balance) -> dict[str, str]:
     if o2_from_balance(x) < _LEAST_O2:
         return {"impossible_gas": "This fuel cannot give so much CO2 in air. Check the readings."}
     return {}
+
+
+def _worked(key: str, equation: str, value: Numbers, unit: str) -> Row:
+    label, _, right_side = equation.partition(" = ")
+    return Row(key, label, value, unit, f"= {right_side}")
 
 
 def _fraction(key: str, label: str, value: Numbers) -> Row:

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.calc.options import FUEL_HELP, AsJson, option
+from exhaustd.cli.calc.options import FUEL_HELP, option
+from exhaustd.cli.options import AsJson
 from exhaustd.errors import InputError
 
 

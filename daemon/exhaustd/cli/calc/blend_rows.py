@@ -10,6 +10,7 @@ from exhaustd.chemistry.numbers import Numbers
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.fuel_rows import fuel_flags, fuel_rows
 from exhaustd.cli.calc.results import Result, Row
+from exhaustd.cli.options import blame
 from exhaustd.errors import InputError
 from exhaustd.fuel_text import parse_share
 
@@ -24,7 +25,7 @@ _VAGUE = {
 def from_shares(parts: list[str], by: str, process_rq: float) -> Result:
     basis = cast(Basis, by)
     fuels, percents = zip(*map(_part, parts), strict=True)
-    with reading.at(" ".join(parts)):
+    with blame(" ".join(parts)):
         shares_of({f"Part {n}": percent for n, percent in enumerate(percents, 1)}, "shares")
         mixed = mix_fuels(zip(fuels, percents, strict=True), basis)
     carbon = [p / _per_carbon(fuel, basis) for fuel, p in zip(fuels, percents, strict=True)]
@@ -44,7 +45,7 @@ def from_shares(parts: list[str], by: str, process_rq: float) -> Result:
 def from_rq(parts: list[str], rq: float, uncertainty: str, process_rq: float) -> Result:
     first, second = map(reading.fuel, parts)
     rq = reading.number("--rq", rq, zero_allowed=False)
-    with reading.at("--rq-uncertainty"):
+    with blame("--rq-uncertainty"):
         estimate = BlendEstimate(first, second, rq, rq * parse_share(uncertainty))
     if math.isnan(estimate.share("heat")):
         raise InputError("--rq", f"Both fuels have an RQ of {first.rq:.4f}. Give their shares.")

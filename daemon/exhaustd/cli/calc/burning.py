@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from exhaustd.cli.calc import options as o
+from exhaustd.cli.options import AsJson
 
 
 def burn(
@@ -19,7 +20,7 @@ def burn(
     fuel_temperature: o.FuelTemperature = "300K",
     latent_heat: o.LatentHeat = "0kJ/kg",
     water_gas: o.WaterGas = None,
-    as_json: o.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """The products and temperature of a mixture, or the mixture that gives a temperature."""
     from exhaustd.cli.calc import hot, reading
@@ -52,7 +53,7 @@ def reheat(
     fuel_temperature: o.FuelTemperature = "300K",
     latent_heat: o.LatentHeat = "0kJ/kg",
     water_gas: o.WaterGas = None,
-    as_json: o.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """The further fuel that brings a burnt gas to a temperature, or the heat that cools it."""
     from dataclasses import replace

@@ -4,10 +4,19 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.calc.options import FUEL_HELP, AsJson, Hhv, Lhv
+from exhaustd.cli.calc.options import FUEL_HELP, Hhv, Lhv
+from exhaustd.cli.options import AsJson
 from exhaustd.errors import InputError
 
-_RANKING = ("fuel", "co2_kg_gj", "fossil_co2_kg_gj", "rq", "afr_stoich", "hhv_mj_kg", "lhv_mj_kg")
+_RANKING = {
+    "fuel": "Fuel",
+    "co2_kg_gj": "CO2 per HHV\nkg/GJ",
+    "fossil_co2_kg_gj": "fossil\nkg/GJ",
+    "rq": "RQ",
+    "afr_stoich": "AFR",
+    "hhv_mj_kg": "HHV\nMJ/kg",
+    "lhv_mj_kg": "LHV\nMJ/kg",
+}
 
 
 def fuel(

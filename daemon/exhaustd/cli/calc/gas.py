@@ -2,7 +2,8 @@
 
 from typing import Annotated
 
-from exhaustd.cli.calc.options import USUAL_INTAKE_CO2, AsJson, IntakeCo2, option
+from exhaustd.cli.calc.options import USUAL_INTAKE_CO2, IntakeCo2, option
+from exhaustd.cli.options import AsJson
 
 
 def gas(

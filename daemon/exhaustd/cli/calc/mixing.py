@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from exhaustd.cli.calc import options as o
+from exhaustd.cli.options import AsJson
 from exhaustd.errors import InputError
 
 _FROZEN_WATER_GAS_K = "3.8"  # NACA TN 1086's, for exhaust that has cooled since it burnt
@@ -20,7 +21,7 @@ def mix(
     ],
     humidity: o.Humidity = "0",
     water_gas: o.WaterGas = _FROZEN_WATER_GAS_K,
-    as_json: o.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """The temperature of burnt gases and air once they have mixed."""
     from exhaustd.chemistry import mix_gases
@@ -52,7 +53,7 @@ def afterburn(
     air_temperature: o.AirTemperature = "300K",
     humidity: o.Humidity = "0",
     water_gas: o.WaterGas = _FROZEN_WATER_GAS_K,
-    as_json: o.AsJson = False,
+    as_json: AsJson = False,
 ) -> None:
     """The temperature of rich exhaust once added air has burnt its CO and H2."""
     from exhaustd.cli.calc import hot, reading

@@ -15,7 +15,6 @@ def option(meaning: str, *names: str, example: str = "NUMBER") -> Any:
 
 
 FuelText = Annotated[str, typer.Argument(metavar="FUEL", help=FUEL_HELP)]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Lhv = Annotated[str | None, option("The measured lower heating value.", example="43MJ/kg")]
 Hhv = Annotated[str | None, option("The measured higher heating value.", example="46MJ/kg")]
 

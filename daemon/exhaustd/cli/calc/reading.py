@@ -2,26 +2,18 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import TypeVar
 
 from exhaustd import fuel_text
 from exhaustd.chemistry import FUELS, Fuel, h2o_from_humidity_ratio
 from exhaustd.chemistry.thermo import COLDEST_K, HOTTEST_K
+from exhaustd.cli.options import blame
 from exhaustd.errors import InputError, suggest
 from exhaustd.units import Dimension, parse_unit, parse_value, split_value
 
 T = TypeVar("T")
 _LARGEST = 1e9
-
-
-@contextmanager
-def at(place: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(place, str(error)) from None
 
 
 def one_of(options: Mapping[str, T | None]) -> tuple[str, T]:
@@ -45,7 +37,7 @@ def number(place: str, value: str | float, *, zero_allowed: bool = True) -> floa
 
 def quantity(place: str, text: str, *dimensions: Dimension) -> tuple[float, Dimension]:
     """A number with a unit of one of the dimensions, in that dimension's own unit."""
-    with at(place):
+    with blame(place):
         try:
             unit_text = split_value(text)[1]
         except ValueError:
@@ -109,7 +101,7 @@ def fuel(text: str, **options: str | None) -> Fuel:
     names = [name.strip() for name, equals, _ in items if not equals]
     pairs += [(key, value) for key, value in options.items() if value is not None]
     stated = dict(pairs)
-    with at(place):
+    with blame(place):
         if len(names) > 1 or len(stated) < len(pairs):
             raise ValueError('Give each thing once, with commas between: "CH1.85,lhv=43MJ/kg".')
         if stated.keys() >= {"lhv", "hhv"}:
@@ -120,7 +112,7 @@ def fuel(text: str, **options: str | None) -> Fuel:
         fuel_text.check_burns(result)
     for key, apply in fuel_text.PROPERTIES.items():
         if key in stated:
-            with at(place if options.get(key) is None else f"--{key}"):
+            with blame(place if options.get(key) is None else f"--{key}"):
                 result = apply(result, stated[key])
     return result
 

@@ -1,13 +1,11 @@
 """A command's answer, as a table or as JSON."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from exhaustd.chemistry.numbers import Numbers
-
-_WIDEST_LABEL = 40
+from exhaustd.cli import output
 
 
 class Row(NamedTuple):
@@ -15,6 +13,7 @@ class Row(NamedTuple):
     label: str
     value: Numbers | str | None
     unit: str = ""
+    equation: str = ""
 
     @property
     def plain(self) -> float | str | None:
@@ -24,7 +23,7 @@ class Row(NamedTuple):
 
     def text(self, digits: int) -> str:
         value = self.plain
-        return f"{value:.{digits}g}" if isinstance(value, float) else value or "-"
+        return value if isinstance(value, str) else output.number(value, digits=digits)
 
 
 class Result(NamedTuple):
@@ -38,29 +37,20 @@ class Result(NamedTuple):
 
 def show(result: Result, as_json: bool, digits: int = 5) -> None:
     if as_json:
-        print(json.dumps(result.as_dict(), indent=2))
+        output.print_json(result.as_dict())
         return
     rows = [row for row in result.rows if row.plain is not None]
-    width = max(len(row.label) for row in rows if len(row.label) <= _WIDEST_LABEL)
-    for row in rows:
-        label = row.label if len(row.label) <= width else f"{row.label}\n{'':{width}}"
-        print(f"{label:{width}}  {row.text(digits)} {row.unit}".rstrip())
-    for note in result.flags.values():
-        print(f"\nNote: {note}")
+    lines = ((row.label, f"{row.text(digits)} {row.unit}", row.equation) for row in rows)
+    output.show(output.table(lines), *(f"Note: {note}" for note in result.flags.values()))
 
 
-def show_ranking(results: Sequence[Result], keys: Sequence[str], as_json: bool) -> None:
+def show_ranking(results: Sequence[Result], headers: Mapping[str, str], as_json: bool) -> None:
+    """`headers` picks the table's columns by key."""
     if as_json:
-        print(json.dumps([result.as_dict() for result in results], indent=2))
+        output.print_json([result.as_dict() for result in results])
         return
-    by_key = [{row.key: row for row in result.rows} for result in results]
-    lines = [
-        [*keys, "flags"],
-        *(
-            [*(rows[key].text(4) for key in keys), " ".join(result.flags)]
-            for rows, result in zip(by_key, results, strict=True)
-        ),
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print("  ".join(map(str.ljust, line, widths)).rstrip())
+    lines = []
+    for result in results:
+        rows = {row.key: row for row in result.rows}
+        lines.append([*(rows[key].text(4) for key in headers), " ".join(result.flags)])
+    output.show(output.table(lines, [*headers.values(), ""]))
