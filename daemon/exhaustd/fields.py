@@ -15,6 +15,8 @@ class Field:
     """Its Prometheus name, after "exhaustd_" and before the unit."""
     choices: tuple[str, ...] = ()
     """For a field that is text, what it can say."""
+    exact: bool = False
+    """Whether it is stored and published in full, rather than to seven digits."""
 
 
 EXHAUST_METHODS = ("measured", "air", "fuel", "dilute", "air_fuel")
@@ -32,9 +34,9 @@ GAS_NAMES = {
 }
 
 ALWAYS = (
-    Field("seq", "", "Rises by one, across restarts. Unique in the history, provisional when live"),
-    Field("time", "", "UTC, RFC 3339. Null in a replay of a file without dates"),
-    Field("t_s", "s", "Since the daemon started, or since a recording's first reading"),
+    Field("seq", "", "Rises by one, across restarts. Unique only in the history", exact=True),
+    Field("time", "", "UTC, RFC 3339. Null in a replay of a file without dates", exact=True),
+    Field("t_s", "s", "Since the last start or reload, or a recording's first reading", exact=True),
     Field("exhaust_mol_s", "mol/s", "Raw exhaust flow, wet", "exhaust_flow"),
     Field("exhaust_method", "", "Where exhaust_mol_s came from", choices=EXHAUST_METHODS),
     Field("rq", "", "Respiratory quotient: CO2 made per O2 used", "respiratory_quotient"),
@@ -45,7 +47,7 @@ ALWAYS = (
     Field("co2_g_s", "g/s", "CO2 made from fuel and DEF, without the air's own", "co2"),
     Field("co2_method", "", "What moved the odometer", choices=CO2_METHODS),
     Field("co2_tailpipe_g_s", "g/s", "CO2 by 1065.650, the air's own included", "co2_tailpipe"),
-    Field("co2_total_g", "g", "The CO2 odometer. In a live sample, its last committed reading"),
+    Field("co2_total_g", "g", "The CO2 odometer; when live, as last committed", exact=True),
 )
 
 WHERE_POSSIBLE = (

@@ -94,3 +94,9 @@ QUANTITIES: dict[str, Quantity] = {
     "power": _plain("Brake power", Dimension.POWER, "kW", -1e5, 2e5),
     "vehicle_speed": _plain("Vehicle speed", Dimension.SPEED, "km/h", -60, 500),
 }
+
+# The air changes slowly and matters little, so its assumed value also bridges a dead sensor.
+AMBIENT = frozenset(
+    {"intake_h2o", "intake_co2", "dryer_h2o", "dilution_h2o", "dilution_co2"}
+    | {"humidity", "dewpoint", "air_temperature", "air_pressure"}
+)

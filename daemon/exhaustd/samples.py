@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exhaustd.arrays import Bools, Floats, Ints
 from exhaustd.fields import Field
+
+_LARGEST_STORED = 3e38
 
 
 @dataclass(frozen=True)
@@ -45,8 +48,11 @@ class Samples:
                 lists[row].append(name)
         return lists
 
-    def plain_columns(self) -> dict[str, list[Any]]:
-        """Each column as Python's numbers and text, with None for the unknown."""
+    def plain_columns(self, *, rounded: bool = False) -> dict[str, list[Any]]:
+        """Each column as Python's numbers and text, with None for the unknown.
+
+        `rounded` keeps the digits that the store keeps, so a sample reads the same live and later.
+        """
         plain: dict[str, list[Any]] = {}
         for name, field in self.fields.items():
             values = self.columns[name].tolist()
@@ -56,14 +62,21 @@ class Samples:
                 plain[name] = [field.choices[int(v)] if v == v else None for v in values]
             elif name == "seq":
                 plain[name] = [int(v) for v in values]
+            elif rounded and not field.exact:
+                stored = as_stored(self.columns[name]).tolist()
+                plain[name] = [float(f"{v:.7g}") if v == v else None for v in stored]
             else:
                 plain[name] = [v if v == v else None for v in values]
         return plain | {"flags": self.flag_lists()}
 
     def rows(self) -> list[dict[str, Any]]:
         """Each sample as a flat object, ready for JSON."""
-        plain = self.plain_columns()
+        plain = self.plain_columns(rounded=True)
         return [dict(zip(plain, row, strict=True)) for row in zip(*plain.values(), strict=True)]
+
+
+def as_stored(values: Floats) -> NDArray[np.float32]:
+    return values.clip(-_LARGEST_STORED, _LARGEST_STORED).astype("<f4")
 
 
 def join_samples(blocks: Sequence[Samples]) -> Samples:

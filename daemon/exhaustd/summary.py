@@ -38,7 +38,6 @@ class Summary:
         self._rq, self._rq_expected = StreamedMedian(), StreamedMedian()
         self._alerts: list[Alert] = []
         self._flagged: dict[str, int] = {}
-        self.notes: list[str] = []
 
     def add(self, output: Output) -> None:
         samples = output.samples
@@ -49,7 +48,7 @@ class Summary:
         for name, raised in samples.flags.items():
             self._flagged[name] = self._flagged.get(name, 0) + int(raised.sum())
 
-    def result(self) -> dict[str, Any]:
+    def result(self, notes: list[str]) -> dict[str, Any]:
         config = self._pipeline.config
         mixed = len(config.fuels) > 1 or config.has("def_flow")
         return {
@@ -62,5 +61,5 @@ class Summary:
             "drift": asdict(self._pipeline.monitors.verdict()),
             "alerts": [asdict(episode) for episode in episodes(self._alerts)],
             "flagged_samples": dict(sorted(self._flagged.items())),
-            "notes": self.notes,
+            "notes": notes,
         }

@@ -20,6 +20,13 @@ def split_address(address: str) -> tuple[str, int]:
     return host.strip("[]"), int(port)
 
 
+def url_of(listen: str) -> str:
+    """Where this machine reaches a server that listens on an address."""
+    host, port = split_address(listen)
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
 def _check_address(address: str) -> str:
     split_address(address)
     return address
@@ -65,6 +72,7 @@ class MqttSettings(Settings):
     verify_tls: bool = True
     live_rate_hz: float | None = Field(default=None, ge=0)
     history_rate_hz: float | None = Field(default=None, ge=0)
+    accept_resend: bool = False
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -120,4 +128,4 @@ class HttpSettings(Settings):
 class StoreSettings(Settings):
     commit_interval_s: float = Field(default=1.0, ge=0.05, le=600)
     keep_days: float = Field(default=90.0, gt=0)
-    max_size_mib: float = Field(default=4096.0, ge=1)
+    max_size_mib: float = Field(default=4096.0, ge=8)

@@ -15,6 +15,7 @@ Key = Sequence[str | int]
 _MOST_BYTES = 1 << 20
 _KEY_PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
+_URL_PASSWORD = re.compile(r"(://[^\s:/]*:)[^\n]*@")
 _TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
 _VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
 
@@ -47,6 +48,11 @@ class Source:
                 f"{self.path}:{number}",
                 f"This is not valid TOML: {problem}. {_toml_mend(lines[number - 1], problem)}",
             ) from None
+
+    @property
+    def without_secrets(self) -> str:
+        """The text with the password of any URL struck out."""
+        return _URL_PASSWORD.sub(r"\1***@", self.text)
 
     def error(self, key: Key, problem: str) -> InputError:
         line = self._line_of([str(part) for part in key])

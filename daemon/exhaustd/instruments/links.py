@@ -17,6 +17,10 @@ class SharedLink:
         self._ports = PortPool()
         self._buses = BusPool(clock)
 
+    @property
+    def dropped_frames(self) -> int:
+        return self._buses.dropped_frames
+
     def port(self, settings: PortSettings) -> AbstractAsyncContextManager[Port]:
         return self._ports.open(settings)
 

@@ -14,8 +14,8 @@ from urllib.parse import urlsplit
 
 import serial
 
+from exhaustd import posix
 from exhaustd.errors import InstrumentError
-from exhaustd.instruments import posix
 from exhaustd.instruments.settings import PortSettings
 
 CONNECT_TIMEOUT_S = 5.0

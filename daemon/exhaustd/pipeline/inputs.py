@@ -9,13 +9,9 @@ from numpy.typing import ArrayLike
 from exhaustd.arrays import Floats, first_known, known, otherwise
 from exhaustd.chemistry import Air, Concentration, h2o_from_dewpoint, h2o_from_relative_humidity
 from exhaustd.config import MAIN_FUEL, Channel, Config
+from exhaustd.quantities import AMBIENT
 from exhaustd.units import Dimension
 
-# The air changes slowly and matters little, so its assumed value also bridges a dead sensor.
-_AMBIENT = frozenset(
-    {"intake_h2o", "intake_co2", "dryer_h2o", "dilution_h2o", "dilution_co2"}
-    | {"humidity", "dewpoint", "air_temperature", "air_pressure"}
-)
 _MOST_H2O = 0.5
 
 
@@ -32,7 +28,7 @@ class Inputs:
         self._measured = {quantity for quantity, _ in self._sources}
         self._measured_h2o = self.get("intake_h2o")
         for quantity, assumed in config.assumptions.items():
-            if (quantity, MAIN_FUEL) not in self._sources or quantity in _AMBIENT:
+            if (quantity, MAIN_FUEL) not in self._sources or quantity in AMBIENT:
                 column = np.full(count, assumed.value)
                 self._sources[quantity, MAIN_FUEL].append((assumed.channel, column))
 

@@ -1,6 +1,6 @@
 """The totals: every rate integrated, and the time that each method covered."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -47,7 +47,7 @@ class Odometer:
         counter = self._ledger.snapshot() if self._ledger else {}
         return {"sums": dict(self._sums), "peaks": dict(self._peaks), "counter": counter}
 
-    def restore(self, snapshot: dict[str, Any], downtime_s: float) -> None:
+    def restore(self, snapshot: Mapping[str, Any], downtime_s: float) -> None:
         self._sums |= snapshot["sums"]
         self._peaks |= snapshot["peaks"]
         if self._ledger:

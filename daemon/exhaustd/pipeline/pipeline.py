@@ -35,8 +35,10 @@ class Pipeline:
         self.config = config
         self.next_seq = first_seq
         no_rows = {channel: np.empty(0) for channel in config.channels}
-        self.results = frozenset(Solution(config, no_rows, 0).columns)
+        dry_run = Solution(config, no_rows, 0)
+        self.results = frozenset(dry_run.columns)
         """The results that this config's channels can give."""
+        self.co2_methods = dry_run.co2_methods
         self.fields = {
             field.name: field
             for field in (
@@ -91,7 +93,9 @@ def _input_field(channel: Channel) -> Field:
     basis = f", {channel.basis}" if channel.basis else ""
     meaning = f"{QUANTITIES[channel.quantity].meaning}{basis}, as read by {channel.label}"
     assert channel.field not in RESULTS
-    return Field(channel.field, channel.conversion.dimension.value.strip("1"), meaning)
+    unit = channel.conversion.dimension.value.strip("1")
+    is_counter = channel.quantity == "fuel_total"
+    return Field(channel.field, unit, meaning, f"input_{channel.key}", exact=is_counter)
 
 
 def _channel_flags(frames: Frames) -> dict[str, Bools]:

@@ -24,7 +24,7 @@ class Solution:
     def __init__(self, config: Config, values: Mapping[Channel, Floats], count: int) -> None:
         self.columns: dict[str, Floats] = {}
         self.flags: dict[str, Bools] = {}
-        self._config = config
+        self.co2_methods: list[str] = []
         self._is_raw = config.settings.sampling == "raw"
         self._inputs = inputs = Inputs(config, values, count)
         with np.errstate(all="ignore"):
@@ -157,6 +157,7 @@ class Solution:
             co2["gas"] = _carried(flow, analysis.balance.co2_made)
         if self._mixture and self._mixture.carbon_mol_s is not None:
             carbon["lambda"] = co2["lambda"] = self._mixture.carbon_mol_s
+        self.co2_methods = list(co2)
         if not co2:
             return
 

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
+from exhaustd import posix
 from exhaustd.errors import InstrumentError
-from exhaustd.instruments import posix, wires
+from exhaustd.instruments import wires
 from exhaustd.instruments.settings import InstrumentSettings
 
 _LOOPBACK_HOSTS = ("127.0.0.1", "localhost")

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from exhaustd import posix
 from exhaustd.clock import Clock
 from exhaustd.config import Config, Instrument
 from exhaustd.errors import ServiceError, suggest
-from exhaustd.instruments import posix
 from exhaustd.instruments.contract import Frame
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Status

@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
+from exhaustd import posix
 from exhaustd.clock import Clock
 from exhaustd.errors import ServiceError
-from exhaustd.instruments import posix
 from exhaustd.testing.simulators import Simulator
 
 _HOST = "127.0.0.1"

@@ -1,5 +1,6 @@
 """The watch on the measuring chain. docs/drift.md explains each monitor."""
 
+from dataclasses import asdict
 from typing import Any
 
 from exhaustd.alerts import Alert
@@ -45,8 +46,9 @@ class Monitors:
             return Verdict("no_verdict", "RQ needs a co2 and an o2 channel")
         return self._rq.verdict()
 
-    def baseline_bands(self) -> list[dict[str, float]]:
-        return self._rq.bands() if self._rq else []
+    def baseline(self) -> dict[str, Any]:
+        """The verdict, and the baseline at each load."""
+        return {**asdict(self.verdict()), "bands": self._rq.bands() if self._rq else []}
 
     def reset_baseline(self, t_s: float) -> list[Alert]:
         return self._rq.reset(t_s) if self._rq else []

@@ -106,7 +106,8 @@ class CrossChecks:
             error_percent = 100 * (check.recent_ratio - 1)
             low = error_percent < 0
             message = (
-                f"Carbon out is {abs(error_percent):.1f} % {'below' if low else 'above'} carbon in; "
+                f"Carbon out is {abs(error_percent):.1f} % {'below' if low else 'above'} carbon "
+                "in; "
                 f"the limit is {settings.carbon_limit_percent:g} %. This fits "
                 f"{'air leaking into the sample line, ' if low else ''}"
                 f"a fuel meter reading {'high' if low else 'low'}, or an air or exhaust meter "
@@ -148,7 +149,8 @@ class CrossChecks:
                 high = measured > predicted
                 message = (
                     f"O2 reads {100 * measured:.1f} % where air and fuel flow predict "
-                    f"{100 * predicted:.1f} %. This fits a faulty O2 sensor, an air flow that reads "
+                    f"{100 * predicted:.1f} %. This fits a faulty O2 sensor, an air flow that "
+                    "reads "
                     f"{'low' if high else 'high'}, or a fuel flow that reads "
                     f"{'high' if high else 'low'}, and the odometer with it. Check the sensor in "
                     "free air, and the fuel total against the tank."

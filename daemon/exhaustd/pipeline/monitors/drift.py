@@ -225,7 +225,8 @@ class Drift:
             points = [scored.point for scored in self._window]
             now, fits = median_point(points), self._diagnosis.fits(Evidence(points, None, []), None)
             message = (
-                f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a good "
+                f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a "
+                "good "
                 f"rig is within 2 %. {explain(fits)}"
             )
             yield Alert("rq_off_theory", True, t_s, message)

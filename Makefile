@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+# Programs that the tests use, as program:Debian package.
+PROGRAMS := git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl promtool:prometheus
+
+.PHONY: demo test lint programs lock
+
+demo: $(VENV)/.runtime
+	$(BIN)/exhaustd demo $(ARGS)
+
+test: $(VENV)/.dev programs
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+# As root it installs what is missing. Otherwise it names the packages, and their tests skip.
+programs:
+	@missing=$$(for pair in $(PROGRAMS); do \
+		PATH="$$PATH:/usr/sbin" command -v "$${pair%:*}" >/dev/null || echo "$${pair#*:}"; done); \
+	if [ -z "$$missing" ]; then :; \
+	elif [ "$$(id -u)" = 0 ] && command -v apt-get >/dev/null; then \
+		apt-get update -qq && \
+		DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; \
+	else echo "Some tests will be skipped. To run them: sudo apt-get install" $$missing; fi
+
+# Pins every Python package anew. Needs uv.
+lock:
+	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
+		--no-annotate --output-file constraints.txt pyproject.toml
+
+$(VENV)/.runtime: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "exhaustd needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) hatchling editables
+	$(PIP) --no-build-isolation --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.runtime
+	$(PIP) --no-build-isolation --editable '.[dev]'
+	touch $@

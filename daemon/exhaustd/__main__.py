@@ -1,0 +1,5 @@
+"""`python -m exhaustd`."""
+
+from exhaustd.cli import main
+
+main()

@@ -1,0 +1,138 @@
+"""The demo's parts, put together: rig, instruments, broker, daemon and terminal view."""
+
+import asyncio
+import logging
+import sys
+import tempfile
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+from rich.console import Group
+from rich.live import Live
+
+from exhaustd.cli.options import blame
+from exhaustd.cli.output import console, number
+from exhaustd.cli.views import status_view
+from exhaustd.clock import Clock
+from exhaustd.config import Config, Source, load_config, parse_config
+from exhaustd.config.service import HttpSettings, check_broker_url, split_address
+from exhaustd.live.station import Listener
+from exhaustd.live.status import status_of
+from exhaustd.logs import log_to, log_to_stderr
+from exhaustd.pipeline import Output
+from exhaustd.service import Service
+from exhaustd.simulation import demo_config_text, make_rig, serve_instruments
+from exhaustd.simulation.broker import is_free, private_broker
+from exhaustd.summary import Summary
+from exhaustd.tasks import on_signals, running
+
+_REFRESH_S = 0.25
+_PLAIN_LINE_EVERY_S = 2.0
+
+
+@dataclass(frozen=True)
+class DemoOptions:
+    duration_s: float | None
+    speed: float
+    faults: list[str]
+    cycle: str
+    listen: str | None
+    mqtt_url: str | None
+    quiet: bool
+    """Keeps standard output for the summary."""
+
+
+class _Tally(Listener):
+    def __init__(self, summary: Summary) -> None:
+        self.summary = summary
+
+    def on_output(self, output: Output) -> None:
+        self.summary.add(output)
+
+
+async def _stop_after(service: Service, duration_s: float | None) -> None:
+    if duration_s:
+        station = service.station
+        await station.clock.sleep(station.origin_s + duration_s - station.clock.now_s())
+        service.stop()
+
+
+async def run_demo(options: DemoOptions) -> dict[str, Any]:
+    """The summary."""
+    with blame("--listen"):
+        split_address(options.listen or HttpSettings().listen)
+    with blame("--mqtt"):
+        check_broker_url(options.mqtt_url or "mqtt://localhost")
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exhaustd-demo-")))
+        planned = parse_config(Source(folder / "demo.toml", demo_config_text()))
+        with blame("demo"):
+            rig = make_rig(planned, cycle=options.cycle, faults=options.faults)
+        mqtt_url = options.mqtt_url or await stack.enter_async_context(private_broker(folder))
+        clock = Clock(options.speed)
+        served = await stack.enter_async_context(serve_instruments(planned, rig, clock, folder))
+        config = _with_outputs(served.config_path, options.listen, mqtt_url)
+
+        on_terminal = sys.stdout.isatty() and not options.quiet
+        if on_terminal:
+            log_to(logging.NullHandler())
+        else:
+            log_to_stderr()
+        async with Service.open(config, clock) as service:
+            on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.stop)
+            tally = _Tally(Summary(service.station.pipeline))
+            service.station.listeners.append(tally)
+            view = _draw(service) if on_terminal else _print_lines(service, options.quiet)
+            async with running(view, _stop_after(service, options.duration_s)):
+                await service.run()
+        station = service.station
+        true_co2_g = rig.totals(
+            station.origin_s, station.origin_s + station.pipeline.next_t_s
+        ).co2_g
+    note = f"The simulated engine truly made {number(true_co2_g, 'g')} of CO2."
+    return tally.summary.result([note]) | {"true_co2_g": true_co2_g}
+
+
+def _with_outputs(path: Path, listen: str | None, mqtt_url: str | None) -> Config:
+    default = HttpSettings().listen
+    table = Source.read(path).parse()
+    table["http"] = {"listen": listen or (default if is_free(default) else "127.0.0.1:0")}
+    if mqtt_url:
+        table["mqtt"] = {"url": mqtt_url}
+    path.write_text(tomli_w.dumps(table), encoding="utf-8")
+    return load_config(path)
+
+
+def _addresses(service: Service) -> str:
+    config = service.station.config
+    mqtt = config.settings.mqtt
+    topics = f"{mqtt.address}, topics exhaustd/{config.name}/#" if mqtt else None
+    return (
+        f"Serving {service.url}/ and {service.url}/metrics\n"
+        f"MQTT: {topics or 'none; install mosquitto, or give --mqtt'}\n"
+    )
+
+
+async def _draw(service: Service) -> None:
+    with Live(console=console(), auto_refresh=False, transient=True) as live:
+        while True:
+            clock = f"\n{service.station.pipeline.next_t_s:.0f} s simulated. Ctrl-C stops the demo."
+            status = status_view(status_of(service.station))
+            live.update(Group(_addresses(service), status, clock), refresh=True)
+            await asyncio.sleep(_REFRESH_S)
+
+
+async def _print_lines(service: Service, quiet: bool) -> None:
+    print(_addresses(service), file=sys.stderr if quiet else sys.stdout, flush=True)
+    while not quiet:
+        await asyncio.sleep(_PLAIN_LINE_EVERY_S)
+        if sample := status_of(service.station)["sample"]:
+            print(
+                f"{sample['t_s']:7.1f} s   CO2 {number(sample['co2_total_g'], 'g')}   "
+                f"exhaust {number(sample['exhaust_mol_s'], 'mol/s', 4)}   "
+                f"RQ {number(sample['rq'], digits=3)}",
+                flush=True,
+            )

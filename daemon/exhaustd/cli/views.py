@@ -1,0 +1,111 @@
+"""A summary and a status, laid out for a terminal."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from rich.console import Group, RenderableType
+from rich.text import Text
+
+from exhaustd.cli.output import number, table
+from exhaustd.fields import TOTALS
+
+_COLOURS = {"up": "green", "ok": "green", "down": "red", "stale": "red", "drifting": "red"}
+
+
+def _coloured(state: str, more: str = "") -> Text:
+    return Text.assemble((state.replace("_", " "), _COLOURS.get(state, "yellow")), more)
+
+
+def _totals(totals: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for name, field in TOTALS.items():
+        if name in totals and (totals[name] or not name.endswith("_method_s")):
+            yield field.meaning, number(totals[name], field.unit)
+
+
+def describe_drift(drift: Mapping[str, Any]) -> Text:
+    details = []
+    if drift["learned_percent"] < 100 and drift["state"] == "learning":
+        details.append(f"{drift['learned_percent']:.0f} % learned")
+    if drift["reason"]:
+        since = f" for {drift['for_s']:.0f} s" if drift["for_s"] else ""
+        details.append(f"nothing judged{since}: {drift['reason']}")
+    elif drift["baseline_rq"]:
+        details.append(
+            f"RQ {drift['rq']:.4f}, baseline {drift['baseline_rq']:.4f} "
+            f"+-{drift['limit_percent']:.1f} %"
+        )
+    return _coloured(drift["state"], f" ({'; '.join(details)})" if details else "")
+
+
+def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
+    median, expected = (number(summary[name], digits=4) for name in ("rq_median", "rq_expected"))
+    figures: list[tuple[str, RenderableType]] = [
+        ("Samples", f"{summary['samples']:,} over {number(summary['duration_s'], 's')}"),
+        *_totals(summary),
+        ("Median RQ", f"{median}; the fuel's is {expected}"),
+        ("Drift", describe_drift(summary["drift"])),
+    ]
+    alerts = [
+        (
+            Text(alert["name"], "red"),
+            number(alert["t_s"], "s"),
+            "standing" if alert["cleared_t_s"] is None else number(alert["cleared_t_s"], "s"),
+            alert["message"],
+        )
+        for alert in summary["alerts"]
+    ]
+    flagged = ((flag, f"{count:,}") for flag, count in summary["flagged_samples"].items())
+    return [
+        Text(summary["name"], "bold"),
+        table(figures),
+        table(flagged, ["Flag", "Samples"]),
+        table(alerts, ["Alert", "Raised", "Cleared", "Message"]) or "No alerts.",
+        "\n".join(summary["notes"]),
+    ]
+
+
+def status_view(status: Mapping[str, Any]) -> Group:
+    figures: list[tuple[str, RenderableType]] = []
+    if sample := status["sample"]:
+        method = f" ({sample['exhaust_method']})" if sample["exhaust_method"] else ""
+        figures += [
+            ("Exhaust flow", number(sample["exhaust_mol_s"], "mol/s", 4) + method),
+            ("CO2 rate", number(sample["co2_g_s"], "g/s", 4)),
+            ("RQ", number(sample["rq"], digits=3)),
+            ("Lambda", number(sample["lambda"], digits=3)),
+            ("Flags", ", ".join(sample["flags"]) or "none"),
+        ]
+    figures += _totals(status["totals"])
+    if status["drift"]:
+        figures.append(("Drift", describe_drift(status["drift"])))
+    if mqtt := status["mqtt"]:
+        more = f" {mqtt['broker']}, {mqtt['backlog_samples']:,} samples waiting"
+        more += f". {mqtt['error']}" if mqtt["error"] else ""
+        figures.append(("Broker", _coloured("up" if mqtt["connected"] else "down", more)))
+    instruments = (
+        (name, each["driver"], _coloured(each["state"]), _age(each["age_s"]), _detail(each))
+        for name, each in status["instruments"].items()
+    )
+    alerts = (
+        (Text(name, "red"), alert["since"], alert["message"])
+        for name, alert in status["alerts"].items()
+        if alert["active"]
+    )
+    stored = f"as stored at {status['time']}" if status["time"] else "nothing is stored yet"
+    state = "running" if status["running"] else f"not running; {stored}"
+    parts = [
+        Text(f"{status['name']}: {state}", "bold"),
+        table(figures),
+        table(instruments, ["Instrument", "Driver", "State", "Age", ""]),
+        table(alerts, ["Alert", "Since", "Message"]) or "No alerts.",
+    ]
+    return Group(*[piece for part in parts if part for piece in (part, "")][:-1])
+
+
+def _age(age_s: float | None) -> str:
+    return "never read" if age_s is None else f"{age_s:.1f} s"
+
+
+def _detail(instrument: Mapping[str, Any]) -> str:
+    declared = instrument["declared_gas"]
+    return instrument["detail"] or (f"declared: {declared}" if declared else "")

@@ -1,0 +1,23 @@
+"""CSV: one header row of field names, an empty cell for the unknown, flags joined by ";"."""
+
+import csv
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from exhaustd.fields import Field
+from exhaustd.samples import Samples
+
+
+@contextmanager
+def write_csv(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow([*fields, "flags"])
+
+        def write(samples: Samples) -> None:
+            plain, absent = samples.plain_columns(), [None] * len(samples)
+            columns = [plain.get(name, absent) for name in fields]
+            writer.writerows(zip(*columns, map(";".join, plain["flags"]), strict=True))
+
+        yield write

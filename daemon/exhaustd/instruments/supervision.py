@@ -1,0 +1,179 @@
+"""Keeping drivers running: reconnecting, backing off, and shielding each from the others."""
+
+import asyncio
+import json
+import threading
+import time
+from collections import deque
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+
+from exhaustd.clock import Clock
+from exhaustd.errors import InputError, InstrumentError
+from exhaustd.instruments import wires
+from exhaustd.instruments.contract import AnyDriver, Link
+from exhaustd.instruments.links import SharedLink
+from exhaustd.instruments.readings import Asleep, Faults, Note, Reading, Report, Status
+from exhaustd.logs import QuietLog
+from exhaustd.tasks import retry_delay_s, running
+
+_MOST_QUEUED_READINGS = 200_000
+_HUNG_AFTER_S = 60.0
+_RECOVERED_AFTER_S = 5.0
+_STOP_WITHIN_S = 3.0
+
+
+class Supervised:
+    """One instrument. Its driver's thread writes these attributes, and the service reads them."""
+
+    def __init__(self, name: str, driver: AnyDriver) -> None:
+        self.name = name
+        self.driver = driver
+        self.error: str | None = None
+        self.asleep: str | None = None
+        self.faults: tuple[str, ...] = ()
+        self.last_reading_s: float | None = None
+        self.failures = 0
+        self.dropped_readings = 0
+        self._queue: deque[Reading] = deque()
+        self._log = QuietLog(name)
+        ages_s = [channel.max_age_s or 0.0 for channel in driver.settings.channels.values()]
+        self._hung_after_s = max(_HUNG_AFTER_S, *ages_s)
+
+    def take_readings(self) -> list[Reading]:
+        return [self._queue.popleft() for _ in range(len(self._queue))]
+
+    async def run(self, link: Link) -> None:
+        in_a_row = 0
+        while True:
+            started_s = time.monotonic()
+            try:
+                await self._read(link)
+                self._fail("its driver stopped")
+            except (InstrumentError, InputError) as error:
+                self._fail(str(error))
+            except TimeoutError:
+                self._fail("its driver stopped answering")
+            except Exception as error:
+                self._fail(f"its driver failed with {error!r}", error)
+            in_a_row = 1 if time.monotonic() - started_s > _RECOVERED_AFTER_S else in_a_row + 1
+            await asyncio.sleep(retry_delay_s(in_a_row))
+
+    def _fail(self, reason: str, bug: Exception | None = None) -> None:
+        self.error = reason
+        self.failures += 1
+        self._log.warning(reason, bug)
+
+    async def _read(self, link: Link) -> None:
+        loop, batches = asyncio.get_running_loop(), self.driver.read(link)
+        try:
+            async with asyncio.timeout(self._hung_after_s) as watchdog:
+                async for batch in batches:
+                    self._accept(batch)
+                    watchdog.reschedule(None if self.asleep else loop.time() + self._hung_after_s)
+                    await asyncio.sleep(0)
+        finally:
+            if close := getattr(batches, "aclose", None):
+                await close()
+
+    def _accept(self, batch: Sequence[Report]) -> None:
+        for report in batch:
+            if isinstance(report, Reading):
+                self._accept_reading(report)
+            elif isinstance(report, Faults):
+                self.faults = tuple(report.messages)
+            elif isinstance(report, Asleep):
+                self.asleep, self.error = report.reason, None
+                self._log.info(f"asleep: {report.reason}")
+            elif isinstance(report, Note):
+                self._log.warning(report.message)
+            else:
+                raise TypeError(f"{report!r} is not a report")
+
+    def _accept_reading(self, reading: Reading) -> None:
+        channel, t_s, value, status = reading
+        if channel not in self.driver.settings.channels:
+            raise KeyError(f"{channel} is not one of its channels")
+        if len(self._queue) < _MOST_QUEUED_READINGS:
+            # Whatever a driver got wrong must fail here, not in the pipeline that all share.
+            self._queue.append(Reading(channel, _stamp(t_s), float(value), Status(status)))
+        else:
+            self.dropped_readings += 1
+        if self.error or self.asleep or self.last_reading_s is None:
+            self._log.info("reading")
+        self.error = self.asleep = None
+        self.last_reading_s = t_s
+
+
+def _stamp(t_s: float) -> float:
+    if not abs(t_s) < 1e9:
+        raise ValueError(f"{t_s} is not a time from link.clock.now_s()")
+    return t_s
+
+
+class _Line:
+    """The instruments on one port or bus.
+
+    They have a thread and an event loop of their own, so that a driver that blocks holds up
+    neither the pipeline nor any other line.
+    """
+
+    def __init__(self, drivers: Mapping[str, AnyDriver], clock: Clock) -> None:
+        self.instruments = {name: Supervised(name, driver) for name, driver in drivers.items()}
+        self.link = SharedLink(clock)
+        self._loop = asyncio.new_event_loop()
+        self._stop = asyncio.Event()
+        self._thread = threading.Thread(target=self._main, name="+".join(drivers), daemon=True)
+        self._thread.start()
+
+    def _main(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._run())
+
+    async def _run(self) -> None:
+        async with running(*(each.run(self.link) for each in self.instruments.values())):
+            await self._stop.wait()
+
+    def runs(self, drivers: Mapping[str, AnyDriver]) -> bool:
+        own = {name: each.driver.settings for name, each in self.instruments.items()}
+        return own == {name: driver.settings for name, driver in drivers.items()}
+
+    async def stop(self) -> None:
+        with suppress(RuntimeError):
+            self._loop.call_soon_threadsafe(self._stop.set)
+        await asyncio.to_thread(self._thread.join, _STOP_WITHIN_S)
+
+
+class Supervisor:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._lines: dict[str, _Line] = {}
+
+    @property
+    def instruments(self) -> dict[str, Supervised]:
+        return {n: each for line in self._lines.values() for n, each in line.instruments.items()}
+
+    @property
+    def dropped(self) -> int:
+        """Readings and CAN frames for which a queue had no room."""
+        frames = sum(line.link.dropped_frames for line in self._lines.values())
+        return frames + sum(each.dropped_readings for each in self.instruments.values())
+
+    async def run_only(self, drivers: Mapping[str, AnyDriver]) -> None:
+        """Start and stop lines until just these drivers run. An unchanged line is left alone."""
+        wanted: dict[str, dict[str, AnyDriver]] = {}
+        for name, driver in drivers.items():
+            wanted.setdefault(_line_of(name, driver), {})[name] = driver
+        obsolete = [key for key, line in self._lines.items() if not line.runs(wanted.get(key, {}))]
+        await asyncio.gather(*(self._lines.pop(key).stop() for key in obsolete))
+        for key, on_line in wanted.items():
+            if key not in self._lines:
+                self._lines[key] = _Line(on_line, self._clock)
+
+
+def _line_of(name: str, driver: AnyDriver) -> str:
+    if port := getattr(driver.settings, "port", None):
+        return f"port {wires.identity(port)}"
+    if bus := getattr(driver.settings, "bus", None):
+        return f"bus {json.dumps(bus, sort_keys=True, default=str)}"
+    return f"instrument {name}"

@@ -1,0 +1,1 @@
+"""The pipeline in live operation: fed by instruments, labelled with the time, and recorded."""

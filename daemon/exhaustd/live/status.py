@@ -1,0 +1,92 @@
+"""A station's state as plain data: what the API, the metrics and `exhaustd status` show."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+from exhaustd.instruments.supervision import Supervised
+from exhaustd.live.station import Station
+from exhaustd.samples import Samples, format_time
+
+_STALLED_AFTER_S = 5.0
+_SILENT = ("stale", "missing")
+
+
+def live_rows(station: Station, samples: Samples) -> list[dict[str, Any]]:
+    """Samples as they may leave before their commit: with the odometer as last committed."""
+    return [row | {"co2_total_g": station.totals["co2_g"]} for row in samples.rows()]
+
+
+def is_progressing(station: Station) -> bool:
+    return time.monotonic() - station.stepped_at_s < _STALLED_AFTER_S
+
+
+def totals_of(station: Station) -> dict[str, Any]:
+    ledger = station.recorder.committed
+    return {**station.totals, "samples": ledger.next_seq, "time": format_time(ledger.time_s)}
+
+
+def status_of(station: Station) -> dict[str, Any]:
+    sample = live_rows(station, station.latest[-1:])[0] if station.latest else None
+    flags = set(sample["flags"]) if sample else None
+    return {
+        "name": station.config.name,
+        "version": station.version,
+        "running": True,
+        "time": format_time(station.clock.wall_s()),
+        "sample": sample,
+        "totals": totals_of(station),
+        "instruments": {
+            name: _instrument(station, instrument, flags)
+            for name, instrument in station.supervisor.instruments.items()
+            if name in station.config.instruments
+        },
+        "drift": asdict(station.pipeline.monitors.verdict()),
+        "alerts": station.board.alerts,
+        "mqtt": _mqtt(station),
+        "dropped": {
+            "history_samples": station.recorder.dropped_samples,
+            "live_samples": station.broker.dropped_live_samples,
+            "readings": station.supervisor.dropped,
+        },
+    }
+
+
+def _instrument(station: Station, instrument: Supervised, flags: set[str] | None) -> dict[str, Any]:
+    channels = station.config.instruments[instrument.name].channels.values()
+    heard = instrument.last_reading_s
+    age_s = None if heard is None else max(station.clock.now_s() - heard, 0.0)
+    # Samples trail the clock by the longest delay, so a fresh reading outranks their flags.
+    stale = (age_s or 0) > 1 and all(
+        any(f"{channel.key}_{how}" in (flags or ()) for how in _SILENT) for channel in channels
+    )
+    if instrument.asleep:
+        state = "asleep"
+    elif instrument.error:
+        state = "down"
+    elif heard is None:
+        state = "connecting"
+    else:
+        state = "stale" if stale else "up"
+    declared = station.feed.declared.get(instrument.name)
+    return {
+        "driver": instrument.driver.settings.driver,
+        "state": state,
+        "detail": instrument.asleep or instrument.error,
+        "age_s": age_s and round(age_s, 3),
+        "failures": instrument.failures,
+        "declared_gas": declared.name.lower() if declared else None,
+    }
+
+
+def _mqtt(station: Station) -> dict[str, Any] | None:
+    settings, recorder = station.config.settings.mqtt, station.recorder
+    if settings is None:
+        return None
+    backlog = recorder.stored_seq - recorder.delivered_seq if station.delivers_history else 0
+    return {
+        "broker": settings.address,
+        "connected": station.broker.connected,
+        "error": station.broker.error,
+        "backlog_samples": max(backlog, 0),
+    }

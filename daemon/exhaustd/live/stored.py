@@ -1,0 +1,75 @@
+"""What the store says of a daemon that is not running."""
+
+from contextlib import closing, suppress
+from typing import Any
+
+from exhaustd.config import Config
+from exhaustd.errors import ServiceError
+from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline.monitors import Monitors
+from exhaustd.samples import format_time
+from exhaustd.store.reader import NoStoreError, read_store
+from exhaustd.store.records import Batch, Ledger, newest_ledger
+from exhaustd.store.second_copy import SecondCopy
+from exhaustd.store.writer import Writer
+
+
+def stored_status(config: Config) -> dict[str, Any]:
+    """In the shape of a running daemon's. Raises ServiceError."""
+    copied = own = None
+    state: dict[str, Any] = {}
+    with suppress(OSError):
+        copied = SecondCopy(config.state_dir).read()
+    try:
+        with read_store(config.state_dir) as reader:
+            own, state = reader.ledger(), reader.state()
+    except NoStoreError:
+        pass
+    except ServiceError:
+        if not copied:
+            raise
+    ledger = newest_ledger(own, copied)
+    odometer = Pipeline(config).odometer
+    if ledger.odometer:
+        odometer.restore(ledger.odometer, downtime_s=0)
+    time = format_time(ledger.time_s)
+    return {
+        "name": config.name,
+        "running": False,
+        "time": time,
+        "sample": None,
+        "totals": {**odometer.totals, "samples": ledger.next_seq, "time": time},
+        "instruments": {},
+        "drift": None,
+        "alerts": state.get("alerts", {}),
+        "mqtt": _mqtt(config, ledger),
+        "dropped": {"history_samples": ledger.dropped_samples},
+    }
+
+
+def _mqtt(config: Config, ledger: Ledger) -> dict[str, Any] | None:
+    if not (mqtt := config.settings.mqtt):
+        return None
+    backlog = 0 if mqtt.history_rate_hz == 0 else ledger.next_seq - ledger.delivered_seq
+    return {"broker": mqtt.address, "connected": False, "error": None, "backlog_samples": backlog}
+
+
+def stored_monitors(config: Config) -> Monitors:
+    monitors = Monitors(config)
+    with suppress(NoStoreError), read_store(config.state_dir) as reader:
+        if saved := reader.state().get("monitors"):
+            monitors.restore(saved)
+    return monitors
+
+
+def reset_stored_baseline(config: Config) -> Monitors:
+    monitors = stored_monitors(config)
+    if not config.state_dir.exists():
+        return monitors
+    monitors.reset_baseline(0)
+    with closing(Writer(config.state_dir)) as writer:
+        batch = Batch(writer.ledger, state={"monitors": monitors.snapshot()})
+        outcome = writer.commit(batch, config.settings.store, delivering=False)
+    if not outcome.stored:
+        raise ServiceError(f"The baseline could not be reset: {outcome.problem}.")
+    return monitors

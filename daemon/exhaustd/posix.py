@@ -1,0 +1,127 @@
+"""The calls that only POSIX has. This module can be imported anywhere."""
+
+import asyncio
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+AVAILABLE = os.name == "posix"
+
+
+class Descriptor:
+    """A terminal's file descriptor, read by the event loop itself. Its owner closes it."""
+
+    def __init__(
+        self, number: int, on_data: Callable[[bytes], None], on_lost: Callable[[str], None]
+    ) -> None:
+        self._number = number
+        self._on_data = on_data
+        self._on_lost = on_lost
+        self._loop = asyncio.get_running_loop()
+        os.set_blocking(number, False)
+        self._loop.add_reader(number, self._read)
+
+    def _read(self) -> None:
+        try:
+            data, reason = os.read(self._number, 4096), "the device hung up"
+        except BlockingIOError:
+            return
+        except OSError as error:
+            data, reason = b"", error.strerror or str(error)
+        if data:
+            self._on_data(data)
+        else:
+            self.stop()
+            self._on_lost(reason)
+
+    def write(self, data: bytes) -> int:
+        """How many of the bytes the device took at once."""
+        try:
+            return os.write(self._number, data)
+        except BlockingIOError:
+            return 0
+
+    def stop(self) -> None:
+        self._loop.remove_reader(self._number)
+
+
+def open_pty() -> tuple[int, int, str]:
+    """A raw pseudo-terminal: its far end, its device end, and the device's path."""
+    import tty
+
+    far_end, device = os.openpty()
+    tty.setraw(device)
+    return far_end, device, os.ttyname(device)
+
+
+def is_pty(device: str) -> bool:
+    return AVAILABLE and os.path.realpath(device).startswith("/dev/pts/")
+
+
+def group_of(device: str) -> str:
+    """The group that owns a device, or else the one that usually does."""
+    try:
+        return Path(device).group()
+    except (OSError, KeyError, NotImplementedError):
+        return "dialout"
+
+
+def lock_folder(folder: Path) -> int:
+    """A descriptor that holds the folder until it is closed, or its process dies.
+
+    Raises BlockingIOError if another process holds it. A read-only folder can be held too.
+    """
+    if not AVAILABLE:
+        import msvcrt
+
+        descriptor = os.open(folder / "lock", os.O_RDWR | os.O_CREAT)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)  # type: ignore[attr-defined]
+        except OSError:
+            os.close(descriptor)
+            raise BlockingIOError from None
+        return descriptor
+
+    import fcntl
+
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the folder's new or renamed entries outlast a power cut."""
+    if AVAILABLE:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def notify_systemd(message: str) -> None:
+    """Does nothing unless systemd started this process and listens."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if not (AVAILABLE and address):
+        return
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender, suppress(OSError):
+        sender.setblocking(False)
+        sender.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def awaits_network_time() -> bool:
+    """Whether this machine has no clock of its own, and systemd has yet to fetch the time."""
+    timesync = Path("/run/systemd/timesync")
+    has_own_clock = Path("/sys/class/rtc/rtc0").exists()
+    return not has_own_clock and timesync.is_dir() and not (timesync / "synchronized").exists()
+
+
+def is_read_only(folder: Path) -> bool:
+    """Whether the whole file system is, as after the kernel has found errors on it."""
+    return AVAILABLE and bool(os.statvfs(folder).f_flag & os.ST_RDONLY)

@@ -1,0 +1,31 @@
+"""The description of a daemon's fields that it publishes beside them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from exhaustd.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
+from exhaustd.live.station import Station
+
+
+def schema_of(station: Station) -> dict[str, Any]:
+    config = station.config
+    flags = Field("flags", "", "Why a value is null, or should be doubted")
+    return {
+        "name": config.name,
+        "version": station.version,
+        "rate_hz": config.settings.rate_hz,
+        "fuel": config.fuel.label,
+        "fields": _described([*station.pipeline.fields.values(), flags]),
+        "totals": _described(TOTALS[name] for name in station.pipeline.odometer.totals),
+        "flags": FLAGS,
+        "channel_flags": CHANNEL_FLAGS,
+    }
+
+
+def _described(fields: Iterable[Field]) -> dict[str, dict[str, Any]]:
+    return {
+        field.name: {"unit": field.unit, "meaning": field.meaning}
+        | ({"metric": field.metric} if field.metric else {})
+        | ({"choices": list(field.choices)} if field.choices else {})
+        for field in fields
+    }

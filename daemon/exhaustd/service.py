@@ -1,0 +1,153 @@
+"""The daemon: a station with its outputs, from start to clean stop."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+
+from exhaustd import posix
+from exhaustd.clock import Clock
+from exhaustd.config import Config, load_config
+from exhaustd.errors import InputError
+from exhaustd.instruments.contract import Driver
+from exhaustd.live.station import Station
+from exhaustd.live.status import is_progressing, status_of
+from exhaustd.publish.broker import tls_context
+from exhaustd.publish.mqtt import MqttPublisher
+from exhaustd.tasks import cancel, first_of
+from exhaustd.web.api import make_app
+from exhaustd.web.server import serve
+
+log = logging.getLogger("exhaustd")
+
+_NOTIFY_EVERY_S = 1.0
+_LEAVE_WITHIN_S = 5.0
+
+
+def check_runnable(config: Config) -> None:
+    """What only a service needs: live instruments, and secrets that can be read."""
+    for name, instrument in config.instruments.items():
+        if instrument.file or type(instrument.driver).read is Driver.read:
+            raise config.source.error(
+                ["instruments", name],
+                "This is a recording, which would be counted again at every start. Use `exhaustd "
+                "replay`, or give it a port or a bus.",
+            )
+    table = "http"
+    try:
+        config.settings.http.token()
+        if mqtt := config.settings.mqtt:
+            table = "mqtt"
+            mqtt.password()
+            tls_context(mqtt)
+    except ValueError as error:
+        raise config.source.error([table], str(error)) from None
+
+
+class Service:
+    def __init__(self, station: Station) -> None:
+        self.station = station
+        self.url = ""
+        self._token = station.config.settings.http.token()
+        self._stop, self._reload = asyncio.Event(), asyncio.Event()
+        self._mqtt: tuple[MqttPublisher, asyncio.Task[None]] | None = None
+
+    @classmethod
+    @asynccontextmanager
+    async def open(cls, config: Config, clock: Clock) -> AsyncIterator["Service"]:
+        """Started, and ready to `run`. Raises InputError and ServiceError."""
+        check_runnable(config)
+        async with AsyncExitStack() as stack:
+            service = cls(Station(config, clock))
+            stack.push_async_callback(service.station.close)
+            # Totals that only one of the two copies holds must not get out before this commit.
+            await service.station.commit()
+            app = make_app(service.station, lambda: service._token)
+            service.url = await stack.enter_async_context(serve(app, config.settings.http.listen))
+            await service.station.start()
+            stack.push_async_callback(service._stop_mqtt)
+            stack.push_async_callback(service.station.stop)
+            service._start_mqtt()
+            yield service
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def reload(self) -> None:
+        self._reload.set()
+
+    async def run(self) -> None:
+        """Until `stop`."""
+        log.info("%s is running, and serves %s", self.station.config.name, self.url)
+        posix.notify_systemd("READY=1")
+        try:
+            await first_of(
+                self._acquire_and_reload(),
+                self.station.keep_committing(),
+                self._keep_notifying(),
+                self._stop.wait(),
+            )
+        finally:
+            posix.notify_systemd("STOPPING=1")
+
+    async def _acquire_and_reload(self) -> None:
+        while True:
+            await first_of(self.station.acquire(), self._reload.wait())
+            self._reload.clear()
+            if config := self._reread():
+                old = self.station.config
+                await self.station.reload(config)
+                self._token = config.settings.http.token()
+                if (config.name, config.settings.mqtt) != (old.name, old.settings.mqtt):
+                    await self._stop_mqtt()
+                    self._start_mqtt()
+                log.info("reloaded %s", config.source.path)
+
+    def _reread(self) -> Config | None:
+        old = self.station.config
+        try:
+            config = load_config(old.source.path)
+            check_runnable(config)
+            for key, changed in (
+                (["state_dir"], config.state_dir != old.state_dir),
+                (["http", "listen"], config.settings.http.listen != old.settings.http.listen),
+            ):
+                if changed:
+                    raise config.source.error(key, "A reload cannot change this. Restart exhaustd.")
+        except InputError as error:
+            message = f"The new config was rejected, and the old one runs on. {error}"
+            self.station.board.post("config_rejected", self.station.clock.wall_s(), message)
+            return None
+        return config
+
+    def _start_mqtt(self) -> None:
+        if settings := self.station.config.settings.mqtt:
+            publisher = MqttPublisher(self.station, settings)
+            self.station.listeners.append(publisher)
+            self._mqtt = publisher, asyncio.create_task(publisher.run())
+
+    async def _stop_mqtt(self) -> None:
+        if self._mqtt:
+            (publisher, task), self._mqtt = self._mqtt, None
+            self.station.listeners.remove(publisher)
+            publisher.leave()
+            if self.station.broker.connected:
+                await asyncio.wait([task], timeout=_LEAVE_WITHIN_S)
+            await cancel([task])
+
+    async def _keep_notifying(self) -> None:
+        """systemd's watchdog is fed only while the pipeline advances."""
+        while True:
+            if is_progressing(self.station):
+                posix.notify_systemd(f"WATCHDOG=1\nSTATUS={self._status_line()}")
+            await asyncio.sleep(_NOTIFY_EVERY_S)
+
+    def _status_line(self) -> str:
+        status = status_of(self.station)
+        co2_g, instruments = status["totals"]["co2_g"], status["instruments"].values()
+        up = sum(instrument["state"] == "up" for instrument in instruments)
+        return (
+            f"CO2 {'unknown' if co2_g is None else f'{co2_g / 1000:.3f} kg'}; "
+            f"{up} of {len(instruments)} instruments up; "
+            f"alerts: {', '.join(self.station.board.active) or 'none'}"
+        )

@@ -1,0 +1,1 @@
+"""The record and the outbox: totals, history and the monitors' state. See docs/store.md."""

@@ -1,0 +1,164 @@
+"""Questions to the database. Each is one short query, so that none holds the writer up."""
+
+import json
+import math
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, replace
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from exhaustd.errors import ServiceError
+from exhaustd.fields import Field
+from exhaustd.samples import Samples, join_samples
+from exhaustd.store import schema
+from exhaustd.store.packing import unpack
+from exhaustd.store.records import AlertRecord, CheckRecord, Ledger, Setup, Span
+
+END = 1 << 62
+"""A `seq` beyond every sample."""
+
+
+class NoStoreError(ServiceError):
+    pass
+
+
+def setup_to_json(setup: Setup) -> str:
+    return json.dumps(
+        asdict(replace(setup, fields={})) | {"fields": [*map(asdict, setup.fields.values())]}
+    )
+
+
+def _setup_from_json(text: str) -> Setup:
+    saved = json.loads(text)
+    fields = [Field(**field | {"choices": tuple(field["choices"])}) for field in saved["fields"]]
+    return Setup(**saved | {"fields": {field.name: field for field in fields}})
+
+
+class Reader:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._connection = connection
+        self._setups: dict[int, Setup] = {}
+        self.damaged_samples = 0
+        """How many samples have been passed over because their bytes fail their checksum."""
+
+    def _all(self, query: str, *arguments: object) -> list[Any]:
+        return self._connection.execute(query, arguments).fetchall()
+
+    def ledger(self) -> Ledger | None:
+        rows = self._all("SELECT value FROM ledger")
+        return Ledger(**json.loads(rows[0][0])) if rows else None
+
+    def state(self) -> dict[str, Any]:
+        return {key: json.loads(value) for key, value in self._all("SELECT key, value FROM state")}
+
+    def seq_range(self) -> range:
+        """From the oldest sample kept to the newest."""
+        first = self._all("SELECT first_seq FROM chunks ORDER BY first_seq LIMIT 1")
+        last = self._all("SELECT first_seq + count FROM chunks ORDER BY first_seq DESC LIMIT 1")
+        return range(first[0][0], last[0][0]) if first and last else range(0)
+
+    def spans(self, start_seq: int = 0, end_seq: int = END) -> list[Span]:
+        rows = self._all(
+            "SELECT first_seq, first_time_s, clock_set, setup_id FROM spans WHERE first_seq < ?2 "
+            "AND first_seq >= coalesce((SELECT max(first_seq) FROM spans WHERE first_seq <= ?1), 0)"
+            " ORDER BY first_seq",
+            start_seq,
+            end_seq,
+        )
+        return [Span(seq, time_s, bool(is_set), self._setup(n)) for seq, time_s, is_set, n in rows]
+
+    def _setup(self, setup_id: int) -> Setup:
+        if setup_id not in self._setups:
+            rows = self._all("SELECT value FROM setups WHERE id = ?", setup_id)
+            self._setups[setup_id] = _setup_from_json(rows[0][0] if rows else "")
+        return self._setups[setup_id]
+
+    def seq_at(self, time_s: float) -> int:
+        """The first sample stamped at or after a time, by a clock that had been set."""
+        spans = self._all(
+            "SELECT first_seq, first_time_s, clock_set, rate_hz FROM spans ORDER BY 1"
+        )
+        end_seq = self.seq_range().stop
+        ends = [span[0] for span in spans[1:]] + [end_seq]
+        for (first_seq, first_time_s, clock_set, rate_hz), end in zip(spans, ends, strict=False):
+            # Stamps are published to the millisecond, and one that is quoted back must match.
+            samples_in = math.ceil((time_s - 0.0005 - first_time_s) * rate_hz)
+            if clock_set and first_seq + samples_in < end:
+                return int(first_seq + max(samples_in, 0))
+        return end_seq
+
+    def block(self, start_seq: int, end_seq: int, about: int) -> tuple[list[Samples], int]:
+        """The next samples, about this many, and the `seq` to go on from.
+
+        The list has one entry for each setup. It is empty at the end, and after damage.
+        """
+        rows = self._connection.execute(
+            "SELECT first_seq, count, data, (SELECT setup_id FROM spans WHERE spans.first_seq <= "
+            "chunks.first_seq ORDER BY first_seq DESC LIMIT 1) FROM chunks WHERE first_seq < ?2 "
+            "AND first_seq >= coalesce((SELECT max(first_seq) FROM chunks WHERE first_seq <= ?1), "
+            "0)"
+            " ORDER BY first_seq",
+            (start_seq, end_seq),
+        )
+        found: list[tuple[int, Samples]] = []
+        next_seq, taken = end_seq, 0
+        with closing(rows):
+            for first_seq, count, data, setup_id in rows:
+                low = max(start_seq - first_seq, 0)
+                high = min(count, end_seq - first_seq, low + about - taken)
+                if low >= high:
+                    continue
+                try:
+                    samples = unpack(data, self._setup(setup_id).fields, count)
+                    found.append((setup_id, samples if high - low == count else samples[low:high]))
+                except ValueError:
+                    self.damaged_samples += high - low
+                taken += high - low
+                if taken >= about:
+                    next_seq = first_seq + high
+                    break
+        by_setup = groupby(found, key=lambda pair: pair[0])
+        return [join_samples([s for _, s in pairs]) for _, pairs in by_setup], next_seq
+
+    def samples(self, start_seq: int = 0, end_seq: int = END) -> Iterator[Samples]:
+        while start_seq < end_seq:
+            blocks, start_seq = self.block(start_seq, end_seq, about=4096)
+            yield from blocks
+
+    def alerts(self, start_seq: int = 0, end_seq: int = END) -> list[AlertRecord]:
+        rows = self._all(
+            "SELECT seq, time_s, name, active, message, evidence FROM alerts "
+            "WHERE seq >= ? AND seq < ? ORDER BY id",
+            start_seq,
+            end_seq,
+        )
+        return [
+            AlertRecord(seq, time_s, name, bool(active), message, json.loads(evidence))
+            for seq, time_s, name, active, message, evidence in rows
+        ]
+
+    def checks(self) -> list[CheckRecord]:
+        rows = self._all(
+            "SELECT seq, time_s, channel, gas, as_found, as_left, bottle, passed FROM checks "
+            "ORDER BY id"
+        )
+        checks = (CheckRecord(*row) for row in rows)
+        return [replace(c, passed=None if c.passed is None else bool(c.passed)) for c in checks]
+
+
+@contextmanager
+def read_store(folder: Path) -> Iterator[Reader]:
+    """The store of a daemon that may or may not be running. Raises ServiceError."""
+    path = folder / schema.FILE_NAME
+    try:
+        if not path.exists():
+            raise NoStoreError(f"There is no store in {folder}. `exhaustd run` makes it.")
+        with closing(schema.open_to_read(path)) as connection:
+            yield Reader(connection)
+    except (sqlite3.Error, PermissionError) as error:
+        raise ServiceError(
+            f"{path} cannot be read: {error}. Run this as a user who may read that folder."
+        ) from None

@@ -1,0 +1,62 @@
+"""Small asyncio tools."""
+
+import asyncio
+import signal
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+_FIRST_RETRY_S = 0.5
+_LONGEST_RETRY_S = 10.0
+
+
+def retry_delay_s(failures: int) -> float:
+    """How long to wait after this many failures in a row."""
+    return float(min(_FIRST_RETRY_S * 2 ** min(failures - 1, 16), _LONGEST_RETRY_S))
+
+
+async def cancel(tasks: Iterable[asyncio.Task[Any]]) -> None:
+    """Cancel until they end: on Python 3.11 `wait_for` can swallow one cancellation."""
+    running = set(tasks)
+    while running:
+        for task in running:
+            task.cancel()
+        ended, running = await asyncio.wait(running, timeout=1)
+        for task in ended:
+            if not task.cancelled():
+                task.exception()
+
+
+@asynccontextmanager
+async def running(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[list[asyncio.Task[None]]]:
+    """The jobs as tasks, for as long as the block lasts."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        yield tasks
+    finally:
+        await cancel(tasks)
+
+
+async def first_of(*jobs: Coroutine[Any, Any, Any]) -> None:
+    """Run the jobs until one of them ends, and raise what it raised."""
+    async with running(*jobs) as tasks:
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        for task in ended:
+            task.result()
+
+
+async def wait_at_most(event: asyncio.Event, timeout_s: float | None) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(timeout_s):
+            await event.wait()
+
+
+def on_signals(**actions: Callable[[], None]) -> None:
+    """Call each action, in the running loop, on the signal of its name if this system has it."""
+    loop = asyncio.get_running_loop()
+    for name, action in actions.items():
+        if number := getattr(signal, name, None):
+            try:
+                loop.add_signal_handler(number, action)
+            except NotImplementedError:
+                signal.signal(number, lambda *_, act=action: loop.call_soon_threadsafe(act))

@@ -1,0 +1,1 @@
+"""HTTP: the metrics, the health check and the API."""

@@ -1,0 +1,116 @@
+"""The routes. A handler's docstring is its line in the docs."""
+
+import json
+import logging
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from exhaustd.live import commands
+from exhaustd.live.station import Station
+from exhaustd.live.status import is_progressing, status_of
+from exhaustd.publish.metrics import CONTENT_TYPE, render_metrics
+from exhaustd.publish.schema import schema_of
+from exhaustd.web.access import refusal
+from exhaustd.web.server import MOST_REQUEST_BYTES
+
+STATION = web.AppKey("station", Station)
+_TOKEN = web.AppKey[Callable[[], str | None]]("token")
+
+Command = Callable[[Station, object], Awaitable[dict[str, Any]]]
+
+
+async def get_metrics(request: web.Request) -> web.Response:
+    """Prometheus metrics."""
+    station = request.app[STATION]
+    body = render_metrics([(status_of(station), schema_of(station))])
+    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+
+
+async def get_health(request: web.Request) -> web.Response:
+    """200 while the pipeline advances, whatever the instruments and the broker do; else 503."""
+    if is_progressing(request.app[STATION]):
+        return web.json_response({"status": "ok"})
+    return web.json_response({"status": "stalled"}, status=503)
+
+
+async def get_status(request: web.Request) -> web.Response:
+    """The latest sample, the totals, instruments, drift verdict, alerts and MQTT backlog."""
+    return web.json_response(status_of(request.app[STATION]))
+
+
+async def get_schema(request: web.Request) -> web.Response:
+    """The unit and meaning of every field, total and flag."""
+    return web.json_response(schema_of(request.app[STATION]))
+
+
+async def get_baseline(request: web.Request) -> web.Response:
+    """The drift verdict, and the baseline for each band of load."""
+    return web.json_response(request.app[STATION].pipeline.monitors.baseline())
+
+
+async def get_checks(request: web.Request) -> web.Response:
+    """The stored zero and span checks, in mol/mol."""
+    checks = await request.app[STATION].recorder.read(lambda reader: reader.checks())
+    if checks is None:
+        return error_response(503, "The store cannot be read now.")
+    return web.json_response([check.plain() for check in checks])
+
+
+QUESTIONS: dict[str, Handler] = {
+    "/metrics": get_metrics,
+    "/healthz": get_health,
+    "/api/v1/status": get_status,
+    "/api/v1/schema": get_schema,
+    "/api/v1/baseline": get_baseline,
+    "/api/v1/calibration": get_checks,
+}
+
+COMMANDS: dict[str, Command] = {
+    "/api/v1/baseline/reset": commands.reset_baseline,
+    "/api/v1/calibration": commands.declare_gas,
+    "/api/v1/history/resend": commands.resend_history,
+}
+
+
+def error_response(status: int, message: str) -> web.Response:
+    return web.json_response({"error": message}, status=status)
+
+
+def _posted(command: Command) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        if refused := refusal(request, request.app[_TOKEN]()):
+            return error_response(*refused)
+        try:
+            body = json.loads(await request.read() or b"{}")
+        except (ValueError, RecursionError):
+            return error_response(400, "The body is not JSON. Send a JSON object.")
+        try:
+            return web.json_response(await command(request.app[STATION], body))
+        except ValueError as error:
+            return error_response(400, str(error))
+
+    return handle
+
+
+@web.middleware
+async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except web.HTTPError as error:
+        return error_response(error.status, error.reason)
+    except ConnectionError:
+        raise
+    except Exception:
+        logging.getLogger("exhaustd").exception("%s %s failed", request.method, request.path)
+        return error_response(500, "exhaustd failed; its log has the cause.")
+
+
+def make_app(station: Station, token: Callable[[], str | None]) -> web.Application:
+    app = web.Application(client_max_size=MOST_REQUEST_BYTES, middlewares=[_errors_as_json])
+    app[STATION], app[_TOKEN] = station, token
+    app.add_routes(web.get(path, handler) for path, handler in QUESTIONS.items())
+    app.add_routes(web.post(path, _posted(command)) for path, command in COMMANDS.items())
+    return app
