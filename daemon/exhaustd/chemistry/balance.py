@@ -51,7 +51,7 @@ class Concentration:
 
     def dry_basis(self, h2o_exh: Numbers) -> Numbers:
         """With no water at all. A dryer adds none, so its residue is capped (1065.659(b))."""
-        return self.value / (1 - at_most(h2o_exh, self.h2o_limit))  # Eq. -14 to -18
+        return ratio(self.value, 1 - at_most(h2o_exh, self.h2o_limit))  # Eq. -14 to -18
 
     def wet_basis(self, h2o_exh: Numbers) -> Numbers:
         return self.dry_basis(h2o_exh) * (1 - h2o_exh)  # Eq. 1065.659-1
@@ -108,7 +108,7 @@ class Balance:
         mass_g = (
             self.int_exh_dry * self.intake.molar_mass_g_mol
             + self.dil_exh_dry * self.dilution.molar_mass_g_mol
-            + self.ccomb_dry * self.fuel.mass_per_carbon_g_mol
+            + self.ccomb_dry * self.fuel.ash_free_mass_per_carbon_g_mol
         )
         return mass_g / (1 + self.h2o_exh_dry)
 
@@ -157,8 +157,8 @@ def solve_balance(
                            - (co_dry - no_dry - 2 * no2_dry + h2_dry)) / (2 * o2_int)   # Eq. -7
             raw_exh_dry = ((a / 2 + b + d) * (ccomb_dry - thc_dry)
                            + (2 * thc_dry + co_dry - no2_dry + h2_dry)) / 2 + int_exh_dry  # Eq. -8
-            dil_exh = 1 - raw_exh_dry / (1 + h2o_exh_dry)                               # Eq. -1
-            dil_exh_dry = dil_exh / (1 - h2o_exh)                                       # Eq. -6
+            dil_exh = 1 - ratio(raw_exh_dry, 1 + h2o_exh_dry)                           # Eq. -1
+            dil_exh_dry = ratio(dil_exh, 1 - h2o_exh)                                   # Eq. -6
             h2o_exh_dry = (a / 2 * (ccomb_dry - thc_dry)
                            + h2o_dil * dil_exh_dry + h2o_int * int_exh_dry - h2_dry)    # Eq. -5
             h2o_exh = ratio(h2o_exh_dry, 1 + h2o_exh_dry)                               # Eq. -2

@@ -85,6 +85,11 @@ class Config:
     def fuel(self) -> ConfiguredFuel:
         return self.fuels[MAIN_FUEL]
 
+    @property
+    def fuel_known(self) -> bool:
+        """Whether the config says what is burnt. If not, `fuel` is only a typical one."""
+        return self.settings.fuel is not None
+
     @cached_property
     def channels(self) -> list[Channel]:
         """Every channel, a quantity's first source before those that stand in for it."""

@@ -43,7 +43,7 @@ def mixture(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Mixture | None:
         return None
 
     products = burn(fuel, intake, best_phi)
-    fuel_g = best_phi * carbon_per_air * fuel.mass_per_carbon_g_mol
+    fuel_g = best_phi * carbon_per_air * fuel.ash_free_mass_per_carbon_g_mol
     molar_mass_g_mol = floats((intake.molar_mass_g_mol + fuel_g) / products.total)
 
     from_air = from_fuel = sensed_carbon = None
@@ -68,7 +68,7 @@ def _air_from_exhaust(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Floats
         return None
     fuel = fuelling.mix
     if inputs.reads_mass("exhaust_flow"):
-        added = fuel.mass_per_carbon_g_mol / intake.molar_mass_g_mol
+        added = fuel.ash_free_mass_per_carbon_g_mol / intake.molar_mass_g_mol
     else:
         added = fuel.alpha / 4 + fuel.beta / 2 + fuel.delta / 2
     return floats(exhaust - fuelling.carbon_mol_s * added)
