@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 
-from exhaustd.instruments import Block, Clock, Frame, Note, Reading, Series, Status
+from exhaustd.instruments import Asleep, Block, Clock, Frame, Note, Reading, Series, Status
 from exhaustd.instruments.links import SharedLink
 from exhaustd.testing.bus_server import BusServer
 
@@ -104,6 +104,10 @@ class Running:
                 if isinstance(report, Reading):
                     is_ok = report.status is Status.OK
                     self.latest[report.channel] = report.value if is_ok else report.status
+
+    def is_asleep(self):
+        states = [report for report in self.reports if isinstance(report, Asleep | Reading)]
+        return bool(states) and isinstance(states[-1], Asleep)
 
     async def next_report(self, kind, condition=lambda _: True):
         self.reports.clear()

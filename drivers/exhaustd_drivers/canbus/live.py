@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable
 
-from exhaustd.instruments import Faults, Frame, InstrumentError, Reading, Report
+from exhaustd.instruments import Asleep, Faults, Frame, InstrumentError, Reading, Report
 from exhaustd_drivers.canbus.decoding import Decoder, SenderChoice, Value
 from exhaustd_drivers.canbus.settings import CanSettings
 
@@ -21,6 +21,7 @@ class Listener:
         self._faults: tuple[str, ...] | None = None
         self._first_s: float | None = None
         self._told_of_absences = False
+        self._told_of_sleep = False
         self._last_heard_s = time.monotonic()
 
     def hear(self, frames: list[Frame]) -> list[Report]:
@@ -35,11 +36,18 @@ class Listener:
 
     def choose(self, values: Iterable[Value], t_s: float) -> list[Report]:
         """Readings from those of the values that their channel's chosen sender gave."""
-        return [
+        readings: list[Report] = [
             Reading(channel, t_s, value, status)
             for channel, sender, value, status in values
             if self._choice.accepts(channel, sender, "", status)
         ]
+        self._told_of_sleep &= not readings
+        return readings
+
+    def asleep(self, reason: str) -> list[Report]:
+        """Says so once, and again after any reading, since a reading counts as waking."""
+        told, self._told_of_sleep = self._told_of_sleep, True
+        return [] if told else [Asleep(reason)]
 
     def remarks(self, t_s: float) -> list[Report]:
         """The faults, if they have changed, and the notes that have come due."""
@@ -54,14 +62,9 @@ class Listener:
             reports += self._choice.absences(self._decoder)
         return reports
 
-    @property
-    def silent_s(self) -> float:
-        """Real seconds since the last frame of any kind."""
-        return time.monotonic() - self._last_heard_s
-
     def insist_on_traffic(self) -> None:
         """Some adapters fail by falling silent, and only reopening them helps."""
-        if self.silent_s > _SILENCE_LIMIT_S:
+        if time.monotonic() - self._last_heard_s > _SILENCE_LIMIT_S:
             raise InstrumentError(
                 "The CAN bus is silent. Check that the sender is on, the bit rate, "
                 "CAN-H and CAN-L, and the two 120 ohm terminators."

@@ -1,20 +1,17 @@
-"""Finds each channel's signals in a DBC file. cantools parses the file."""
+"""Finds each channel's signals in a DBC file."""
 
-import codecs
-import logging
 import re
-from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from exhaustd.instruments import InputError, convert, suggest
+from exhaustd.instruments import convert, suggest
 from exhaustd_drivers.canbus.j1939 import NOX_SENSOR_OFF, NULL_ADDRESS, SENSOR_PGNS, pgn_of
+from exhaustd_drivers.dbc.loading import load_messages
 from exhaustd_drivers.dbc.settings import DbcSettings
 from exhaustd_drivers.dbc.signals import FLOAT_BITS, Message, Signal
 
 if TYPE_CHECKING:
     from cantools.database import can as parsed
 
-_LARGEST_FILE_BYTES = 50_000_000
 _NO_VALUE = re.compile(
     r"(?!no )(?:.* )?(sna|n/a|not ?available|unavailable|invalid|not valid|error|fault|init|"
     r"unknown|undefined|fehler|ungueltig|ungültig)\b"
@@ -38,7 +35,7 @@ class Database:
     def __init__(self, settings: DbcSettings) -> None:
         """Raises InputError."""
         self._settings = settings
-        self._messages = _load(settings.dbc)
+        self._messages = load_messages(settings.dbc)
         addresses = {each.frame_id & 0xFF for each in self._messages if each.is_extended_frame}
         # No node sends data from the null address: J1939 files use it to mean any sender.
         self._looks_like_j1939 = addresses == {NULL_ADDRESS}
@@ -177,35 +174,3 @@ def _known_unit(text: str) -> str | None:
     except ValueError:
         return None
     return None if unit.lower() in ("1", "-", "lambda") else unit
-
-
-def _load(path: Path) -> "list[parsed.Message]":
-    import cantools.database
-    from cantools.database.errors import UnsupportedDatabaseFormatError
-
-    logging.getLogger("cantools").setLevel(logging.ERROR)  # It warns of harmless duplicates.
-    try:
-        database = cantools.database.load_string(_read_text(path), "dbc", strict=False)
-    except UnsupportedDatabaseFormatError as error:
-        reason = str(error.e_dbc).partition("\n")[0][:200]
-        raise InputError(str(path), f"This is not a valid DBC file. Mend it: {reason}") from None
-    assert isinstance(database, cantools.database.Database)
-    if not database.messages:
-        raise InputError(str(path), "It describes no message. Check `dbc`.")
-    return database.messages
-
-
-def _read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            content = file.read(_LARGEST_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(str(path), f"It cannot be read: {error.strerror}. Check `dbc`.") from None
-    if len(content) > _LARGEST_FILE_BYTES:
-        raise InputError(str(path), "At over 50 MB it is too large for a DBC file. Check `dbc`.")
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")  # what Vector's editor writes
-    return re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0") + "\n"

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from exhaustd.instruments import Asleep, Block, ChannelFacts, Driver, Frame, Link, Note, Report
+from exhaustd.instruments import Block, ChannelFacts, Driver, Frame, Link, Note, Report
 from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, pgn_of
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
@@ -42,7 +42,7 @@ class J1939Driver(Driver[J1939Settings]):
                 frames = await bus.receive(timeout_s)
                 reports = listener.hear(frames)
                 if key.is_off(link.clock.now_s(), frames):
-                    yield [*reports, Asleep("the engine stopped and its ECU fell silent")]
+                    yield reports + listener.asleep("the engine stopped and its ECU fell silent")
                     continue
                 listener.insist_on_traffic()
                 yield reports

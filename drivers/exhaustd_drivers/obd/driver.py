@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from exhaustd.instruments import Asleep, Block, Bus, ChannelFacts, Clock, Driver, Link, Note, Report
+from exhaustd.instruments import Block, Bus, ChannelFacts, Clock, Driver, Link, Note, Report
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
@@ -58,4 +58,4 @@ class ObdDriver(Driver[ObdSettings]):
             replies = [f for f in frames if sender_of(f.identifier, f.extended) is not None]
             replied_s = replies[-1].t_s if replies else replied_s
             is_unasked = clock.now_s() - replied_s > _UNASKED_AFTER_S
-            yield [*listener.hear(replies), *([Asleep(_UNASKED)] if is_unasked else [])]
+            yield listener.hear(replies) + (listener.asleep(_UNASKED) if is_unasked else [])

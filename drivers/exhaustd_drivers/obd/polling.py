@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import AsyncIterator
 
-from exhaustd.instruments import Asleep, Clock, Report
+from exhaustd.instruments import Clock, Report
 from exhaustd_drivers.canbus.live import Listener
 from exhaustd_drivers.obd.codec import ObdDecoder, Reply
 from exhaustd_drivers.obd.pids import ENGINE_SPEED, SPEEDS, VEHICLE_SPEED
@@ -71,11 +71,11 @@ class Poller:
     async def _sleep(self, is_answering: bool) -> AsyncIterator[list[Report]]:
         """Ends when the car is in use again. The gaps between looks grow up to `wake_s`."""
         silence = "the ECU has stopped answering" if self._ever_answered else _NEVER_ANSWERED
-        asleep = Asleep("the car is parked" if is_answering else silence)
+        reason = "the car is parked" if is_answering else silence
         since_s = looked_s = self._clock.now_s()
         growth = 1.0
         while True:
-            yield [*self._take_reports(), asleep]
+            yield self._take_reports() + self._listener.asleep(reason)
             self._hear(await self._tester.wait(1.0))
             sign, now_s = await self._tester.sign_of_life(), self._clock.now_s()
             if sign is Sign.STIRRED:  # Someone is about to drive off, so look more often.

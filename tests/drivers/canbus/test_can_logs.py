@@ -96,6 +96,14 @@ def test_damaged_lines_are_skipped_and_counted(kind, tmp_path):
     assert "3 damaged lines skipped, the first at line 101" in result.notes
 
 
+def test_a_frame_longer_than_its_length_code_is_damaged(tmp_path):
+    lines = ["Timestamp, Arbitration_ID, Extended, Remote, Error, DLC, Data"]
+    lines += ["1.0,0x18fef200,1,0,0,8,FAD///////8=", "2.0,0x18fef200,1,0,0,8,1400FFFFFFFFFFFF"]
+    result = replay(candump(tmp_path, lines))
+    assert list(result["fuel"].value) == [1]
+    assert "1 damaged line skipped" in result.notes
+
+
 @pytest.mark.parametrize(
     ("encoding", "ending"),
     [("utf-8-sig", "\r\n"), ("utf-16", "\r\n"), ("utf-16-be", "\n"), ("ascii", "\r")],

@@ -48,6 +48,8 @@ BO_ 2566841342 Configuration: 28 Vector__XXX
  SG_ Reference : 152|16@1+ (1,0) [0|0] "Nm" Vector__XXX
 BO_ 2566848640 Proprietary: 8 Vector__XXX
  SG_ Own : 0|8@1+ (1,0) [0|0] "" Vector__XXX
+CM_ SG_ 256 Flow "Measured in a 1/2" pipe;
+calibrated yearly";
 VAL_ 1120 State 6 "heating" 7 "running" ;
 VAL_ 256 HC 4095 "Signal_not_available" 0 "No error" ;
 SIG_VALTYPE_ 256 Flow : 1;
@@ -207,7 +209,7 @@ def test_a_wrong_channel_is_explained(bench, channel, keys, message):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(None, "No such file"), ("", "."), (BENCH.replace("0|32@", "0|32?"), "line 10")],
+    [(None, "No such file"), ("", "empty"), (BENCH.replace("0|32@", "0|32?"), "line 10")],
 )
 def test_a_wrong_file_is_explained(content, message, tmp_path):
     path = tmp_path / "bench.dbc"

@@ -62,7 +62,7 @@ async def test_silence_is_sleep_only_after_the_engine_has_stopped(monkeypatch):
     async with on_a_bus(J1939Driver, settings, engine, speed=20) as run:
         await run.next_report(Reading)
         engine.repeated = []
-        await run.next_report(Asleep)
+        await run.until(run.is_asleep)
         engine.repeated = [frame("0CF00400#FFFF7DE02EFFFFFF")]
         await run.until(lambda: run.latest["rpm"] == 1500)
         engine.repeated = []

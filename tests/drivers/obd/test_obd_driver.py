@@ -48,7 +48,7 @@ async def test_listening_sends_nothing():
     async with on_a_bus(ObdDriver, settings, car, witness, speed=10) as run:
         await reads_the_car(run, car)
         car.key_on = False
-        await run.next_report(Asleep)
+        await run.until(run.is_asleep)
     assert witness.heard == []
 
 
@@ -103,13 +103,8 @@ class Garage:
     async def pass_time(self, duration_s):
         """Returns the PIDs asked for meanwhile."""
         end_s, self.asked = self.t_s + duration_s, []
-        self.run.reports.clear()
         await self.run.until(lambda: self.t_s >= end_s)
         return self.asked
-
-    def is_asleep(self):
-        states = [report for report in self.run.reports if isinstance(report, Asleep | Reading)]
-        return isinstance(states[-1], Asleep)
 
     def now_s(self):
         return self.t_s
@@ -149,10 +144,10 @@ async def test_a_car_that_shows_when_it_wakes_is_left_alone(sign, monkeypatch):
     garage.car.key_on = False
     await garage.pass_time(10)
     assert await garage.pass_time(3600) == []
-    assert garage.is_asleep()
+    assert garage.run.is_asleep()
     garage.car.key_on = True
     await garage.pass_time(4)
-    assert not garage.is_asleep()
+    assert not garage.run.is_asleep()
 
 
 async def test_a_car_that_gives_no_sign_is_looked_at_seldom(monkeypatch):
@@ -163,7 +158,7 @@ async def test_a_car_that_gives_no_sign_is_looked_at_seldom(monkeypatch):
     assert len(await garage.pass_time(3600)) in (29, 30)
     garage.car.key_on = True
     await garage.pass_time(125)
-    assert not garage.is_asleep()
+    assert not garage.run.is_asleep()
 
 
 async def test_a_short_silence_costs_little(monkeypatch):
@@ -173,7 +168,7 @@ async def test_a_short_silence_costs_little(monkeypatch):
     await garage.pass_time(3)
     garage.car.key_on = True
     await garage.pass_time(4)
-    assert not garage.is_asleep()
+    assert not garage.run.is_asleep()
 
 
 async def test_an_ecu_that_answers_for_ever_is_let_go_once_parked(monkeypatch):
@@ -183,11 +178,11 @@ async def test_an_ecu_that_answers_for_ever_is_let_go_once_parked(monkeypatch):
     assert not [report for report in garage.run.reports if isinstance(report, Asleep)]
     garage.car.signals.values["speed"] = 0
     await garage.pass_time(500)
-    assert garage.is_asleep()
+    assert garage.run.is_asleep()
     assert len(await garage.pass_time(3600)) <= 60
     garage.car.signals.values["rpm"] = 800
     await garage.pass_time(125)
-    assert not garage.is_asleep()
+    assert not garage.run.is_asleep()
 
 
 async def test_a_pid_that_the_car_lacks_is_mentioned_and_seldom_asked(monkeypatch):

@@ -22,7 +22,7 @@ _BINARY_FORMATS = {b"LOGG": "blf", b"MDF ": "mf4", b"UnFinMF": "mf4", b"SQLite f
 _TEXT_FORMATS = {
     "asc": r"base\s+(hex|dec)|\d+\.\d+\s+\d+\s+\w+\s+[RT]x\s+d\s",
     "trc": r";\$FILEVERSION|\d+\)\s+[\d.]+\s",
-    "csv": r"timestamp,arbitration_id,extended,",
+    "csv": r"(?i)timestamp *, *arbitration.id *, *extended *, *remote *, *error *, *dlc *, *data$",
 }
 _UNKNOWN = (
     "This is not a CAN log in a known format. Use candump -l (or -ta), Vector ASC or BLF, "

@@ -40,7 +40,9 @@ _TEXT_FORMATS = {
         ),
         first_bus=1,
     ),
-    "csv": _TextFormat(can.CSVReader, re.compile(r"(?!)"), ["header"], re.compile(r"timestamp,")),
+    "csv": _TextFormat(
+        can.CSVReader, re.compile(r"(?!)"), ["header"], re.compile(r"(?i)timestamp")
+    ),
     "trc": _TextFormat(
         can.TRCReader,
         re.compile(r";\$"),
@@ -58,10 +60,11 @@ def read_text(name: str, batches: Iterable[list[str]], damage: Damage) -> Iterat
     while feed.rewind():
         try:
             for message in text_format.reader(feed):
-                feed.unexplained = len(message.data) < min(message.dlc, 8)
+                length = len(message.data)
                 if message.is_remote_frame or message.is_error_frame:
                     feed.unexplained = False
-                elif not feed.unexplained:
+                elif length == message.dlc or (length >= 8 and message.dlc > 8):
+                    feed.unexplained = False
                     yield _row(message, text_format.first_bus)
         except (ValueError, LookupError, OverflowError) as error:
             if not feed.unexplained:
