@@ -157,7 +157,7 @@ def test_a_gzip_file_cut_short_is_read_up_to_the_cut(tmp_path):
     [
         (None, "No such file"),
         (b"", "empty"),
-        (gzip.compress(b"\n"), "empty"),
+        (gzip.compress(b"\n", mtime=0), "empty"),
         (b"\x1f\x8bnot gzip at all", "cannot be read"),
         (b"time,co2\n0,1\n", 'known format.*driver = "table"'),
         (b"  can0  18FEF200   [8]  14 00 FF FF FF FF FF FF\n", "candump -l"),
