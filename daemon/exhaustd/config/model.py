@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 
 from exhaustd.config.assumptions import Assumption
 from exhaustd.config.channels import Channel
+from exhaustd.config.corrections import CorrectionSettings, EnergySettings
 from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel, FuelSettings
 from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
@@ -31,7 +32,7 @@ class DriftSettings(Settings):
     limit_percent: float = Field(default=1.5, gt=0, le=50)
     theory_limit_percent: float = Field(default=12.0, gt=0, le=100)
     carbon_limit_percent: float = Field(default=2.0, gt=0, le=100)
-    calibration_limit_percent: float = Field(default=1.0, gt=0, le=100)
+    calibration_limit_percent: float = Field(default=2.0, gt=0, le=100)
     max_power_kw: float | None = Field(default=None, gt=0)
 
 
@@ -46,6 +47,8 @@ class TopSettings(Settings):
     fuels: dict[str, FuelSettings] = Field(default_factory=dict)
     assume: dict[str, str | float] = Field(default_factory=dict)
     instruments: dict[str, dict[str, Any]] = Field(min_length=1)
+    corrections: CorrectionSettings = Field(default_factory=CorrectionSettings)
+    energy: EnergySettings = Field(default_factory=EnergySettings)
     drift: DriftSettings = Field(default_factory=DriftSettings)
     mqtt: MqttSettings | None = None
     http: HttpSettings = Field(default_factory=HttpSettings)
@@ -85,10 +88,25 @@ class Config:
     def fuel(self) -> ConfiguredFuel:
         return self.fuels[MAIN_FUEL]
 
+    @cached_property
+    def blend(self) -> bool:
+        """Whether several fuels are declared and none is metered, so RQ must tell their shares."""
+        return len(self.fuels) > 1 and not self.has("fuel_flow")
+
+    @cached_property
+    def renewable_alike(self) -> bool:
+        """Whether the renewable share of the carbon is the same however the fuels are mixed."""
+        return len({float(fuel.composition.renewable_carbon) for fuel in self.fuels.values()}) == 1
+
+    @property
+    def fuel_inferred(self) -> bool:
+        """Whether the balance takes the fuel that RQ shows."""
+        return not self.fuel_known and self.measures("co2") and self.measures("o2")
+
     @property
     def fuel_known(self) -> bool:
         """Whether the config says what is burnt. If not, `fuel` is only a typical one."""
-        return self.settings.fuel is not None
+        return self.settings.fuel is not None and not self.blend
 
     @cached_property
     def channels(self) -> list[Channel]:

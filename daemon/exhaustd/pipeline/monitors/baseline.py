@@ -17,7 +17,8 @@ from exhaustd.pipeline.monitors.steadiness import Point
 
 _BAND_RATIO = 1.25
 CHUNK_S = 10
-_CHUNKS_TO_FREEZE = 12
+_CHUNKS_TO_USE = 9
+_CHUNKS_TO_FREEZE = 60
 
 # Standard deviations, as shares of RQ. Those "per carbon" are divided by `Point.carbon`.
 _RIG_ERROR = 0.05
@@ -67,7 +68,7 @@ class Baseline:
     def add_chunk(self, chunk: Point) -> None:
         self.chunks.setdefault(band_of(chunk.carbon), []).append(chunk)
         self._expectations.clear()
-        self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_FREEZE, 1.0)
+        self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_USE, 1.0)
 
     def anchors(self) -> list[Point]:
         """A point for each band, leanest first."""
@@ -90,7 +91,7 @@ class Baseline:
         bands = np.array(sorted(self.chunks))
         anchors = self.anchors()
         lean = 1 / np.array([anchor.carbon for anchor in anchors])
-        filled = np.array([len(self.chunks[each]) for each in bands]) / _CHUNKS_TO_FREEZE
+        filled = np.array([len(self.chunks[each]) for each in bands]) / _CHUNKS_TO_USE
         noise = (_LEARNING_ERROR**2 + (_LEARNING_ERROR_PER_CARBON * lean) ** 2) / filled**0.5
         covariance = _RIG_ERROR**2 + _RIG_ERROR_PER_CARBON**2 * np.outer(lean, lean)
         covariance += np.diag(_CURVATURE**2 + noise)

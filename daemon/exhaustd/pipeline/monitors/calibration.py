@@ -14,7 +14,9 @@ from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.quantities import QUANTITIES, Kind
 
 _PLATEAU_S = 6
-_PLATEAU_SHARE_OF_SPAN = 0.002
+_AVERAGED_S = 20
+_PLATEAU_SHARE_OF_SPAN = 0.003
+_ADJUSTED_SHARE_OF_SPAN = 0.01
 _ONE_CALIBRATION_S = 1800
 _GASES: dict[int, Literal["zero", "span"]] = {State.ZERO: "zero", State.SPAN: "span"}
 
@@ -36,13 +38,25 @@ class GasCheck:
 
 
 class _Period:
+    """Finds where the reading has settled: first as found, and last as left."""
+
     def __init__(self, state: int, ticker: Ticker, channel: Channel) -> None:
         self.state = state
-        self.as_found: float | None = None
-        self.as_left: float | None = None
         self._scale = channel.span_gas or QUANTITIES[channel.quantity].possible[1]
         self._flushing = ticker.count(channel.flush_s, least=0)
         self._recent: deque[float] = deque(maxlen=ticker.count(_PLATEAU_S, least=2))
+        self._averaged = ticker.count(_AVERAGED_S)
+        self._first: list[float] = []
+        self._last: deque[float] = deque(maxlen=self._averaged)
+        self._adjusted = False
+
+    @property
+    def as_found(self) -> float | None:
+        return fmean(self._first) if self._first else None
+
+    @property
+    def as_left(self) -> float | None:
+        return fmean(self._last) if self._last else None
 
     def add(self, shown: float) -> None:
         self._flushing -= 1
@@ -52,10 +66,15 @@ class _Period:
         values, half = list(self._recent), len(self._recent) // 2
         if len(values) != self._recent.maxlen:
             return
-        if abs(fmean(values[half:]) - fmean(values[:half])) < _PLATEAU_SHARE_OF_SPAN * self._scale:
-            self.as_left = fmean(values[half:])
-            if self.as_found is None:
-                self.as_found = self.as_left
+        level = fmean(values[half:])
+        if abs(level - fmean(values[:half])) > _PLATEAU_SHARE_OF_SPAN * self._scale:
+            return
+        if self._last and abs(level - fmean(self._last)) > _ADJUSTED_SHARE_OF_SPAN * self._scale:
+            self._last.clear()
+            self._adjusted = True
+        self._last.append(level)
+        if not self._adjusted and len(self._first) < self._averaged:
+            self._first.append(level)
 
 
 class Calibration:

@@ -1,5 +1,6 @@
 """The faults that move RQ: how to undo each, and what to tell the engineer."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from exhaustd.arrays import Floats, floats
 from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
-from exhaustd.config import Channel
+from exhaustd.config import Channel, Config
 
 
 class Reading(NamedTuple):
@@ -32,8 +33,8 @@ class Cause:
 
 
 def _either_way(largest: float) -> Floats:
-    """Closely spaced near zero, and a few percent apart beyond."""
-    return floats(largest * np.sinh(np.linspace(-4, 4, 161)) / np.sinh(4))
+    """Closely spaced near zero, and a tenth of themselves apart beyond."""
+    return floats(largest * np.sinh(np.linspace(-4, 4, 81)) / np.sinh(4))
 
 
 def _change(reading: Reading, gas: str, **changes: Floats | float) -> Reading:
@@ -73,8 +74,8 @@ def _basis_cause(channels: list[Channel], dryer_h2o: float) -> Cause:
     really = " and ".join(dict.fromkeys("dry" if c.basis == "wet" else "wet" for c in channels))
     return Cause(
         "wet_dry",
-        np.zeros(1),
-        1.0,
+        np.ones(1),
+        math.inf if len(channels) > 1 else 0.45,  # analyzers mostly share a line, and so a basis
         undo,
         lambda _: f"wet and dry mixed up ({labels} reading {really})",
         f"check the dryer and the basis of {labels}",
@@ -95,7 +96,7 @@ def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
     # Alcohol moves RQ little and the carbon in a gram of fuel much.
     yield Cause(
         "fuel",
-        np.linspace(0, 1, 101),
+        np.linspace(0, 1, 41),
         0.7,
         lambda read, size: read._replace(fuel=mix_fuels([(fuel, 1 - size), (FUELS["e100"], size)])),
         lambda size: f"a different fuel (about {100 * size:.0f} % more ethanol)",
@@ -103,11 +104,12 @@ def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
     )
 
 
-def all_causes(co2: Channel, o2: Channel, fuel: Fuel, dryer_h2o: float) -> list[Cause]:
+def all_causes(config: Config, co2: Channel, o2: Channel) -> list[Cause]:
     """A cause that can come about in several ways is listed once for each."""
+    dryer_h2o = config.assumptions["dryer_h2o"].value
     return [
         *_analyzer_causes(co2, usual_zero=0.005),
         *_analyzer_causes(o2, usual_zero=0.01),
         *(_basis_cause(channels, dryer_h2o) for channels in ([co2, o2], [co2], [o2])),
-        *_fuel_causes(fuel),
+        *_fuel_causes(config.fuel.composition),
     ]

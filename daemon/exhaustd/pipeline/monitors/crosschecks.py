@@ -10,19 +10,21 @@ from exhaustd.alerts import Alert
 from exhaustd.arrays import Bools, Floats, known
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Config
-from exhaustd.pipeline.monitors.series import Count, Spread, median
+from exhaustd.pipeline.monitors.series import Spread, median
+from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 
 _STEADY_S = 6
 _STEADY_SHARE = 0.08
-_WARM_UP_S = 100
 _CHUNK_S = 20
-_CHUNKS = 12
+_CHUNKS = 18
 _CLEAR = 0.7
 
 # 1065.543(b)(2): an interval passes on any one of the three limits.
 _CARBON_G_PER_KW = 0.007
 _CARBON_G_PER_KWH = 0.31
+# Judged anew every few minutes for months, a rig just inside the limit would cross it by noise.
+_CARBON_NOISE_SHARE = 0.005
 
 _LAMBDA_LIMIT = 0.05
 _LEANEST_TRUSTED_LAMBDA = 3.0  # a wideband sensor's error grows fast beyond it
@@ -72,29 +74,26 @@ class _Comparison:
 class CrossChecks:
     def __init__(self, config: Config, ticker: Ticker) -> None:
         self._config = config
-        self._ticker = ticker
         self._lambda_sensor = config.first_source("lambda_sensor")
         self._has_analyzer = config.measures("co2")
-        self._ran = Count()
         self._carbon = _Comparison("carbon_balance", ticker)
         self._lambda = _Comparison("lambda_mismatch", ticker)
         self._o2 = _Comparison("o2_mismatch", ticker)
 
     def watch(self, ticks: Ticks) -> Iterator[Alert]:
-        ran = self._ran.update(ticks.running, np.zeros_like(ticks.running))
-        warm = ticks.running & (ran > self._ticker.count(_WARM_UP_S))
         if not self._has_analyzer:
-            yield from self._watch_o2(ticks, warm)
+            yield from self._watch_o2(ticks)
             return
-        yield from self._watch_carbon(ticks, warm)
+        yield from self._watch_carbon(ticks)
         if self._lambda_sensor:
-            yield from self._watch_lambda(ticks, warm)
+            yield from self._watch_lambda(ticks)
 
-    def _watch_carbon(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+    def _watch_carbon(self, ticks: Ticks) -> Iterator[Alert]:
         check, settings = self._carbon, self._config.settings.drift
         out_g_s, in_g_s = ticks.means["carbon_out_g_s"], ticks.means["carbon_in_g_s"]
-        for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, warm & ~ticks.flags["no_fuel"]):
-            error_g_s = abs(check.first - check.second)
+        for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, ticks.warm & ~ticks.flags["no_fuel"]):
+            noise_g_s = 0.0 if check.active else _CARBON_NOISE_SHARE * check.second
+            error_g_s = abs(check.first - check.second) - noise_g_s
             scores = [error_g_s / check.second / (settings.carbon_limit_percent / 100)]
             if settings.max_power_kw:
                 scores.append(
@@ -119,11 +118,13 @@ class CrossChecks:
             evidence = {"error_percent": round(error_percent, 2), "causes": causes}
             yield Alert(check.name, check.active, t_s, message, evidence)
 
-    def _watch_lambda(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+    def _watch_lambda(self, ticks: Ticks) -> Iterator[Alert]:
         check, sensor = self._lambda, ticks.reading(self._lambda_sensor)
-        usable = warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(ticks.means["co2_dry_mol_mol"])
+        usable = (
+            ticks.warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(ticks.means["co2_dry_mol_mol"])
+        )
         if not self._config.measures("co"):
-            usable &= sensor > 0.98
+            usable &= sensor > RICH_LAMBDA
         for t_s in check.follow(ticks.t_s, ticks.means["lambda"], sensor, usable):
             if check.changes(abs(check.first / check.second - 1) / _LAMBDA_LIMIT):
                 error_percent = 100 * (check.recent_ratio - 1)
@@ -138,11 +139,11 @@ class CrossChecks:
                 evidence = {"error_percent": round(error_percent, 2)}
                 yield Alert(check.name, check.active, t_s, message, evidence)
 
-    def _watch_o2(self, ticks: Ticks, warm: Bools) -> Iterator[Alert]:
+    def _watch_o2(self, ticks: Ticks) -> Iterator[Alert]:
         check = self._o2
         measured_used = AIR_O2_PLUS_CO2 - ticks.means["o2_wet_mol_mol"]
         predicted_used = AIR_O2_PLUS_CO2 - ticks.means["o2_predicted_mol_mol"]
-        for t_s in check.follow(ticks.t_s, measured_used, predicted_used, warm):
+        for t_s in check.follow(ticks.t_s, measured_used, predicted_used, ticks.warm):
             limit = float(np.hypot(_O2_LIMIT_SHARE * check.second, _O2_LIMIT_FLOOR))
             if check.changes(abs(check.first - check.second) / limit):
                 measured, predicted = AIR_O2_PLUS_CO2 - check.first, AIR_O2_PLUS_CO2 - check.second

@@ -6,7 +6,7 @@ is summed as a chi-square. Every cause that fits nearly as well as the best is n
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,13 +16,15 @@ from exhaustd.arrays import Floats, floats
 from exhaustd.chemistry import Air, Concentration, rq_from_balance, solve_balance
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Channel, Config
-from exhaustd.pipeline.monitors.baseline import Baseline, band_of, median_point
+from exhaustd.pipeline.monitors.baseline import Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes
 from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
 
 _AS_GOOD_WITHIN = 5.0  # of chi-square: odds of 12 to 1
+_NO_SIZE_TO_TUNE = 5.0  # a cause that fits with no size to tune is that much likelier
+_LOAD_RATIO = 1.08
 _POOR_FIT_PER_CLUE = 9.0
 _LEAST_TICKS_IN_BAND = 5
 _STOICHIOMETRIC_O2 = 0.015
@@ -69,6 +71,15 @@ class _Clues(NamedTuple):
     doubt: Point
 
 
+class _Solved(NamedTuple):
+    o2_used: Floats
+    """Over the fuel's due."""
+    fuel_per_air: Floats
+    air_lambda: Floats
+    co2: Floats
+    o2: Floats
+
+
 class Diagnosis:
     def __init__(self, config: Config, co2: Channel, o2: Channel) -> None:
         assumed = {name: assumption.value for name, assumption in config.assumptions.items()}
@@ -76,28 +87,31 @@ class Diagnosis:
         self._dryer_h2o = assumed["dryer_h2o"]
         self._fuel = config.fuel.composition
         self._channels = {"co2": co2, "o2": o2}
-        self._causes = all_causes(co2, o2, self._fuel, self._dryer_h2o)
+        self._causes = all_causes(config, co2, o2)
 
     def fits(self, evidence: Evidence, baseline: Baseline | None) -> list[Fit]:
         """Best first, and empty if no single cause fits. Without a baseline, theory stands in."""
         clues = _clues(evidence.points, baseline)
+        as_read = self._as_read(clues.now)
+        solved = self._solve(as_read)
+        air = evidence.air and self._as_read(evidence.air)
+
+        def misfits(cause: Cause, sizes: Floats) -> Floats:
+            undone = self._solve(cause.undo(as_read, sizes[:, None]))
+            misfit = (sizes / cause.usual_size) ** 2 + _running_misfit(clues, solved, undone)
+            if air:
+                misfit += self._air_misfit(self._solve(cause.undo(air, sizes)), baseline)
+            misfit += sum(self._bottle_misfit(cause, sizes, check) for check in evidence.checks)
+            return np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)
+
         best: dict[str, Fit] = {}
         with np.errstate(all="ignore"):
-            for cause in self._causes:
-                misfit = (cause.sizes / cause.usual_size) ** 2
-                misfit = misfit + self._running_misfit(cause, clues)
-                misfit += self._air_misfit(cause, evidence.air, baseline)
-                misfit += sum(self._bottle_misfit(cause, check) for check in evidence.checks)
-                index = int(np.nan_to_num(misfit, nan=np.inf).argmin())
-                fit = Fit(cause, float(cause.sizes[index]), float(misfit[index]))
-                if (
-                    math.isfinite(fit.misfit)
-                    and fit.misfit < best.setdefault(cause.name, fit).misfit
-                ):
-                    best[cause.name] = fit
+            for fit in (_best_fit(cause, misfits) for cause in self._causes):
+                if fit.cause.name not in best or fit.misfit < best[fit.cause.name].misfit:
+                    best[fit.cause.name] = fit
         ranked = sorted(best.values(), key=lambda fit: fit.misfit)
-        clue_count = 2 * len(floats(clues.now.carbon)) + 2 + len(evidence.checks)
-        if not ranked or ranked[0].misfit > _POOR_FIT_PER_CLUE * clue_count:
+        clue_count = len(floats(clues.now.carbon)) + 2 + len(evidence.checks)
+        if ranked[0].misfit > _POOR_FIT_PER_CLUE * clue_count:
             return []
         # Where even the best fits loosely, the doubts were too small: widen them to match.
         slack = _AS_GOOD_WITHIN * max(1.0, ranked[0].misfit / clue_count)
@@ -114,62 +128,65 @@ class Diagnosis:
 
         return Reading(as_read("co2"), as_read("o2"), self._fuel)
 
-    def _solve(self, reading: Reading) -> dict[str, Floats]:
+    def _solve(self, reading: Reading) -> _Solved:
         x = solve_balance(reading.fuel, self._air, co2=reading.co2)
-        return {
-            "o2_used": floats(reading.fuel.rq / rq_from_balance(x, reading.o2)),
-            "fuel_per_air": floats(x.carbon * reading.fuel.mass_per_carbon_g_mol / x.air_supplied),
-            "lambda": floats(x.air_lambda),
-            "co2": floats(x.co2_dry),
-            "o2": floats(reading.o2.dry_basis(x.h2o_exh)),
-        }
-
-    def _running_misfit(self, cause: Cause, clues: _Clues) -> Floats:
-        now, healthy, doubt = clues
-        reading = self._as_read(now)
-        was, undone = self._solve(reading), self._solve(cause.undo(reading, cause.sizes[:, None]))
-
-        def factor(name: str) -> Floats:
-            return undone[name] / was[name]
-
-        o2_excess = now.o2_excess + undone["o2_used"] - was["o2_used"]
-        rq_misfit = np.atleast_2d((o2_excess - healthy.o2_excess) / doubt.o2_excess) ** 2
-        # A meter's or a sensor's error is the same in every band, so more bands add no weight.
-        shared = (
-            (now.carbon_ratio * factor("fuel_per_air") - healthy.carbon_ratio) / doubt.carbon_ratio,
-            (now.lambda_ratio * factor("lambda") - healthy.lambda_ratio) / doubt.lambda_ratio,
-            (undone["o2"] - healthy.o2) / doubt.o2,
+        return _Solved(
+            o2_used=floats(reading.fuel.rq / rq_from_balance(x, reading.o2)),
+            fuel_per_air=floats(x.carbon * reading.fuel.mass_per_carbon_g_mol / x.air_supplied),
+            air_lambda=floats(x.air_lambda),
+            co2=floats(x.co2_dry),
+            o2=floats(reading.o2.dry_basis(x.h2o_exh)),
         )
-        misfit: Floats = rq_misfit.sum(axis=1)
-        for strays in map(np.atleast_2d, shared):
-            bands = np.maximum(np.isfinite(strays).sum(axis=1), 1)
-            misfit = misfit + np.nansum(strays**2, axis=1) / bands**0.5
-        return misfit
 
-    def _air_misfit(self, cause: Cause, air: Point | None, baseline: Baseline | None) -> Floats:
-        if air is None:
-            return np.zeros(1)
-        undone = self._solve(cause.undo(self._as_read(air), cause.sizes))
+    def _air_misfit(self, undone: _Solved, baseline: Baseline | None) -> Floats:
         co2, o2, doubts = self._air.co2_dry, AIR_O2_PLUS_CO2 - self._air.co2_dry, _FROM_THEORY
         if baseline and baseline.air:
             co2, o2, doubts = baseline.air.co2, baseline.air.o2, _FROM_BASELINE
-        co2_misfit = ((undone["co2"] - co2) / doubts.air_co2) ** 2
-        return floats(co2_misfit + ((undone["o2"] - o2) / doubts.air_o2) ** 2)
+        co2_misfit = ((undone.co2 - co2) / doubts.air_co2) ** 2
+        return floats(co2_misfit + ((undone.o2 - o2) / doubts.air_o2) ** 2)
 
-    def _bottle_misfit(self, cause: Cause, check: GasCheck) -> Floats:
+    def _bottle_misfit(self, cause: Cause, sizes: Floats, check: GasCheck) -> Floats:
         span_gas = check.channel.span_gas
         if check.as_left is None or check.bottle is None or not span_gas:
             return np.zeros(1)
         shown = Concentration.dry(check.as_left)
-        undone = cause.undo(Reading(shown, shown, self._fuel), cause.sizes)
+        undone = cause.undo(Reading(shown, shown, self._fuel), sizes)
         error = getattr(undone, check.channel.quantity).value - check.bottle
         return floats((error / (_BOTTLE_DOUBT * span_gas)) ** 2)
+
+
+def _best_fit(cause: Cause, misfits: Callable[[Cause, Floats], Floats]) -> Fit:
+    sizes, misfit = cause.sizes, misfits(cause, cause.sizes)
+    if len(sizes) == 1:
+        return Fit(cause, float(sizes[0]), float(misfit[0]) - _NO_SIZE_TO_TUNE)
+    best = int(misfit.argmin())
+    sizes = np.linspace(sizes[max(best - 1, 0)], sizes[min(best + 1, len(sizes) - 1)], 41)
+    misfit = misfits(cause, sizes)
+    return Fit(cause, float(sizes[misfit.argmin()]), float(misfit.min()))
+
+
+def _running_misfit(clues: _Clues, was: _Solved, undone: _Solved) -> Floats:
+    now, healthy, doubt = clues
+    o2_excess = now.o2_excess + undone.o2_used - was.o2_used
+    carbon_ratio = now.carbon_ratio * undone.fuel_per_air / was.fuel_per_air
+    lambda_ratio = now.lambda_ratio * undone.air_lambda / was.air_lambda
+    rq_strays = np.atleast_2d((o2_excess - healthy.o2_excess) / doubt.o2_excess)
+    misfit: Floats = (rq_strays**2).sum(axis=1)
+    # Much of a meter's or a sensor's error is the same at every load, so loads count for less.
+    for strays in (
+        (carbon_ratio - healthy.carbon_ratio) / doubt.carbon_ratio,
+        (lambda_ratio - healthy.lambda_ratio) / doubt.lambda_ratio,
+        (undone.o2 - healthy.o2) / doubt.o2,
+    ):
+        loads = np.maximum(np.isfinite(np.atleast_2d(strays)).sum(axis=1), 1)
+        misfit = misfit + np.nansum(np.atleast_2d(strays) ** 2, axis=1) / loads**0.5
+    return misfit
 
 
 def _clues(points: Sequence[Point], baseline: Baseline | None) -> _Clues:
     by_band: defaultdict[int, list[Point]] = defaultdict(list)
     for point in points:
-        by_band[band_of(point.carbon)].append(point)
+        by_band[round(math.log(point.carbon, _LOAD_RATIO))].append(point)
     least = min(_LEAST_TICKS_IN_BAND, max(map(len, by_band.values())))
     rows = [_band_clues(median_point(ps), baseline) for ps in by_band.values() if len(ps) >= least]
     return _Clues(*(Point(*np.array(column).T) for column in zip(*rows, strict=True)))
@@ -188,7 +205,7 @@ def _band_clues(now: Point, baseline: Baseline | None) -> _Clues:
         if max(healthy.o2, now.o2) < _STOICHIOMETRIC_O2:
             scatter = 1.5 * median([abs(chunk.o2 - healthy.o2) for chunk in chunks])
             o2_doubt = math.hypot(scatter, _LEAST_STOICHIOMETRIC_O2_DOUBT)
-    model_doubt = 0.05 * (now.o2_excess - healthy.o2_excess)
+    model_doubt = 0.02 * (now.o2_excess - healthy.o2_excess)
     doubt = unknown._replace(
         o2_excess=math.hypot(
             doubts.rq, doubts.rq_per_carbon / now.carbon, baseline_doubt, model_doubt
@@ -198,6 +215,10 @@ def _band_clues(now: Point, baseline: Baseline | None) -> _Clues:
         o2=o2_doubt,
     )
     return _Clues(now, healthy, doubt)
+
+
+def sizes_of(fits: Sequence[Fit]) -> dict[str, float]:
+    return {fit.cause.name: round(fit.size, 5) for fit in fits}
 
 
 def explain(fits: Sequence[Fit]) -> str:

@@ -10,7 +10,7 @@ from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
-from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, explain
+from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
 from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.monitors.ticks import Ticker
@@ -26,8 +26,12 @@ _CLEAR_ANYWHERE_S = 900
 _SAME_LOAD_RATIO = 1.5
 _DOUBTS_IN_LIMIT = 2.5
 _OFF_THEORY = 0.05
+_CLEANER_CO2 = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
 _WANDER_PER_CARBON, _THEORY_PER_CARBON, _OFF_THEORY_PER_CARBON = 0.0004, 0.002, 0.003
+_UNKNOWN_FUEL = (
+    " The config does not say what is burnt, so exhaustd cannot tell drift from a change of fuel."
+)
 
 
 class _Scored(NamedTuple):
@@ -51,6 +55,7 @@ class Drift:
         self._ticker = ticker
         self._limit = config.settings.drift.limit_percent / 100
         self._theory_limit = config.settings.drift.theory_limit_percent / 100
+        self._fuel_known = config.fuel_known
         self._diagnosis = Diagnosis(config, co2, o2)
         self._window_ticks = ticker.count(_WINDOW_S, least=7)
         self._judge_every = ticker.count(_JUDGE_EVERY_S)
@@ -70,6 +75,7 @@ class Drift:
         self._air: Point | None = None
         self._checks: dict[tuple[Channel, str], GasCheck] = {}
         self._named: list[str] = []
+        self._began_t_s = -math.inf
 
     def reset(self, t_s: float) -> list[Alert]:
         """Start a new baseline."""
@@ -79,6 +85,10 @@ class Drift:
         return alerts
 
     def see_air(self, air: Point) -> Iterator[Alert]:
+        is_news = not self._air or air.t_s - self._air.t_s > _REWORD_EVERY_S
+        # The less CO2 a sample of air holds, the less exhaust still lingers in it.
+        if self._air and not is_news and self._air.co2 < air.co2 + _CLEANER_CO2:
+            return
         self._air = air
         if self.alarm and self._points:
             yield from self._reword(air.t_s)
@@ -112,6 +122,15 @@ class Drift:
         self._since_judged = 0
         return list(self._judge(point.t_s, ran_s))
 
+    def fits_since(self, air: Point) -> list[Fit] | None:
+        """What explains a reading of air, once a whole window of running has followed it."""
+        if len(self._window) < self._window_ticks or self._window[0].point.t_s < air.t_s:
+            return None
+        evidence = Evidence([scored.point for scored in self._window], air, [])
+        return self._diagnosis.fits(
+            evidence, self.baseline if self.baseline.progress >= 1 else None
+        )
+
     def comparison(self) -> Comparison | None:
         if not self._window:
             return None
@@ -131,17 +150,20 @@ class Drift:
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
         # A tick from before there was a baseline is part of it, and so scores zero.
-        score = median([s if s == s else 0.0 for _, s in self._window])
+        scores = sorted([s if s == s else 0.0 for _, s in self._window])
+        score, third = scores[len(scores) // 2], len(scores) // 3
+        # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
+        beyond_limit = scores[third] > 1 or scores[-1 - third] < -1
         carbon = median([scored.point.carbon for scored in self._window])
         o2_excess = median([scored.point.o2_excess for scored in self._window])
-        from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9)
+        from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9) if self._fuel_known else 0.0
         theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
 
         to_learn, self._to_learn = self._to_learn, []
-        if abs(score) > 1 or theory_score > 1:
+        if beyond_limit or theory_score > 1:
             self.alarm_carbon, self._healthy_ticks = carbon, 0
             if not self.alarm:
-                yield from self._raise("baseline" if abs(score) > 1 else "theory", t_s)
+                yield from self._raise("baseline" if beyond_limit else "theory", t_s)
         elif self.alarm and abs(score) < _CLEAR and theory_score < _CLEAR_OF_THEORY:
             yield from self._clear_if_shown(carbon, t_s)
         elif not self.alarm and abs(score) < _QUIET:
@@ -167,9 +189,10 @@ class Drift:
         self.alarm, self._named = against, []
         if self.baseline.progress < 1:
             self.baseline = Baseline(self._ticker.count(CHUNK_S))
-        # The median has only just tipped, so the window's older half is from before the fault.
+        # The window's older half may be from before the fault.
         self._points.clear()
         self._points.extend(s.point for s in list(self._window)[-(self._window_ticks // 2) :])
+        self._began_t_s = self._points[0].t_s
         yield from self.trend.stop(t_s)
         yield from self._reword(t_s)
 
@@ -186,7 +209,7 @@ class Drift:
         self._since_worded = 0
         if self._healthy_ticks:
             return
-        since_s = self._points[0].t_s
+        since_s = self._began_t_s
         evidence = Evidence(
             self._points,
             self._air if self._air and self._air.t_s > since_s else None,
@@ -205,13 +228,14 @@ class Drift:
                 f"RQ is {abs(shift_percent):.1f} % {'above' if shift_percent > 0 else 'below'} "
                 f"{'its baseline' if baseline else 'that of the fuel'} "
                 f"({compared.rq:.3f} against {reference:.3f}). {explain(fits)}"
+                + ("" if self._fuel_known else _UNKNOWN_FUEL)
             )
             facts: dict[str, Any] = {
                 "against": self.alarm,
                 "rq": round(compared.rq, 4),
                 "reference_rq": round(reference, 4),
                 "shift_percent": round(shift_percent, 2),
-                "causes": {fit.cause.name: round(fit.size, 5) for fit in fits},
+                "causes": sizes_of(fits),
             }
             yield Alert("rq_drift", True, t_s, message, facts)
 

@@ -9,20 +9,18 @@ from exhaustd.arrays import Codes, Floats, known
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Config
 from exhaustd.pipeline.align import State
-from exhaustd.pipeline.monitors.series import Count, Spread
+from exhaustd.pipeline.monitors.series import Spread
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 
 # Analyzers differ in response time, so RQ is wrong whenever the gas is changing.
-_STEADY_S = 6
-_STEADY_SHARE = 0.05
+_STEADY_S = 5
+_STEADY_SHARE = 0.02
 _STEADY_FLOOR = 0.0006
-# A cold engine's RQ reads low until its exhaust stops condensing.
-_COLD_AFTER_S = 300
-_WARM_UP_S = 100
 _LEAST_CARBON = 0.002
 _AIRY_O2, _AIRY_CO2, _AIR_O2_SLACK = 0.19, 0.01, 0.0015
 # Without a CO analyzer a rich mixture looks like a CO2 reading that is too low.
 _RICH_O2, _RICH_RQ_SHARE = 0.005, 0.94
+RICH_LAMBDA = 0.98
 
 
 class Condition(IntEnum):
@@ -69,32 +67,32 @@ class Point(NamedTuple):
 
 class Steadiness:
     def __init__(self, config: Config, ticker: Ticker) -> None:
-        self._ticker = ticker
         self._analyzers = [c for c in config.channels if c.quantity in ("co2", "o2")]
         self._lambda_sensor = config.first_source("lambda_sensor")
         self._reads_co = config.measures("co")
+        self._typical_rq = None if config.fuel_known else float(config.fuel.composition.rq)
         window = ticker.count(_STEADY_S, least=2)
         self._co2_spread, self._o2_spread = Spread(window), Spread(window)
-        self._stopped, self._warming = Count(), Count()
+
+    def _rq_expected(self, ticks: Ticks) -> Floats:
+        """Where the fuel is unknown any constant will do, since only the baseline is compared."""
+        if self._typical_rq is None:
+            return ticks.means["rq_expected"]
+        return np.full(len(ticks), self._typical_rq)
 
     def judge(self, ticks: Ticks) -> Codes:
-        means = ticks.means
+        means, rq_expected = ticks.means, self._rq_expected(ticks)
         carbon, co2, o2 = (means[f"{name}_dry_mol_mol"] for name in ("ccomb", "co2", "o2"))
         allowed = _STEADY_SHARE * np.abs(carbon) + _STEADY_FLOOR
         steady = (self._co2_spread.update(co2) < allowed) & (self._o2_spread.update(o2) < allowed)
-
-        cold = self._stopped.update(~ticks.running, ticks.running) > self._ticker.count(
-            _COLD_AFTER_S
-        )
-        warm = self._warming.update(ticks.running, cold) > self._ticker.count(_WARM_UP_S)
 
         # One analyzer at its air reading is enough, since the other may be the faulty one.
         unburnt = ticks.flags["engine_off"] | ticks.flags["no_fuel"] | (carbon < _LEAST_CARBON / 2)
         unburnt |= o2 > AIR_O2_PLUS_CO2 - _AIR_O2_SLACK
         air = unburnt & (o2 > _AIRY_O2) & (co2 < _AIRY_CO2)
-        rich = (o2 < _RICH_O2) & (means["rq"] < _RICH_RQ_SHARE * means["rq_expected"])
-        rich &= ~(ticks.reading(self._lambda_sensor) > 0.98)
-        rich |= ticks.reading(self._lambda_sensor) < 0.98
+        rich = (o2 < _RICH_O2) & (means["rq"] < _RICH_RQ_SHARE * rq_expected)
+        sensor = ticks.reading(self._lambda_sensor)
+        rich = np.where(known(sensor), sensor < RICH_LAMBDA, rich & (self._typical_rq is None))
         calibrating = np.zeros(len(ticks), dtype=bool)
         for channel in self._analyzers:
             state = ticks.state[channel]
@@ -106,25 +104,25 @@ class Steadiness:
             Condition.NO_READING: unread,
             Condition.AIR: air & steady,
             Condition.NO_COMBUSTION: air | ~ticks.running | (carbon < _LEAST_CARBON),
-            Condition.WARMING_UP: ~warm,
+            Condition.WARMING_UP: ~ticks.warm,
             Condition.TRANSIENT: ~steady,
             Condition.MAYBE_RICH: rich & (not self._reads_co),
         }
         judged = np.select(list(conditions.values()), list(conditions), Condition.STEADY)
-        unjudged = (judged == Condition.STEADY) & ~known(means["rq"] + means["rq_expected"])
+        unjudged = (judged == Condition.STEADY) & ~known(means["rq"] + rq_expected)
         return np.where(unjudged, Condition.NO_READING, judged).astype(np.uint8)
 
     def points(self, ticks: Ticks) -> Floats:
         """A row for each tick, with the columns of `Point`."""
-        means = ticks.means
+        means, rq_expected = ticks.means, self._rq_expected(ticks)
         with np.errstate(all="ignore"):
             columns = [
                 ticks.t_s,
                 means["ccomb_dry_mol_mol"],
-                means["rq_expected"] / means["rq"] - 1,
+                rq_expected / means["rq"] - 1,
                 means["co2_dry_mol_mol"],
                 means["o2_dry_mol_mol"],
-                means["rq_expected"],
+                rq_expected,
                 means["carbon_out_g_s"] / means["carbon_in_g_s"],
                 means["lambda"] / ticks.reading(self._lambda_sensor),
             ]

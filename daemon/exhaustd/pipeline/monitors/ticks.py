@@ -12,6 +12,7 @@ import numpy as np
 from exhaustd.arrays import Bools, Codes, Floats, floats
 from exhaustd.config import Channel
 from exhaustd.pipeline.align import Frames
+from exhaustd.pipeline.monitors.series import Count
 from exhaustd.samples import Samples
 
 _COLUMNS = (
@@ -21,6 +22,9 @@ _COLUMNS = (
 )
 _FLAGS = ("engine_off", "no_fuel", "gas_impossible")
 _BURNT_O2 = 0.19
+# A cold engine's CO2 reads low for about 90 s, and a stop of unknown cause may have cooled it.
+_COLD_AFTER_S = 60
+_WARM_UP_S = 100
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Ticks:
     """The worst in each tick."""
     running: Bools
     """Whether any instrument sees fuel being burnt."""
+    warm: Bools
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -53,6 +58,7 @@ class Ticker:
         self._samples_per_tick = max(1, round(rate_hz))
         self.period_s = self._samples_per_tick / rate_hz
         self._waiting: list[Floats] = []
+        self._stopped, self._warming = Count(), Count()
 
     def count(self, duration_s: float, least: int = 1) -> int:
         """How many ticks last this long."""
@@ -86,4 +92,7 @@ class Ticker:
         state = {channel: next(highest).astype(np.uint8) for channel in self._channels}
         burning = (means["fuel_g_s"] > 0) | (means["lambda"] > 0)
         burning |= means["o2_dry_mol_mol"] < _BURNT_O2
-        return Ticks(table[0, :, -1], means, flags, shown, state, burning & ~flags["engine_off"])
+        running = burning & ~flags["engine_off"]
+        cold = self._stopped.update(~running) > self.count(_COLD_AFTER_S)
+        warm = self._warming.update(running, cold) > self.count(_WARM_UP_S)
+        return Ticks(table[0, :, -1], means, flags, shown, state, running, running & warm)

@@ -67,6 +67,10 @@ class RqWatch:
                 alerts += self._see_check(*pending.pop(0))
             if not air:
                 alerts += self._drift.see(point, ran_so_far_s)
+                if (misread := self._air_check.unexplained) and (
+                    fits := self._drift.fits_since(misread)
+                ) is not None:
+                    alerts += self._air_check.narrow(fits, point.t_s)
             elif sample := self._air_check.gather(point):
                 alerts += [*self._air_check.judge(sample), *self._drift.see_air(sample)]
         for check in pending:
@@ -96,7 +100,7 @@ class RqWatch:
     def reset(self, t_s: float) -> list[Alert]:
         alerts = self._drift.reset(t_s)
         if self._air_check.active:
-            self._air_check.active = False
+            self._air_check.active, self._air_check.unexplained = False, None
             alerts.append(Alert("air_check", False, t_s))
         return alerts
 
