@@ -3,6 +3,7 @@
 It feeds the samples, the schema topic, the metrics, the exports and the docs.
 """
 
+import math
 from dataclasses import dataclass
 
 
@@ -32,6 +33,9 @@ GAS_NAMES = {
     "no2": "NO2",
     "nox": "NOx",
 }
+
+CORRECTED_GASES = ("co", "thc", "ch4", "nox")
+CORRECTED_NAMES = {**{gas: GAS_NAMES[gas] for gas in CORRECTED_GASES}, "nmhc": "NMHC"}
 
 ALWAYS = (
     Field("seq", "", "Rises by one, across restarts. Unique only in the history", exact=True),
@@ -80,7 +84,36 @@ WHERE_POSSIBLE = (
     Field("carbon_in_g_s", "g/s", "Carbon in fuel, DEF and air (1065.643)", "carbon_in"),
     Field("carbon_out_g_s", "g/s", "Carbon in the exhaust, by a second flow", "carbon_out"),
     Field("brake_power_kw", "kW", "Metered, or else from torque and speed", "brake_power"),
+    Field("proxy_power_kw", "kW", "Fuel over a stated consumption (1065.650(f))", "proxy_power"),
     Field("speed_km_h", "km/h", "Vehicle speed, from the source in use", "vehicle_speed"),
+    Field("afr", "", "Air-fuel ratio: dry air per fuel, by mass", "air_fuel_ratio"),
+    Field("phi", "", "Equivalence ratio: 1 / lambda", "equivalence_ratio"),
+    Field("excess_air_percent", "%", "Air beyond the stoichiometric", "excess_air"),
+    Field("heat_lhv_kw", "kW", "Heat release: all the fuel's, on its LHV", "heat_lhv"),
+    Field("heat_hhv_kw", "kW", "Heat release: all the fuel's, on its HHV", "heat_hhv"),
+    Field("exhaust_heat_kw", "kW", "Sensible heat in the exhaust, above ambient", "exhaust_heat"),
+    Field("unburnt_lhv_kw", "kW", "LHV of the CO, H2 and hydrocarbons emitted", "unburnt_lhv"),
+    Field("rest_lhv_kw", "kW", "LHV less shaft, exhaust and unburnt: coolant, losses", "rest_lhv"),
+    Field(
+        "combustion_efficiency_lhv",
+        "",
+        "The share of the fuel's LHV that was not left unburnt",
+        "combustion_efficiency_lhv_ratio",
+    ),
+    Field("brake_efficiency_lhv", "", "Brake power over LHV", "brake_efficiency_lhv_ratio"),
+    Field("co2_lhv_kg_gj", "kg/GJ", "CO2 per heat, on the LHV", "co2_per_heat_lhv"),
+    Field("co2_g_km", "g/km", "CO2 per distance; null up to 5 km/h", "co2_per_distance"),
+    Field("co2_g_kwh", "g/kWh", "CO2 per brake work; null with next to no load", "co2_per_work"),
+    Field("co2_proxy_g_kwh", "g/kWh", "CO2 per work, by proxy_power_kw", "co2_per_proxy_work"),
+    Field("renewable_fraction", "", "The share of co2_g_s that is not fossil", "renewable_ratio"),
+    Field("blend_fraction", "", "The share of [fuels.NAME] by mass, from RQ", "blend_ratio"),
+    Field("blend_uncertainty", "", "Of blend_fraction, either way", "blend_uncertainty_ratio"),
+    Field("nmhc_wet_mol_mol", "mol/mol", "Non-methane hydrocarbons in the wet gas", "nmhc_wet"),
+    Field("nmhc_g_s", "g/s", "NMHC mass rate, at most 0.98 of THC's", "nmhc"),
+    *(
+        Field(f"{gas}_corrected_g_s", "g/s", f"{name} after [corrections]", f"{gas}_corrected")
+        for gas, name in CORRECTED_NAMES.items()
+    ),
 )
 
 RESULTS = {field.name: field for field in (*ALWAYS, *WHERE_POSSIBLE)}
@@ -97,36 +130,127 @@ class Total:
     positive_only: bool = False
 
 
+def _heat(name: str, meaning: str) -> Total:
+    return Total(Field(f"{name}_mj", "MJ", meaning, name), f"{name}_kw", 1e-3)
+
+
+_CO2 = Total(Field("co2_g", "g", "The CO2 odometer", "co2"), "co2_g_s")
+_DISTANCE = Total(Field("distance_km", "km", "Distance", "distance"), "speed_km_h", 1 / 3600)
+_WORK = Total(
+    Field("work_kwh", "kWh", "Positive brake work", "work"), "brake_power_kw", 1 / 3600, True
+)
+_PROXY_WORK = Total(
+    Field("proxy_work_kwh", "kWh", "Work, by the stated consumption", "proxy_work"),
+    "proxy_power_kw",
+    1 / 3600,
+)
+_HEAT_LHV = _heat("heat_lhv", "Heat release, LHV")
+_HEAT_HHV = _heat("heat_hhv", "Heat release, HHV")
+
 INTEGRALS = (
-    Total(Field("co2_g", "g", "The CO2 odometer", "co2"), "co2_g_s"),
+    _CO2,
     Total(Field("fuel_g", "g", "Fuel burnt", "fuel"), "fuel_g_s"),
-    Total(Field("distance_km", "km", "Distance", "distance"), "speed_km_h", 1 / 3600),
+    _DISTANCE,
     Total(Field("exhaust_mol", "mol", "Raw exhaust", "exhaust"), "exhaust_mol_s"),
-    Total(
-        Field("work_kwh", "kWh", "Positive brake work", "work"), "brake_power_kw", 1 / 3600, True
-    ),
+    _WORK,
+    _PROXY_WORK,
+    _HEAT_LHV,
+    _HEAT_HHV,
+    _heat("exhaust_heat", "Heat in the exhaust"),
+    _heat("unburnt_lhv", "Heat left unburnt, LHV"),
+    _heat("rest_lhv", "The rest of the heat, LHV"),
     Total(Field("co2_tailpipe_g", "g", "CO2 by 1065.650", "co2_tailpipe"), "co2_tailpipe_g_s"),
     *(
         Total(Field(f"{gas}_g", "g", f"{name} emitted", gas), f"{gas}_g_s")
         for gas, name in GAS_NAMES.items()
         if gas not in ("co2", "o2")
     ),
-)
-
-ALWAYS_TOTALLED = ("co2_g", "fuel_g", "distance_km", "exhaust_mol")
-
-COVERAGE = (
-    Field("uncovered_s", "s", "Time for which no method gave CO2", "uncovered"),
+    Total(Field("nmhc_g", "g", "NMHC emitted", "nmhc"), "nmhc_g_s"),
     *(
-        Field(f"{method}_method_s", "s", f'Time covered by "{method}"', f"{method}_method")
-        for method in CO2_METHODS
+        Total(
+            Field(f"{gas}_corrected_g", "g", f"{name} emitted, corrected", f"{gas}_corrected"),
+            f"{gas}_corrected_g_s",
+        )
+        for gas, name in CORRECTED_NAMES.items()
     ),
 )
 
-COUNTER_CO2 = Field("counter_co2_g", "g", "The part of co2_g from a fuel counter", "counter_co2")
+
+@dataclass(frozen=True)
+class Intensity:
+    """One total over another. It can fall, so it is no counter and has no metric.
+
+    A sample's field of the same name, if there is one, is the one rate over the other.
+    """
+
+    field: Field
+    above: Total
+    below: Total
+    most: float
+    """Beyond this there is next to nothing below, and the ratio is null."""
+    factor: float = 1.0
+    least_rate: float = 0.0
+    least_total: float = 0.01
+    """Of `below`, in its own unit. Less could be a stopped engine's noise."""
+
+
+# CO, the fuel with the most CO2 for its heat, gives 156 kg/GJ, and blast furnace gas 260.
+_MOST_KG_GJ = 1000.0
+_MOST_G_KWH = 5000.0  # an oil engine at 5 % efficiency
+
+INTENSITIES = (
+    Intensity(
+        Field("co2_g_km", "g/km", "CO2 per distance"),
+        _CO2,
+        _DISTANCE,
+        math.inf,
+        least_rate=5.0,
+        least_total=0.1,
+    ),
+    Intensity(Field("co2_g_kwh", "g/kWh", "CO2 per brake work"), _CO2, _WORK, _MOST_G_KWH),
+    Intensity(
+        Field("co2_proxy_g_kwh", "g/kWh", "CO2 per work, by the stated consumption"),
+        _CO2,
+        _PROXY_WORK,
+        _MOST_G_KWH,
+    ),
+    Intensity(Field("co2_lhv_kg_gj", "kg/GJ", "CO2 per heat, LHV"), _CO2, _HEAT_LHV, _MOST_KG_GJ),
+    Intensity(Field("co2_hhv_kg_gj", "kg/GJ", "CO2 per heat, HHV"), _CO2, _HEAT_HHV, _MOST_KG_GJ),
+    Intensity(
+        Field("brake_efficiency_lhv", "", "Brake efficiency, LHV"), _WORK, _HEAT_LHV, 1, factor=3.6
+    ),
+)
+
+CO2_ORIGINS = (
+    Field("co2_fossil_g", "g", "Fossil CO2", "co2_fossil"),
+    Field("co2_renewable_g", "g", "Renewable CO2", "co2_renewable"),
+    Field("co2_unattributed_g", "g", "CO2 of unknown origin", "co2_unattributed"),
+)
+"""They add up to co2_g."""
+
+ALWAYS_TOTALLED = ("co2_g", "fuel_g", "distance_km", "exhaust_mol")
+
+# Prometheus allows no "counter" in a metric's name.
+COVERAGE = (
+    Field("uncovered_s", "s", "Time for which no method gave CO2", "uncovered"),
+    *(
+        Field(f"{method}_method_s", "s", f'Time covered by "{method}"', f"{metric}_method")
+        for method, metric in ((m, m.replace("counter", "totalizer")) for m in CO2_METHODS)
+    ),
+)
+
+COUNTER_CO2 = Field("counter_co2_g", "g", "The part of co2_g from a fuel counter", "totalizer_co2")
 
 TOTALS = {
-    field.name: field for field in (*(total.field for total in INTEGRALS), COUNTER_CO2, *COVERAGE)
+    field.name: field
+    for field in (
+        _CO2.field,
+        *CO2_ORIGINS,
+        *(total.field for total in INTEGRALS),
+        *(intensity.field for intensity in INTENSITIES),
+        COUNTER_CO2,
+        *COVERAGE,
+    )
 }
 
 CHANNEL_FLAGS = {
@@ -149,6 +273,9 @@ FLAGS = {
     "no_solution": "The readings contradict each other, and the balance has no solution",
     "partial_balance": "A configured CO, THC or NOx reading is absent; the balance left it out",
     "fuel_mix_unknown": "A fuel's flow is absent, so the balance took the main fuel",
+    "fuel_assumed": "RQ has not shown a possible fuel, so the balance took a typical one",
+    "blend_uncertain": "RQ cannot tell the two fuels' shares to within 0.15",
+    "blend_misfit": "No blend of the two fuels has this RQ: check them and the analyzers",
     "molar_mass_assumed": "An exhaust mass flow became moles with the molar mass of air",
     "uncovered": "No method gave CO2, so the odometer stood still",
     "clock_unset": "The wall clock had not been set, so time is wrong",

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from exhaustd.config import Channel, Config
-from exhaustd.fields import RESULTS
+from exhaustd.fields import CORRECTED_NAMES, RESULTS
 from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
 from exhaustd.quantities import AMBIENT, QUANTITIES, Kind
 
 _CO2_METHODS = {
@@ -13,6 +14,21 @@ _CO2_METHODS = {
     "gas": "from gas flow times concentration",
     "lambda": "from gas flow and the lambda sensor",
     "counter": "from the fuel counter",
+}
+_DERIVED = {
+    "phi": "phi and excess air",
+    "afr": "air-fuel ratio",
+    "heat_lhv_kw": "heat release and CO2 per GJ",
+    "co2_g_km": "CO2 per km",
+    "co2_g_kwh": "CO2 per kWh and brake efficiency",
+    "proxy_power_kw": "power and CO2 per kWh by the stated consumption",
+    "combustion_efficiency_lhv": "combustion efficiency",
+    "exhaust_heat_kw": "exhaust heat",
+    "rest_lhv_kw": "the heat balance",
+    "renewable_fraction": "fossil and renewable CO2",
+    "nmhc_wet_mol_mol": "NMHC concentration",
+    "nmhc_g_s": "NMHC mass",
+    **{f"{gas}_corrected_g_s": f"corrected {name}" for gas, name in CORRECTED_NAMES.items()},
 }
 _NEEDS = {
     "exhaust_flow": "needs exhaust_flow; or co2 with air_flow or fuel_flow; or two of air_flow, "
@@ -43,7 +59,8 @@ def plan_of(config: Config) -> dict[str, Any]:
         "rate_hz": config.settings.rate_hz,
         "sampling": config.settings.sampling,
         "fuel": {
-            "label": config.fuel.label,
+            "label": _fuel_label(config),
+            "known": config.fuel_known,
             "carbon_mass_fraction": fuel.carbon_mass_fraction,
             "rq": fuel.rq,
         },
@@ -52,8 +69,66 @@ def plan_of(config: Config) -> dict[str, Any]:
         "computed": {name: ways for name, ways in computed.items() if ways},
         "not_computed": {name: _NEEDS[name] for name, ways in computed.items() if not ways},
         "fields": [*pipeline.fields, "flags"],
-        "advice": list(_advice(config)),
+        "advice": [*_energy(config, results), *_unmet(config, results), *_advice(config)],
     }
+
+
+def _fuel_label(config: Config) -> str:
+    """The figures beside it are those of `config.fuel`."""
+    if config.blend:
+        main, other = (fuel.label for fuel in config.fuels.values())
+        return f"{main} and {other}, in the proportion that RQ shows. For {main}"
+    if config.fuel_inferred:
+        return "not declared, so found from RQ. Until RQ shows it"
+    return config.fuel.label if config.fuel_known else "not declared, and not needed. Typically"
+
+
+def _energy(config: Config, results: frozenset[str]) -> Iterator[str]:
+    if derived := [words for name, words in _DERIVED.items() if name in results]:
+        yield f"Also computed: {'; '.join(derived)}."
+    if config.blend:
+        yield _blend(config)
+    elif config.fuel_inferred:
+        yield (
+            "With no [fuel], its mass and its fossil share are unknown, and drift cannot be told "
+            "from a change of fuel."
+        )
+        if config.has("exhaust_flow") or any(
+            channel.basis == "wet" for channel in config.channels if channel.quantity == "co2"
+        ):
+            yield (
+                "From wet CO2 or an exhaust flow, results take the fuel to hold no oxygen. "
+                "Declare an alcohol, biogas or wood, or CO2 can be over 10 % out."
+            )
+
+
+def _blend(config: Config) -> str:
+    if best := best_blend_uncertainty(config):
+        return (
+            f"RQ tells the fuels' shares to about +-{100 * best:.0f} % of the heat, and less well "
+            "in lean or diluted gas. Drift cannot be told from a change of blend."
+        )
+    return (
+        "The two fuels' RQs are too close to tell their shares, so expect null for the blend and "
+        "what depends on it. Meter each fuel, or make [fuel] a blend of known shares."
+    )
+
+
+def _unmet(config: Config, results: frozenset[str]) -> Iterator[str]:
+    """What the config asks for, or nearly allows, and does not get."""
+    corrections = config.settings.corrections
+    asked = {f"{gas}_corrected_g_s" for gas in corrections.background.by_gas}
+    asked |= {*["nox_corrected_g_s"] * bool(corrections.nox_humidity)}
+    asked |= {*["nmhc_g_s"] * corrections.nmhc}
+    if unmet := sorted(asked - results):
+        yield f"[corrections] gives no {', '.join(unmet)}: a mass needs co2 and a flow."
+    if corrections.nox_humidity and "intake_h2o" in (assumed := dict(_assumed(config))):
+        yield f"NOx is corrected with an assumed intake_h2o of {assumed['intake_h2o']}."
+    if config.settings.energy.specific_consumption and "proxy_power_kw" not in results:
+        why = "power is measured" if "brake_power_kw" in results else "nothing gives the fuel burnt"
+        yield f"[energy] specific_consumption is not used, since {why}."
+    if config.has("exhaust_temperature") and "rest_lhv_kw" not in results:
+        yield "A heat balance needs power, an exhaust flow and the fuel burnt."
 
 
 def _channel(config: Config, channel: Channel) -> dict[str, Any]:

@@ -14,7 +14,7 @@ _RQ_STEPS = 300_000
 
 
 class StreamedMedian:
-    """The median of RQs, to five decimals, in memory that does not grow with their number."""
+    """The median of RQs or shares, to five decimals, in memory that does not grow with them."""
 
     def __init__(self) -> None:
         self._counts = np.zeros(_RQ_STEPS + 1, dtype=np.int64)
@@ -36,6 +36,8 @@ class Summary:
         self._pipeline = pipeline
         self._samples = 0
         self._rq, self._rq_expected = StreamedMedian(), StreamedMedian()
+        blend_fields = ("blend_fraction", "blend_uncertainty") * pipeline.config.blend
+        self._blend = {name: StreamedMedian() for name in blend_fields}
         self._alerts: list[Alert] = []
         self._flagged: dict[str, int] = {}
 
@@ -44,6 +46,8 @@ class Summary:
         self._samples += len(samples)
         self._rq.add(samples.columns["rq"])
         self._rq_expected.add(samples.columns["rq_expected"][known(samples.columns["rq"])])
+        for name, median in self._blend.items():
+            median.add(samples.columns[name])
         self._alerts += output.alerts
         for name, raised in samples.flags.items():
             self._flagged[name] = self._flagged.get(name, 0) + int(raised.sum())
@@ -51,15 +55,27 @@ class Summary:
     def result(self, notes: list[str]) -> dict[str, Any]:
         config = self._pipeline.config
         mixed = len(config.fuels) > 1 or config.has("def_flow")
+        rq_expected = (mixed and self._rq_expected.median()) or config.fuel.composition.rq
         return {
             "name": config.name,
             "samples": self._samples,
             "duration_s": self._samples / config.settings.rate_hz,
             **self._pipeline.odometer.totals,
             "rq_median": self._rq.median(),
-            "rq_expected": (mixed and self._rq_expected.median()) or config.fuel.composition.rq,
+            "rq_expected": rq_expected if config.fuel_known else None,
+            **{f"{name}_median": median.median() for name, median in self._blend.items()},
             "drift": asdict(self._pipeline.monitors.verdict()),
             "alerts": [asdict(episode) for episode in episodes(self._alerts)],
             "flagged_samples": dict(sorted(self._flagged.items())),
-            "notes": notes,
+            "notes": [*notes, self._blend_note()] if self._blend else notes,
         }
+
+    def _blend_note(self) -> str:
+        _, other = self._pipeline.config.fuels.values()
+        share, uncertainty = (median.median() for median in self._blend.values())
+        if share is None or uncertainty is None:
+            return f"RQ did not tell the share of {other.label} in the fuel; the flags say why."
+        return (
+            f"By RQ, the median share of {other.label} in the fuel's mass was "
+            f"{100 * share:.0f} +-{100 * uncertainty:.0f} %."
+        )

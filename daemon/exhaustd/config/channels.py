@@ -8,7 +8,7 @@ from typing import Literal
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_humidity_ratio
 from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
 from exhaustd.chemistry.numbers import Numbers
-from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel
+from exhaustd.config.fuels import MAIN_FUEL, UNDECLARED_FUEL, ConfiguredFuel
 from exhaustd.config.validation import KeyedError, about
 from exhaustd.errors import suggest
 from exhaustd.instruments.contract import ChannelFacts
@@ -229,6 +229,11 @@ def _conversion(
     if allowed.kind is Kind.GAS_FLOW:
         return Conversion(Dimension.MOLAR_FLOW, unit.factor * _gas_mol_l(settings), 0.0)
     density_g_l = _DEF_DENSITY_G_L if quantity == "def_flow" else fuel and fuel.density_g_l
+    if not density_g_l and fuel is UNDECLARED_FUEL:
+        raise ValueError(
+            "A fuel meter needs the fuel, which is missing. Add a [fuel] table, with the density "
+            'at the meter since this is a volume: preset = "diesel", density = "835 g/L".'
+        )
     if not density_g_l:
         table = f"fuels.{settings.fuel}" if settings.fuel else "fuel"
         raise ValueError(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from exhaustd import fuel_text
-from exhaustd.chemistry import Fuel, mix_fuels
+from exhaustd.chemistry import FUELS, Fuel, mix_fuels
 from exhaustd.chemistry.fuel import shares_of
 from exhaustd.chemistry.presets import SOLID_FUELS
 from exhaustd.config.validation import KeyedError, about
@@ -45,6 +45,10 @@ class ConfiguredFuel:
     density_g_l: float | None
     """As the config states it, for a flow meter. The composition's may be only typical."""
     label: str
+
+
+UNDECLARED_FUEL = ConfiguredFuel(FUELS["petrol"], None, "unknown")
+"""What stands in where there is no `[fuel]`. Its RQ is that of most liquid fuels, to 5 %."""
 
 
 def resolve_fuel(settings: FuelSettings) -> ConfiguredFuel:

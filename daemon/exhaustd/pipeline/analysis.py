@@ -68,7 +68,7 @@ def analyse(
     flags = {
         "no_solution": known(gases["co2"].value) & ~solved,
         "no_combustion": solved & ~burning,
-        "partial_balance": solved & np.logical_or.reduce([np.zeros_like(solved), *absent.values()]),
+        "partial_balance": solved & np.any(list(absent.values()), axis=0),
     }
     return Analysis(balance, only(carbon_complete, rq), burning, carbon_complete, flags)
 

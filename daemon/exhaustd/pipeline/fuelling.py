@@ -1,48 +1,81 @@
 """What goes into the engine besides air: the fuels and DEF, mixed by their flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, floats, known, otherwise
+from exhaustd.arrays import Bools, Floats, floats, known, only, otherwise
 from exhaustd.chemistry import DEF, Fuel, mix_fuels
+from exhaustd.chemistry.numbers import Numbers
 from exhaustd.config import MAIN_FUEL, Config
 from exhaustd.pipeline.inputs import Inputs
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Fuelling:
     mix: Fuel
     """Fuels and DEF together. The main fuel alone, where their flows are unknown or zero."""
-    mix_unknown: Bools
+    fuels: Fuel
+    """The same without DEF."""
+    renewable: Numbers
+    """The share of the carbon, or NaN."""
+    mass_known: Bools | np.bool_ | None = np.True_
+    """Where the carbon tells the fuel's mass. None if it never does."""
+    identified: Bools | np.bool_ = np.True_
+    """False where RQ should have told the fuel and has not, so that `mix` is a guess."""
+    mix_unknown: Bools | np.bool_ = np.False_
+    """Where one of several fuels' flows is absent."""
     fuel_g_s: Floats | None = None
     """Metered, net of what returns to the tank, without DEF."""
     carbon_mol_s: Floats | None = None
     """Metered, in fuels and DEF."""
+    def_per_fuel: Numbers = 0.0
+    """By mass, in `mix`."""
+    blend: dict[str, Floats] = field(default_factory=dict)
+    """The fields of a blend whose proportion RQ tells."""
+    flags: dict[str, Bools] = field(default_factory=dict)
 
 
-def fuelling(config: Config, inputs: Inputs) -> Fuelling:
+def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
     main = config.fuel.composition
-    flows = {
-        name: flow for name in config.fuels if (flow := _net(config, inputs, name)) is not None
-    }
-    nowhere = np.zeros(inputs.count, dtype=bool)
+    flows = [
+        (fuel.composition, flow)
+        for name, fuel in config.fuels.items()
+        if (flow := _net(config, inputs, name)) is not None
+    ]
     if not flows:
-        return Fuelling(main, nowhere)
+        mass_known = np.True_ if config.fuel_known else None
+        return Fuelling(
+            mix=main, fuels=main, renewable=main.renewable_carbon, mass_known=mass_known
+        )
 
-    fuel_g_s = floats(sum(flows.values()))
-    fluids = [(config.fuels[name].composition, flow) for name, flow in flows.items()]
+    fuel_g_s = floats(sum(flow for _, flow in flows))
+    burning = fuel_g_s > 0
+    mix = fuels = main if len(flows) == 1 else _mixed(flows, main, burning)
+    fluids = flows
+    def_per_fuel: Numbers = 0.0
     if (def_g_s := inputs.get("def_flow")) is not None:
         # DEF brings under 1 % of the carbon: too little to stop the odometer for.
-        fluids.append((DEF, otherwise(def_g_s, 0.0)))
-    carbon_mol_s = floats(sum(flow / fluid.mass_per_carbon_g_mol for fluid, flow in fluids))
-    if len(fluids) == 1:
-        return Fuelling(main, nowhere, fuel_g_s, carbon_mol_s)
+        def_g_s = otherwise(def_g_s, 0.0)
+        fluids = [*flows, (DEF, def_g_s)]
+        mix = _mixed(fluids, main, burning)
+        def_per_fuel = np.where(burning, np.maximum(def_g_s, 0) / fuel_g_s, 0.0)
+    mix_unknown = ~known(fuel_g_s) & (len(flows) > 1)
+    return Fuelling(
+        mix=mix,
+        fuels=fuels,
+        renewable=only(~mix_unknown | config.renewable_alike, mix.renewable_carbon),
+        mix_unknown=mix_unknown,
+        fuel_g_s=fuel_g_s,
+        carbon_mol_s=floats(sum(flow / fluid.mass_per_carbon_g_mol for fluid, flow in fluids)),
+        def_per_fuel=def_per_fuel,
+        flags={"fuel_mix_unknown": mix_unknown, "no_fuel": fuel_g_s <= 0},
+    )
 
-    burning = fuel_g_s > 0
-    shares = [(fluid, np.where(burning, np.maximum(flow, 0), 0.0)) for fluid, flow in fluids]
-    mix = mix_fuels([*shares, (main, floats(~burning))])
-    return Fuelling(mix, ~known(fuel_g_s) & (len(flows) > 1), fuel_g_s, carbon_mol_s)
+
+def _mixed(flows: list[tuple[Fuel, Floats]], main: Fuel, burning: Bools) -> Fuel:
+    shares = [(fluid, np.where(burning, np.maximum(flow, 0), 0.0)) for fluid, flow in flows]
+    return mix_fuels([*shares, (main, floats(~burning))])
 
 
 def _net(config: Config, inputs: Inputs, fuel: str = MAIN_FUEL) -> Floats | None:

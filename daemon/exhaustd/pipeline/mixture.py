@@ -30,7 +30,7 @@ def mixture(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Mixture | None:
     carbon_per_air = intake.o2 / fuel.o2_per_carbon  # at lambda 1
     air_mol_s = inputs.mol_s("air_flow", intake.molar_mass_g_mol)
     sensor = inputs.get("lambda_sensor")
-    sensor_phi = None if sensor is None else 1 / sensor
+    sensor_phi = None if sensor is None else only(fuelling.identified, 1 / sensor)
 
     metered_phi = None
     if carbon_mol_s is not None:

@@ -6,10 +6,20 @@ from typing import Any
 import numpy as np
 
 from exhaustd.arrays import Bools, Floats, first_known, known, only, otherwise
-from exhaustd.chemistry import MOLAR_MASS_G_MOL
 from exhaustd.config import Config
-from exhaustd.fields import ALWAYS_TOTALLED, CO2_METHODS, COUNTER_CO2, COVERAGE, INTEGRALS, TOTALS
+from exhaustd.fields import (
+    ALWAYS_TOTALLED,
+    CO2_METHODS,
+    CO2_ORIGINS,
+    COUNTER_CO2,
+    COVERAGE,
+    INTEGRALS,
+    TOTALS,
+)
 from exhaustd.pipeline.counter import CounterLedger
+from exhaustd.pipeline.intensities import Intensities
+
+_FOSSIL, _RENEWABLE, _UNATTRIBUTED = (field.name for field in CO2_ORIGINS)
 
 
 class Odometer:
@@ -31,25 +41,35 @@ class Odometer:
         if self._counter:
             identity = f"{self._counter.label} {self._counter.conversion.factor:.9g}"
             self._ledger = CounterLedger(identity, self._period_s)
-            per_carbon_g_mol = float(config.fuel.composition.mass_per_carbon_g_mol)
-            self._co2_per_fuel = MOLAR_MASS_G_MOL["CO2"] / per_carbon_g_mol
+            self._names |= {"heat_lhv_mj", "heat_hhv_mj"}
+        self._fuel = config.fuel.composition
+        self._intensities = Intensities(rates)
+
+        self._renewable = np.nan if config.settings.fuel is None else self._fuel.renewable_carbon
+        if self._counter or "co2_g_s" in rates:
+            self._names |= {_FOSSIL, _RENEWABLE}
+            if config.settings.fuel is None or not config.renewable_alike:
+                self._names.add(_UNATTRIBUTED)
 
     @property
     def totals(self) -> dict[str, float | None]:
-        """None for a total to which nothing has been counted yet."""
-        return {
-            name: self._peaks.get(name)
-            for name in TOTALS
-            if name in self._names or name in self._peaks
-        }
+        """None for a total to which nothing has been counted yet. Only `INTENSITIES` can fall."""
+        totals = {**dict.fromkeys(self._names), **self._peaks, **self._intensities.values}
+        return {name: totals[name] for name in TOTALS if name in totals}
 
     def snapshot(self) -> dict[str, Any]:
         counter = self._ledger.snapshot() if self._ledger else {}
-        return {"sums": dict(self._sums), "peaks": dict(self._peaks), "counter": counter}
+        return {
+            "sums": dict(self._sums),
+            "peaks": dict(self._peaks),
+            "counter": counter,
+            "intensities": dict(self._intensities.sums),
+        }
 
     def restore(self, snapshot: Mapping[str, Any], downtime_s: float) -> None:
         self._sums |= snapshot["sums"]
         self._peaks |= snapshot["peaks"]
+        self._intensities.sums |= snapshot.get("intensities", {})
         if self._ledger:
             self._ledger.restore(snapshot["counter"], downtime_s)
 
@@ -61,6 +81,7 @@ class Odometer:
                 np.maximum(columns[total.rate], 0) if total.positive_only else columns[total.rate]
             )
             steps[total.field.name] = rate * (total.per_s * self._period_s)
+        self._intensities.count(steps)
         if self._counter and self._ledger:
             self._book_counter(self._ledger, columns[self._counter.field], columns, steps)
 
@@ -70,11 +91,28 @@ class Odometer:
         for index, name in enumerate(CO2_METHODS):
             if (covered := method == index).any():
                 steps[f"{name}_method_s"] = covered * self._period_s
+        if "co2_g" in steps:
+            before_g = self._peaks.get("co2_g", 0.0)
+            columns["co2_total_g"] = readings_g = self._add("co2_g", steps.pop("co2_g"))
+            gained_g = np.diff(otherwise(readings_g, before_g), prepend=before_g)
+            steps |= self._by_origin(only(~uncovered, gained_g), columns, steps)
         for name, step in steps.items():
-            readings = self._add(name, step)
-            if name == "co2_g":
-                columns["co2_total_g"] = readings
+            self._add(name, step)
         return uncovered
+
+    def _by_origin(
+        self, gained_g: Floats, columns: Mapping[str, Floats], steps: Mapping[str, Floats]
+    ) -> dict[str, Floats]:
+        """Share out what the odometer gained, so that the parts never fall and always add up."""
+        share = columns.get("renewable_fraction", self._renewable)
+        renewable_g = gained_g * share
+        if COUNTER_CO2.name in steps:  # which counts no DEF
+            booked_g = np.minimum(otherwise(steps[COUNTER_CO2.name], 0.0), gained_g)
+            renewable_g += booked_g * (self._renewable - share)
+        origins = {_FOSSIL: np.maximum(gained_g - renewable_g, 0), _RENEWABLE: renewable_g}
+        if _UNATTRIBUTED in self._names:
+            origins[_UNATTRIBUTED] = gained_g * np.isnan(renewable_g)
+        return origins
 
     def _book_counter(
         self,
@@ -84,8 +122,15 @@ class Odometer:
         steps: dict[str, Floats],
     ) -> None:
         fuel_g = only(known(counter_g), ledger.book(counter_g, columns["fuel_g_s"]))
-        co2_g = fuel_g * self._co2_per_fuel
-        for name, step in (("fuel_g", fuel_g), ("co2_g", co2_g), (COUNTER_CO2.name, co2_g)):
+        per_gram = {
+            "fuel_g": 1.0,
+            "co2_g": self._fuel.co2_kg_kg,
+            COUNTER_CO2.name: self._fuel.co2_kg_kg,
+            "heat_lhv_mj": self._fuel.lhv_mj_kg / 1000,
+            "heat_hhv_mj": self._fuel.hhv_mj_kg / 1000,
+        }
+        for name, factor in per_gram.items():
+            step = fuel_g * factor
             by_rate = steps.get(name, np.nan)
             merged = first_known([by_rate + step, by_rate, step])
             assert merged is not None

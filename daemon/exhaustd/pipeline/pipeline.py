@@ -11,6 +11,7 @@ from exhaustd.config import Channel, Config
 from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
 from exhaustd.instruments.readings import Series
 from exhaustd.pipeline.align import Aligner, Frames, State
+from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.odometer import Odometer
 from exhaustd.pipeline.solve import Solution
@@ -35,7 +36,8 @@ class Pipeline:
         self.config = config
         self.next_seq = first_seq
         no_rows = {channel: np.empty(0) for channel in config.channels}
-        dry_run = Solution(config, no_rows, 0)
+        self._inference = FuelInference(config) if config.fuel_inferred else None
+        dry_run = Solution(config, no_rows, 0, self._inference)
         self.results = frozenset(dry_run.columns)
         """The results that this config's channels can give."""
         self.co2_methods = dry_run.co2_methods
@@ -75,7 +77,7 @@ class Pipeline:
     def _make(self, count: int) -> Output:
         t_s, frames = self._aligner.take(count)
         values = {channel: aligned.value for channel, aligned in frames.items()}
-        solution = Solution(self.config, values, count)
+        solution = Solution(self.config, values, count, self._inference)
         made = solution.columns | {channel.field: column for channel, column in values.items()}
         made |= {"t_s": t_s, "seq": self.next_seq + np.arange(count, dtype=np.float64)}
         self.next_seq += count

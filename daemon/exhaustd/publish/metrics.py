@@ -25,6 +25,11 @@ BASE_UNITS = {
     "km/h": ("_meters_per_second", 1 / 3.6),
     "rpm": ("_revolutions_per_second", 1 / 60),
     "Nm": ("_newton_meters", 1.0),
+    "%": ("_ratio", 0.01),
+    "MJ": ("_joules", 1e6),
+    "g/km": ("_grams_per_meter", 1e-3),
+    "g/kWh": ("_grams_per_joule", 1 / 3.6e6),
+    "kg/GJ": ("_grams_per_joule", 1e-6),
 }
 """For each unit of a field: its metric's suffix, and the factor to that base unit."""
 

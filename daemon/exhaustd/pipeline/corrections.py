@@ -1,0 +1,48 @@
+"""Mass rates with the corrections that the config asks for, in the order of 1065.650(c)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from exhaustd.arrays import Floats, floats
+from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
+from exhaustd.fields import CORRECTED_GASES, GAS_NAMES
+from exhaustd.pipeline.situation import Results, Situation, carried
+
+_MOST_NMHC_PER_THC = 0.98  # 1065.650(c)(5)
+
+
+def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Results:
+    settings, flow = now.config.settings.corrections, now.flows.sampled_mol_s
+    results: Results = {}
+    if settings.ch4_response and {"thc_wet_mol_mol", "ch4_wet_mol_mol"} <= columns.keys():
+        thc, ch4 = columns["thc_wet_mol_mol"], columns["ch4_wet_mol_mol"]
+        results["nmhc_wet_mol_mol"] = nmhc(thc, ch4, settings.ch4_response)
+    if flow is None:
+        return results
+
+    plain = {gas: columns[f"{gas}_g_s"] for gas in CORRECTED_GASES if f"{gas}_g_s" in columns}
+    corrected = {}
+    for gas, background in settings.background.by_gas.items():
+        if now.analysis and gas in plain:
+            wet, dil_exh = columns[f"{gas}_wet_mol_mol"], now.analysis.balance.dil_exh
+            net = background_corrected(wet, background, dil_exh)
+            corrected[gas] = carried(flow, net) * MOLAR_MASS_G_MOL[GAS_NAMES[gas]]
+    if settings.nox_humidity and "nox" in plain:
+        nox_g_s = (plain | corrected)["nox"]
+        nox_g_s = floats(humidity_corrected_nox(nox_g_s, now.intake.h2o, settings.nox_humidity))
+        corrected["nox"] = nox_g_s
+    if settings.nmhc and "thc" in plain:
+        results["nmhc_g_s"] = _nmhc_g_s(plain, settings.ch4_response)
+        if "thc" in corrected:
+            corrected["nmhc"] = _nmhc_g_s(corrected, settings.ch4_response)
+    return results | {f"{gas}_corrected_g_s": rate_g_s for gas, rate_g_s in corrected.items()}
+
+
+def _nmhc_g_s(rates_g_s: Mapping[str, Floats], ch4_response: float | None) -> Floats:
+    most_g_s = _MOST_NMHC_PER_THC * rates_g_s["thc"]
+    if ch4_response is None:
+        return most_g_s
+    # NMHC has the molar mass of THC.
+    ch4_g_s = rates_g_s.get("ch4", np.nan) * MOLAR_MASS_G_MOL["THC"] / MOLAR_MASS_G_MOL["CH4"]
+    return floats(np.minimum(nmhc(rates_g_s["thc"], ch4_g_s, ch4_response), most_g_s))
