@@ -73,6 +73,7 @@ class Drift:
         self._judged_at_ran_s: float | None = None
         self._points: deque[Point] = deque(maxlen=self._ticker.count(_EVIDENCE_S))
         self._air: Point | None = None
+        self._air_misread = False
         self._checks: dict[tuple[Channel, str], GasCheck] = {}
         self._named: list[str] = []
         self._began_t_s = -math.inf
@@ -84,7 +85,8 @@ class Drift:
         self._forget()
         return alerts
 
-    def see_air(self, air: Point) -> Iterator[Alert]:
+    def see_air(self, air: Point, *, misread: bool) -> Iterator[Alert]:
+        self._air_misread = misread
         is_news = not self._air or air.t_s - self._air.t_s > _REWORD_EVERY_S
         # The less CO2 a sample of air holds, the less exhaust still lingers in it.
         if self._air and not is_news and self._air.co2 < air.co2 + _CLEANER_CO2:
@@ -182,8 +184,9 @@ class Drift:
     def _learn(self, points: list[Point]) -> None:
         for point in points:
             self.baseline.learn(point)
-        if not self.baseline.air and self._air and self._air.t_s < self._window[0].point.t_s:
-            self.baseline.air = self._air
+        air = None if self._air_misread else self._air
+        if not self.baseline.air and air and air.t_s < self._window[0].point.t_s:
+            self.baseline.air = air
 
     def _raise(self, against: Literal["baseline", "theory"], t_s: float) -> Iterator[Alert]:
         self.alarm, self._named = against, []

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Codes, Floats, floats
+from exhaustd.arrays import Bools, Codes, Floats, floats, known
+from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.config import Channel
 from exhaustd.pipeline.align import Frames
 from exhaustd.pipeline.monitors.series import Count
@@ -39,7 +40,7 @@ class Ticks:
     state: Mapping[Channel, Codes]
     """The worst in each tick."""
     running: Bools
-    """Whether any instrument sees fuel being burnt."""
+    """Whether fuel is being burnt."""
     warm: Bools
 
     def __len__(self) -> int:
@@ -90,7 +91,9 @@ class Ticker:
         shown = {channel: next(mean) for channel in self._channels}
         flags = {name: next(highest) > 0 for name in _FLAGS}
         state = {channel: next(highest).astype(np.uint8) for channel in self._channels}
-        burning = (means["fuel_g_s"] > 0) | (means["lambda"] > 0)
+        # The gas outranks the meter, which without a cutoff shows noise while the engine is off.
+        carbon = means["ccomb_dry_mol_mol"]
+        burning = np.where(known(carbon), carbon > LEAST_CCOMB_DRY, means["fuel_g_s"] > 0)
         burning |= means["o2_dry_mol_mol"] < _BURNT_O2
         running = burning & ~flags["engine_off"]
         cold = self._stopped.update(~running) > self.count(_COLD_AFTER_S)

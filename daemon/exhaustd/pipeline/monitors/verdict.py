@@ -72,7 +72,8 @@ class RqWatch:
                 ) is not None:
                     alerts += self._air_check.narrow(fits, point.t_s)
             elif sample := self._air_check.gather(point):
-                alerts += [*self._air_check.judge(sample), *self._drift.see_air(sample)]
+                alerts += self._air_check.judge(sample)
+                alerts += self._drift.see_air(sample, misread=self._air_check.active)
         for check in pending:
             alerts += self._see_check(*check)
         return [*alerts, *self._watch_gate(ticks, conditions)]
