@@ -44,6 +44,19 @@ def check_runnable(config: Config) -> None:
         raise config.source.error([table], str(error)) from None
 
 
+def _reread(old: Config) -> tuple[Config, str | None]:
+    """The config as its file now stands, and its token. Raises InputError."""
+    config = load_config(old.source.path)
+    check_runnable(config)
+    for key, changed in (
+        (["state_dir"], config.state_dir != old.state_dir),
+        (["http", "listen"], config.settings.http.listen != old.settings.http.listen),
+    ):
+        if changed:
+            raise config.source.error(key, "A reload cannot change this. Restart exhaustd.")
+    return config, config.settings.http.token()
+
+
 class Service:
     def __init__(self, station: Station) -> None:
         self.station = station
@@ -64,7 +77,7 @@ class Service:
             await service.station.commit()
             app = make_app(service.station, lambda: service._token)
             service.url = await stack.enter_async_context(serve(app, config.settings.http.listen))
-            await service.station.start()
+            service.station.start()
             stack.push_async_callback(service._stop_mqtt)
             stack.push_async_callback(service.station.stop)
             service._start_mqtt()
@@ -82,7 +95,8 @@ class Service:
         posix.notify_systemd("READY=1")
         try:
             await first_of(
-                self._acquire_and_reload(),
+                self.station.acquire(),
+                self._keep_reloading(),
                 self.station.keep_committing(),
                 self._keep_notifying(),
                 self._stop.wait(),
@@ -90,35 +104,32 @@ class Service:
         finally:
             posix.notify_systemd("STOPPING=1")
 
-    async def _acquire_and_reload(self) -> None:
+    async def _keep_reloading(self) -> None:
         while True:
-            await first_of(self.station.acquire(), self._reload.wait())
+            await self._reload.wait()
             self._reload.clear()
-            if config := self._reread():
-                old = self.station.config
-                await self.station.reload(config)
-                self._token = config.settings.http.token()
-                if (config.name, config.settings.mqtt) != (old.name, old.settings.mqtt):
-                    await self._stop_mqtt()
-                    self._start_mqtt()
-                log.info("reloaded %s", config.source.path)
+            posix.notify_systemd("RELOADING=1")
+            try:
+                config, self._token = await asyncio.to_thread(_reread, self.station.config)
+            except Exception as error:  # a plug-in's own too: none may end the old config's run
+                reason = error if isinstance(error, InputError) else repr(error)
+                message = f"The new config was rejected, and the old one runs on. {reason}"
+                self.station.board.post("config_rejected", self.station.clock.wall_s(), message)
+            else:
+                await self._change_to(config)
+            posix.notify_systemd("READY=1")
 
-    def _reread(self) -> Config | None:
+    async def _change_to(self, config: Config) -> None:
         old = self.station.config
-        try:
-            config = load_config(old.source.path)
-            check_runnable(config)
-            for key, changed in (
-                (["state_dir"], config.state_dir != old.state_dir),
-                (["http", "listen"], config.settings.http.listen != old.settings.http.listen),
-            ):
-                if changed:
-                    raise config.source.error(key, "A reload cannot change this. Restart exhaustd.")
-        except InputError as error:
-            message = f"The new config was rejected, and the old one runs on. {error}"
-            self.station.board.post("config_rejected", self.station.clock.wall_s(), message)
-            return None
-        return config
+        is_new_broker = (config.name, config.settings.mqtt) != (old.name, old.settings.mqtt)
+        if is_new_broker:
+            await self._stop_mqtt()
+            self.station.board.clear("broker_refuses", self.station.clock.wall_s())
+            self.station.broker.error = None
+        await self.station.reload(config)
+        if is_new_broker:
+            self._start_mqtt()
+        log.info("reloaded %s", config.source.path)
 
     def _start_mqtt(self) -> None:
         if settings := self.station.config.settings.mqtt:
@@ -128,12 +139,13 @@ class Service:
 
     async def _stop_mqtt(self) -> None:
         if self._mqtt:
-            (publisher, task), self._mqtt = self._mqtt, None
-            self.station.listeners.remove(publisher)
+            publisher, task = self._mqtt
             publisher.leave()
             if self.station.broker.connected:
                 await asyncio.wait([task], timeout=_LEAVE_WITHIN_S)
             await cancel([task])
+            self.station.listeners.remove(publisher)
+            self._mqtt = None
 
     async def _keep_notifying(self) -> None:
         """systemd's watchdog is fed only while the pipeline advances."""

@@ -56,8 +56,10 @@ def _request(config: Config, method: str, route: str, body: dict[str, Any] | Non
         raise _not_running(config) from None
     finally:
         connection.close()
+    if response.status == 200:
+        return answer
+    if response.status == 404 or not (isinstance(answer, dict) and "error" in answer):
+        raise _not_running(config)
     if response.status == 400:
         raise InputError(config.name, answer["error"])
-    if response.status != 200 and route != "status":
-        raise ServiceError(f"{url}: {answer['error']}")
-    return answer
+    raise ServiceError(f"{url}: {answer['error']}")

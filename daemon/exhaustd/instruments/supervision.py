@@ -1,7 +1,9 @@
 """Keeping drivers running: reconnecting, backing off, and shielding each from the others."""
 
 import asyncio
+import importlib
 import json
+import sys
 import threading
 import time
 from collections import deque
@@ -21,6 +23,7 @@ _MOST_QUEUED_READINGS = 200_000
 _HUNG_AFTER_S = 60.0
 _RECOVERED_AFTER_S = 5.0
 _STOP_WITHIN_S = 3.0
+_MOST_AHEAD_S = 60.0
 
 
 class Supervised:
@@ -54,12 +57,14 @@ class Supervised:
                 self._fail(str(error))
             except TimeoutError:
                 self._fail("its driver stopped answering")
-            except Exception as error:
+            except BaseException as error:  # a driver's own exit or cancellation too
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise
                 self._fail(f"its driver failed with {error!r}", error)
             in_a_row = 1 if time.monotonic() - started_s > _RECOVERED_AFTER_S else in_a_row + 1
             await asyncio.sleep(retry_delay_s(in_a_row))
 
-    def _fail(self, reason: str, bug: Exception | None = None) -> None:
+    def _fail(self, reason: str, bug: BaseException | None = None) -> None:
         self.error = reason
         self.failures += 1
         self._log.warning(reason, bug)
@@ -69,46 +74,42 @@ class Supervised:
         try:
             async with asyncio.timeout(self._hung_after_s) as watchdog:
                 async for batch in batches:
-                    self._accept(batch)
+                    self._accept(batch, link.clock.now_s())
                     watchdog.reschedule(None if self.asleep else loop.time() + self._hung_after_s)
                     await asyncio.sleep(0)
         finally:
             if close := getattr(batches, "aclose", None):
                 await close()
 
-    def _accept(self, batch: Sequence[Report]) -> None:
+    def _accept(self, batch: Sequence[Report], now_s: float) -> None:
         for report in batch:
             if isinstance(report, Reading):
-                self._accept_reading(report)
+                self._accept_reading(report, now_s)
             elif isinstance(report, Faults):
-                self.faults = tuple(report.messages)
+                self.faults = tuple(map(str, report.messages))
             elif isinstance(report, Asleep):
-                self.asleep, self.error = report.reason, None
+                self.asleep, self.error = str(report.reason), None
                 self._log.info(f"asleep: {report.reason}")
             elif isinstance(report, Note):
                 self._log.warning(report.message)
             else:
                 raise TypeError(f"{report!r} is not a report")
 
-    def _accept_reading(self, reading: Reading) -> None:
+    def _accept_reading(self, reading: Reading, now_s: float) -> None:
         channel, t_s, value, status = reading
         if channel not in self.driver.settings.channels:
             raise KeyError(f"{channel} is not one of its channels")
+        # Whatever a driver got wrong must fail here, not in the pipeline that all share.
+        if not -1e9 < t_s < now_s + _MOST_AHEAD_S:
+            raise ValueError("a reading's time is not from link.clock.now_s()")
         if len(self._queue) < _MOST_QUEUED_READINGS:
-            # Whatever a driver got wrong must fail here, not in the pipeline that all share.
-            self._queue.append(Reading(channel, _stamp(t_s), float(value), Status(status)))
+            self._queue.append(Reading(channel, float(t_s), float(value), Status(status)))
         else:
             self.dropped_readings += 1
         if self.error or self.asleep or self.last_reading_s is None:
             self._log.info("reading")
         self.error = self.asleep = None
-        self.last_reading_s = t_s
-
-
-def _stamp(t_s: float) -> float:
-    if not abs(t_s) < 1e9:
-        raise ValueError(f"{t_s} is not a time from link.clock.now_s()")
-    return t_s
+        self.last_reading_s = float(t_s)
 
 
 class _Line:
@@ -121,6 +122,7 @@ class _Line:
     def __init__(self, drivers: Mapping[str, AnyDriver], clock: Clock) -> None:
         self.instruments = {name: Supervised(name, driver) for name, driver in drivers.items()}
         self.link = SharedLink(clock)
+        self._is_stopped = False
         self._loop = asyncio.new_event_loop()
         self._stop = asyncio.Event()
         self._thread = threading.Thread(target=self._main, name="+".join(drivers), daemon=True)
@@ -136,9 +138,10 @@ class _Line:
 
     def runs(self, drivers: Mapping[str, AnyDriver]) -> bool:
         own = {name: each.driver.settings for name, each in self.instruments.items()}
-        return own == {name: driver.settings for name, driver in drivers.items()}
+        return not self._is_stopped and own == {n: each.settings for n, each in drivers.items()}
 
     async def stop(self) -> None:
+        self._is_stopped = True
         with suppress(RuntimeError):
             self._loop.call_soon_threadsafe(self._stop.set)
         await asyncio.to_thread(self._thread.join, _STOP_WITHIN_S)
@@ -159,16 +162,39 @@ class Supervisor:
         frames = sum(line.link.dropped_frames for line in self._lines.values())
         return frames + sum(each.dropped_readings for each in self.instruments.values())
 
-    async def run_only(self, drivers: Mapping[str, AnyDriver]) -> None:
-        """Start and stop lines until just these drivers run. An unchanged line is left alone."""
-        wanted: dict[str, dict[str, AnyDriver]] = {}
-        for name, driver in drivers.items():
-            wanted.setdefault(_line_of(name, driver), {})[name] = driver
-        obsolete = [key for key, line in self._lines.items() if not line.runs(wanted.get(key, {}))]
-        await asyncio.gather(*(self._lines.pop(key).stop() for key in obsolete))
-        for key, on_line in wanted.items():
-            if key not in self._lines:
-                self._lines[key] = _Line(on_line, self._clock)
+    async def stop_all_but(self, drivers: Mapping[str, AnyDriver]) -> None:
+        """An unchanged line is left alone. The others' last readings can be taken until `start`."""
+        wanted = _by_line(drivers)
+        obsolete = [line for key, line in self._lines.items() if not line.runs(wanted.get(key, {}))]
+        await asyncio.gather(*(line.stop() for line in obsolete))
+
+    def start(self, drivers: Mapping[str, AnyDriver]) -> None:
+        """Start those that are not running, and forget the stopped lines."""
+        old, self._lines = self._lines, {}
+        for key, on_line in _by_line(drivers).items():
+            is_running = key in old and old[key].runs(on_line)
+            self._lines[key] = old[key] if is_running else _Line(on_line, self._clock)
+
+
+def forgo_recordings() -> None:
+    """For a process that reads only live instruments.
+
+    python-can imports asammdf, and so pandas, wherever it is installed. That takes seconds.
+    """
+    sys.modules.setdefault("asammdf", None)  # type: ignore[arg-type]
+
+
+def prepare(drivers: Mapping[str, AnyDriver]) -> None:
+    """Import what a line would import, which beside a busy pipeline takes many times as long."""
+    if any(getattr(driver.settings, "bus", None) for driver in drivers.values()):
+        importlib.import_module("exhaustd.instruments.can_adapter")
+
+
+def _by_line(drivers: Mapping[str, AnyDriver]) -> dict[str, dict[str, AnyDriver]]:
+    lines: dict[str, dict[str, AnyDriver]] = {}
+    for name, driver in drivers.items():
+        lines.setdefault(_line_of(name, driver), {})[name] = driver
+    return lines
 
 
 def _line_of(name: str, driver: AnyDriver) -> str:

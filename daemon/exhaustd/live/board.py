@@ -1,5 +1,6 @@
 """The alerts of a running daemon, with the wall time since when each has stood."""
 
+import json
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -32,14 +33,14 @@ class Board:
         """Raise an alert, or reword one that stands."""
         before = self.alerts.get(name, {})
         posted = before if before.get("active") else {"active": True, "since": format_time(time_s)}
-        posted = posted | {"message": message, "evidence": dict(evidence or {})}
+        posted = posted | {"message": message, "evidence": _as_json(evidence or {})}
         if posted != before:
             self.alerts[name] = posted
             self._log(name).warning(message)
             self._on_change(name)
 
     def clear(self, name: str, time_s: float) -> None:
-        if name in self.active:
+        if self.alerts.get(name, {}).get("active"):
             self.alerts[name] = self.alerts[name] | {"active": False, "since": format_time(time_s)}
             self._log(name).info("cleared")
             self._on_change(name)
@@ -50,3 +51,8 @@ class Board:
 
     def _log(self, name: str) -> QuietLog:
         return self._logs.setdefault(name, QuietLog(f"alert {name}"))
+
+
+def _as_json(evidence: Mapping[str, Any]) -> Any:
+    """With null for NaN, which would stop every output that carries the alert."""
+    return json.loads(json.dumps(dict(evidence), default=float), parse_constant=lambda _: None)

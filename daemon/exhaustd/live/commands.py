@@ -64,5 +64,5 @@ async def resend_history(station: Station, request: object) -> dict[str, Any]:
     kept = await station.recorder.read(lambda reader: reader.seq_range())
     if seq is None or kept is None:
         raise ValueError("The store cannot be read now. Try again once its alert has cleared.")
-    station.resend_from(max(seq, kept.start))
-    return {"from_seq": station.recorder.delivered_seq}
+    station.recorder.cursor.rewind(max(seq, kept.start))
+    return {"from_seq": station.recorder.cursor.seq}

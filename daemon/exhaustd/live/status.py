@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from exhaustd.instruments.supervision import Supervised
+from exhaustd.live.journal import VERSION
 from exhaustd.live.station import Station
 from exhaustd.samples import Samples, format_time
 
@@ -31,7 +32,7 @@ def status_of(station: Station) -> dict[str, Any]:
     flags = set(sample["flags"]) if sample else None
     return {
         "name": station.config.name,
-        "version": station.version,
+        "version": VERSION,
         "running": True,
         "time": format_time(station.clock.wall_s()),
         "sample": sample,
@@ -39,7 +40,6 @@ def status_of(station: Station) -> dict[str, Any]:
         "instruments": {
             name: _instrument(station, instrument, flags)
             for name, instrument in station.supervisor.instruments.items()
-            if name in station.config.instruments
         },
         "drift": asdict(station.pipeline.monitors.verdict()),
         "alerts": station.board.alerts,
@@ -83,10 +83,9 @@ def _mqtt(station: Station) -> dict[str, Any] | None:
     settings, recorder = station.config.settings.mqtt, station.recorder
     if settings is None:
         return None
-    backlog = recorder.stored_seq - recorder.delivered_seq if station.delivers_history else 0
     return {
         "broker": settings.address,
         "connected": station.broker.connected,
         "error": station.broker.error,
-        "backlog_samples": max(backlog, 0),
+        "backlog_samples": recorder.backlog_samples if station.delivers_history else 0,
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.errors import ServiceError
+from exhaustd.live.board import Posted
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.monitors import Monitors
 from exhaustd.samples import format_time
@@ -25,9 +26,11 @@ def stored_status(config: Config) -> dict[str, Any]:
             own, state = reader.ledger(), reader.state()
     except NoStoreError:
         pass
-    except ServiceError:
+    except ServiceError as error:
         if not copied:
             raise
+        unreadable: Posted = {"active": True, "since": None, "message": str(error), "evidence": {}}
+        state = {"alerts": {"store_damaged": unreadable}}
     ledger = newest_ledger(own, copied)
     odometer = Pipeline(config).odometer
     if ledger.odometer:
@@ -43,14 +46,14 @@ def stored_status(config: Config) -> dict[str, Any]:
         "drift": None,
         "alerts": state.get("alerts", {}),
         "mqtt": _mqtt(config, ledger),
-        "dropped": {"history_samples": ledger.dropped_samples},
+        "dropped": {"history_samples": ledger.dropped_samples + ledger.waiting_samples},
     }
 
 
 def _mqtt(config: Config, ledger: Ledger) -> dict[str, Any] | None:
     if not (mqtt := config.settings.mqtt):
         return None
-    backlog = 0 if mqtt.history_rate_hz == 0 else ledger.next_seq - ledger.delivered_seq
+    backlog = 0 if mqtt.history_rate_hz == 0 else max(ledger.stored_seq - ledger.delivered_seq, 0)
     return {"broker": mqtt.address, "connected": False, "error": None, "backlog_samples": backlog}
 
 
@@ -69,7 +72,7 @@ def reset_stored_baseline(config: Config) -> Monitors:
     monitors.reset_baseline(0)
     with closing(Writer(config.state_dir)) as writer:
         batch = Batch(writer.ledger, state={"monitors": monitors.snapshot()})
-        outcome = writer.commit(batch, config.settings.store, delivering=False)
-    if not outcome.stored:
+        outcome = writer.commit(batch, config.settings.store)
+    if outcome.kept_seq is None:
         raise ServiceError(f"The baseline could not be reset: {outcome.problem}.")
     return monitors

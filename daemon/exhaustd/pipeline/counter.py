@@ -1,29 +1,43 @@
 """A meter's or ECU's own fuel counter, covering the time that no rate did."""
 
 from dataclasses import asdict, dataclass
+from math import isnan
 from typing import Any
 
 import numpy as np
 
 from exhaustd.arrays import Floats
 
-# A counter that reads low for a moment has glitched; one that stays low was reset or replaced.
-_RESET_AFTER_S = 60.0
-# A gain beyond this many times what the engine has been seen to burn is another meter's count.
+# A gain of more than this much running is believed only once it has stood for a while.
+_BELIEVED_AT_ONCE_S = 60.0
+_BELIEVED_AFTER_S = 10.0
+# A count that cannot be this counter's is a glitch, until it has stood so long. Then the counter
+# has been reset, has wrapped, or is another one.
+_REPLACED_AFTER_S = 60.0
+# The engine is taken to burn at most this many times the highest rate that it has shown.
 _HEADROOM = 3.0
 _LEAST_PEAK_G_S = 20.0
+_UNKNOWN_PEAK_G_S = 1000.0
 
 
 @dataclass
 class _Books:
-    anchor_g: float | None = None
+    anchor_g: float
     """The counter where it last stepped in plain view, and so was exact however coarse."""
-    last_g: float = 0.0
+    last_g: float
     counted_g: float = 0.0
     """By rates or from the counter, since the anchor."""
-    elapsed_s: float = 0.0
-    has_gap: bool = False
-    peak_g_s: float = 0.0
+    gap_s: float = 0.0
+    """The time since the anchor that no rate covered."""
+    unseen_s: float = 0.0
+    """Since the counter last gave a count that was believed."""
+
+    def run(self, duration_s: float, fuel_g_s: float) -> None:
+        self.unseen_s += duration_s
+        if isnan(fuel_g_s):
+            self.gap_s += duration_s
+        else:
+            self.counted_g += fuel_g_s * duration_s
 
 
 class CounterLedger:
@@ -32,19 +46,20 @@ class CounterLedger:
     def __init__(self, identity: str, period_s: float) -> None:
         self._identity = identity
         self._period_s = period_s
-        self._books = _Books()
-        self._in_view = False
-        self._low_for_s = 0.0
+        self._peak_g_s = 0.0
+        self._books: _Books | None = None
+        self._rival: _Books | None = None
+        """Opened at a count that is in doubt, to take over if the counter proves to be new."""
 
     def snapshot(self) -> dict[str, Any]:
-        return {"identity": self._identity, **asdict(self._books)}
+        books = asdict(self._books) if self._books else None
+        return {"identity": self._identity, "peak_g_s": self._peak_g_s, "books": books}
 
     def restore(self, snapshot: dict[str, Any], downtime_s: float) -> None:
-        books = dict(snapshot)
-        if books.pop("identity", None) == self._identity:
-            self._books = _Books(**books)
-            self._books.has_gap = True
-            self._books.elapsed_s += downtime_s
+        """`downtime_s` is the longest that counting can have been stopped."""
+        if snapshot.get("identity") == self._identity and snapshot["books"]:
+            self._peak_g_s, self._books = snapshot["peak_g_s"], _Books(**snapshot["books"])
+            self._books.run(downtime_s, np.nan)
 
     def book(self, counter_g: Floats, fuel_g_s: Floats) -> Floats:
         """The fuel, in grams, that each sample adds from the counter."""
@@ -52,34 +67,47 @@ class CounterLedger:
         return np.array([self._book_one(*row) for row in rows])
 
     def _book_one(self, counter_g: float, fuel_g_s: float) -> float:
-        books = self._books
-        books.elapsed_s += self._period_s
-        if fuel_g_s == fuel_g_s:
-            books.counted_g += fuel_g_s * self._period_s
-            books.peak_g_s = max(books.peak_g_s, fuel_g_s)
-        else:
-            books.has_gap = True
+        if fuel_g_s > self._peak_g_s:
+            self._peak_g_s = fuel_g_s
+        for each in filter(None, (self._books, self._rival)):
+            each.run(self._period_s, fuel_g_s)
+        if isnan(counter_g):
+            return 0.0
+        books = self._books = self._books or _Books(counter_g, counter_g)
 
-        was_in_view, self._in_view = self._in_view, counter_g >= books.last_g
-        self._low_for_s = self._low_for_s + self._period_s if counter_g < books.last_g else 0.0
-        if books.anchor_g is None or self._low_for_s > _RESET_AFTER_S:
-            if counter_g == counter_g:
-                self._anchor(counter_g)
-            return 0.0
-        if not counter_g > books.last_g:
-            return 0.0
+        if standing_s := self._proof_needed_s(books, counter_g):
+            if not self._rival or self._proof_needed_s(self._rival, counter_g) == _REPLACED_AFTER_S:
+                self._rival = _Books(counter_g, counter_g)
+            if self._rival.unseen_s < standing_s:
+                return 0.0
+            if standing_s == _REPLACED_AFTER_S:
+                books = self._books = self._rival
+        self._rival = None
+        return self._believe(books, counter_g)
 
-        missed_g = max(counter_g - books.anchor_g - books.counted_g, 0.0) if books.has_gap else 0.0
-        most_g = _HEADROOM * max(books.peak_g_s, _LEAST_PEAK_G_S) * books.elapsed_s
-        if books.peak_g_s and missed_g > most_g:
-            self._anchor(counter_g)
+    @property
+    def _most_g_s(self) -> float:
+        return _HEADROOM * max(self._peak_g_s or _UNKNOWN_PEAK_G_S, _LEAST_PEAK_G_S)
+
+    def _proof_needed_s(self, books: _Books, counter_g: float) -> float:
+        """How long a count must stand before it is believed."""
+        if counter_g == books.last_g:
             return 0.0
+        excess_g = counter_g - max(books.anchor_g + books.counted_g, books.last_g)
+        most_g = self._most_g_s * (books.unseen_s + _BELIEVED_AT_ONCE_S)
+        if counter_g < books.last_g or excess_g > most_g:
+            return _REPLACED_AFTER_S
+        usual_g = _HEADROOM * max(self._peak_g_s, _LEAST_PEAK_G_S) * _BELIEVED_AT_ONCE_S
+        return _BELIEVED_AFTER_S if excess_g > usual_g else 0.0
+
+    def _believe(self, books: _Books, counter_g: float) -> float:
+        was_in_view, books.unseen_s = books.unseen_s < 1.5 * self._period_s, 0.0
+        if counter_g == books.last_g:
+            return 0.0
+        excess_g = max(counter_g - books.anchor_g - books.counted_g, 0.0)
+        missed_g = min(excess_g, self._most_g_s * books.gap_s)
         books.counted_g += missed_g
         books.last_g = counter_g
         if was_in_view:
-            self._anchor(counter_g)
+            self._books = _Books(counter_g, counter_g)
         return missed_g
-
-    def _anchor(self, counter_g: float) -> None:
-        self._books = _Books(counter_g, counter_g, peak_g_s=self._books.peak_g_s)
-        self._low_for_s = 0.0

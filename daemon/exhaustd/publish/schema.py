@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from exhaustd.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
+from exhaustd.live.journal import VERSION
 from exhaustd.live.station import Station
 
 
@@ -12,7 +13,7 @@ def schema_of(station: Station) -> dict[str, Any]:
     flags = Field("flags", "", "Why a value is null, or should be doubted")
     return {
         "name": config.name,
-        "version": station.version,
+        "version": VERSION,
         "rate_hz": config.settings.rate_hz,
         "fuel": config.fuel.label,
         "fields": _described([*station.pipeline.fields.values(), flags]),

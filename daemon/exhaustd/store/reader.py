@@ -15,24 +15,22 @@ from exhaustd.fields import Field
 from exhaustd.samples import Samples, join_samples
 from exhaustd.store import schema
 from exhaustd.store.packing import unpack
-from exhaustd.store.records import AlertRecord, CheckRecord, Ledger, Setup, Span
-
-END = 1 << 62
-"""A `seq` beyond every sample."""
+from exhaustd.store.records import END, AlertRecord, CheckRecord, Ledger, Setup, Span
+from exhaustd.store.sealing import DamageError, seal, unseal
 
 
 class NoStoreError(ServiceError):
     pass
 
 
-def setup_to_json(setup: Setup) -> str:
-    return json.dumps(
+def sealed_setup(setup: Setup) -> bytes:
+    return seal(
         asdict(replace(setup, fields={})) | {"fields": [*map(asdict, setup.fields.values())]}
     )
 
 
-def _setup_from_json(text: str) -> Setup:
-    saved = json.loads(text)
+def _unsealed_setup(sealed: bytes) -> Setup:
+    saved = unseal(sealed)
     fields = [Field(**field | {"choices": tuple(field["choices"])}) for field in saved["fields"]]
     return Setup(**saved | {"fields": {field.name: field for field in fields}})
 
@@ -47,12 +45,20 @@ class Reader:
     def _all(self, query: str, *arguments: object) -> list[Any]:
         return self._connection.execute(query, arguments).fetchall()
 
+    def has_tables(self) -> bool:
+        return bool(self._all("SELECT 1 FROM sqlite_master LIMIT 1"))
+
+    def check(self) -> None:
+        """Reads the whole file. Raises DamageError."""
+        if (verdict := self._all("PRAGMA quick_check(1)")[0][0]) != "ok":
+            raise DamageError(verdict.splitlines()[-1])
+
     def ledger(self) -> Ledger | None:
         rows = self._all("SELECT value FROM ledger")
-        return Ledger(**json.loads(rows[0][0])) if rows else None
+        return Ledger.from_plain(unseal(rows[0][0])) if rows else None
 
     def state(self) -> dict[str, Any]:
-        return {key: json.loads(value) for key, value in self._all("SELECT key, value FROM state")}
+        return {key: unseal(value) for key, value in self._all("SELECT key, value FROM state")}
 
     def seq_range(self) -> range:
         """From the oldest sample kept to the newest."""
@@ -73,7 +79,7 @@ class Reader:
     def _setup(self, setup_id: int) -> Setup:
         if setup_id not in self._setups:
             rows = self._all("SELECT value FROM setups WHERE id = ?", setup_id)
-            self._setups[setup_id] = _setup_from_json(rows[0][0] if rows else "")
+            self._setups[setup_id] = _unsealed_setup(rows[0][0] if rows else b"")
         return self._setups[setup_id]
 
     def seq_at(self, time_s: float) -> int:
@@ -107,6 +113,8 @@ class Reader:
         next_seq, taken = end_seq, 0
         with closing(rows):
             for first_seq, count, data, setup_id in rows:
+                if not isinstance(count, int):
+                    raise DamageError("a chunk has no count")
                 low = max(start_seq - first_seq, 0)
                 high = min(count, end_seq - first_seq, low + about - taken)
                 if low >= high:
@@ -156,9 +164,13 @@ def read_store(folder: Path) -> Iterator[Reader]:
     try:
         if not path.exists():
             raise NoStoreError(f"There is no store in {folder}. `exhaustd run` makes it.")
+        schema.refuse_if_newer(path)
         with closing(schema.open_to_read(path)) as connection:
             yield Reader(connection)
-    except (sqlite3.Error, PermissionError) as error:
-        raise ServiceError(
-            f"{path} cannot be read: {error}. Run this as a user who may read that folder."
-        ) from None
+    except (sqlite3.Error, OSError, UnicodeError) as error:
+        mend = (
+            "`exhaustd run` sets it aside, and goes on from the second copy of the totals."
+            if schema.is_damage(error)
+            else "Run this as a user who may read that folder."
+        )
+        raise ServiceError(f"{path} cannot be read: {error}. {mend}") from None

@@ -1,11 +1,14 @@
 """What goes into the store."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
 from exhaustd.fields import Field
 from exhaustd.samples import Samples, format_time
+
+END = 1 << 62
+"""A `seq` beyond every sample."""
 
 
 @dataclass(frozen=True)
@@ -65,24 +68,38 @@ class Ledger:
 
     next_seq: int = 0
     time_s: float | None = None
+    clock_set: bool = False
     odometer: Mapping[str, Any] | None = None
+    stored_seq: int = 0
+    """The database has taken the samples before this one."""
+    waiting_samples: int = 0
+    """Those that are counted in the totals and are only in memory, since the disk fails."""
     delivered_seq: int = 0
-    """The first sample that the broker has not acknowledged."""
+    """The first sample that the broker may not have."""
     dropped_samples: int = 0
+
+    @classmethod
+    def from_plain(cls, saved: Mapping[str, Any]) -> "Ledger":
+        """Passes over a newer exhaustd's keys."""
+        return cls(**{each.name: saved[each.name] for each in fields(cls) if each.name in saved})
 
 
 def newest_ledger(own: Ledger | None, copied: Ledger | None) -> Ledger:
     """The second copy is ahead where the database could not be written, or was damaged."""
-    return max(filter(None, (own, copied)), key=lambda ledger: ledger.next_seq, default=Ledger())
+    ledgers = filter(None, (own, copied))
+    return max(ledgers, key=lambda ledger: (ledger.next_seq, ledger.stored_seq), default=Ledger())
 
 
 @dataclass
 class Batch:
     """What one commit writes."""
 
-    ledger: Ledger = field(default_factory=Ledger)
+    ledger: Ledger
+    """As it stands if the database does not take these samples."""
     samples: list[tuple[Span, Samples]] = field(default_factory=list)
     alerts: list[AlertRecord] = field(default_factory=list)
     checks: list[CheckRecord] = field(default_factory=list)
     state: dict[str, Any] = field(default_factory=dict)
     """JSON values by key, of which only those that changed are written."""
+    undelivered_seq: int = END
+    """To drop a sample from this one on is a loss, and is counted."""

@@ -12,7 +12,7 @@ from exhaustd.store.schema import WAL_BYTES
 _SPARE_SHARE = 0.02
 _CHUNKS_AT_ONCE = 16
 _MOST_ROUNDS = 64  # a cap that was lowered is reached over several commits, not in one long one
-_MOST_AGED_AT_ONCE_S = 3600  # so that a wrong date cannot empty the store
+_MOST_AGED_AT_ONCE_S = 3600  # so that a date that is wrong for a while cannot empty the store
 _CHECKS_KEPT_BEYOND = 200  # the checks before the oldest sample still open its drift correction
 
 
@@ -20,13 +20,9 @@ def drop_by_size(
     connection: sqlite3.Connection, settings: StoreSettings, delivered_seq: int
 ) -> int:
     room_bytes = settings.max_size_mib * (1 << 20) * (1 - _SPARE_SHARE) - WAL_BYTES
-    undelivered = 0
+    room_pages, undelivered = int(room_bytes) // _pragma(connection, "page_size"), 0
     for _ in range(_MOST_ROUNDS):
-        pages, free, page_bytes = (
-            connection.execute(f"PRAGMA {name}").fetchone()[0]
-            for name in ("page_count", "freelist_count", "page_size")
-        )
-        if (pages - free) * page_bytes <= room_bytes:
+        if _pragma(connection, "page_count") - _pragma(connection, "freelist_count") <= room_pages:
             break
         (end_seq,) = connection.execute(
             "SELECT max(first_seq) FROM (SELECT first_seq FROM chunks ORDER BY 1 LIMIT ?)",
@@ -34,6 +30,10 @@ def drop_by_size(
         ).fetchone()
         undelivered += _drop_chunks_before(connection, end_seq or 0, delivered_seq)
     return undelivered
+
+
+def _pragma(connection: sqlite3.Connection, name: str) -> int:
+    return int(connection.execute(f"PRAGMA {name}").fetchone()[0])
 
 
 def drop_by_age(

@@ -4,19 +4,20 @@ import sqlite3
 from pathlib import Path
 
 from exhaustd.errors import ServiceError
+from exhaustd.store.sealing import DamageError
 
 FILE_NAME = "exhaustd.db"
 _APPLICATION_ID = int.from_bytes(b"exhd")
 # Small pages, since each commit rewrites a few whole ones and flash wears by the byte.
-_PAGE_BYTES = 1024
+_PAGE_BYTES = 512
 WAL_BYTES = 2 << 20
 
 # Step n makes format n out of format n - 1. A released step never changes.
 MIGRATIONS = [
     """
-    CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-    CREATE TABLE ledger (id INTEGER PRIMARY KEY CHECK (id = 1), value TEXT NOT NULL);
-    CREATE TABLE setups (id INTEGER PRIMARY KEY, value TEXT NOT NULL);
+    CREATE TABLE state (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+    CREATE TABLE ledger (id INTEGER PRIMARY KEY CHECK (id = 1), value BLOB NOT NULL);
+    CREATE TABLE setups (id INTEGER PRIMARY KEY, value BLOB NOT NULL);
     CREATE TABLE spans (
         first_seq INTEGER PRIMARY KEY, first_time_s REAL NOT NULL, clock_set INTEGER NOT NULL,
         rate_hz REAL NOT NULL, setup_id INTEGER NOT NULL REFERENCES setups
@@ -38,7 +39,8 @@ def is_damage(error: Exception) -> bool:
     """Whether the file is at fault, rather than the disk that it is on."""
     code = getattr(error, "sqlite_errorcode", None)
     if code is None:
-        return isinstance(error, ValueError | TypeError | KeyError)
+        # Python's own word for text that is not UTF-8 is an OperationalError with no code.
+        return isinstance(error, DamageError | UnicodeDecodeError | sqlite3.OperationalError)
     return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
 
@@ -68,6 +70,7 @@ def open_to_write(path: Path) -> sqlite3.Connection:
         version = _version(path, connection)
         connection.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
         connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA secure_delete = OFF")  # it would write each dropped page again
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute(f"PRAGMA wal_autocheckpoint = {WAL_BYTES // _PAGE_BYTES // 4}")
         connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES // 2}")
@@ -84,7 +87,6 @@ def open_to_write(path: Path) -> sqlite3.Connection:
 
 def open_to_read(path: Path) -> sqlite3.Connection:
     """Works beside a running daemon, and in a folder that cannot be written."""
-    refuse_if_newer(path)
     for mode in ("mode=ro", "immutable=1"):
         uri = f"{path.absolute().as_uri()}?{mode}"
         connection = sqlite3.connect(uri, uri=True, isolation_level=None, check_same_thread=False)
@@ -101,4 +103,6 @@ def open_to_read(path: Path) -> sqlite3.Connection:
 def _version(path: Path, connection: sqlite3.Connection) -> int:
     version: int = connection.execute("PRAGMA user_version").fetchone()[0]
     _check_version(path, version)
+    if version < 1 and connection.execute("SELECT 1 FROM sqlite_master").fetchall():
+        raise DamageError("it has tables and no format")
     return version

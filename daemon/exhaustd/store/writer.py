@@ -1,31 +1,25 @@
 """The daemon's own hold on the store. It is used from one thread at a time."""
 
-import errno
 import json
-import os
 import sqlite3
-import time
 from collections.abc import Callable
-from contextlib import closing
 from dataclasses import asdict, astuple, dataclass, replace
-from itertools import count, groupby
 from pathlib import Path
 from typing import Any, TypeVar
 
-from exhaustd import posix
 from exhaustd.config.service import StoreSettings
 from exhaustd.errors import ServiceError
-from exhaustd.samples import join_samples
 from exhaustd.store import retention, schema
+from exhaustd.store.database import Database
 from exhaustd.store.packing import pack
-from exhaustd.store.reader import Reader, setup_to_json
+from exhaustd.store.reader import Reader, sealed_setup
 from exhaustd.store.records import Batch, Ledger, Span, newest_ledger
+from exhaustd.store.sealing import seal
 from exhaustd.store.second_copy import SecondCopy
 
 T = TypeVar("T")
 
-_FAILURES = (sqlite3.Error, OSError, ValueError, TypeError, KeyError)
-_CHECKED_WHOLE_UP_TO_BYTES = 64 << 20
+_FAILURES = (sqlite3.Error, OSError, UnicodeError, ServiceError)
 _MOST_SAMPLES_A_CHUNK = 1000
 _AGE_EVERY_S = 60
 
@@ -36,170 +30,143 @@ class Outcome:
 
     ledger: Ledger | None
     """As it now stands on the disk. None if neither copy could be written."""
-    stored: bool
-    """Whether the samples went in."""
+    kept_seq: int | None
+    """The oldest sample that the database holds. None if it did not take the batch."""
     problem: str | None
 
 
 class Writer:
     def __init__(self, folder: Path) -> None:
         """Raises ServiceError for a folder that is in use, forbidden, or from a newer exhaustd."""
-        self._path = folder / schema.FILE_NAME
+        self._database = Database(folder)
         self._copy = SecondCopy(folder)
-        self._connection: sqlite3.Connection | None = None
-        self._reader: Reader | None = None
-        self._written_state: dict[str, str] = {}
+        self._written_to: sqlite3.Connection | None = None
+        self._written_state: dict[str, bytes] = {}
         self._written_span: Span | None = None
         self._aged_at_s = 0.0
-        self.damage: str | None = None
-        """What became of a damaged database, once one has been found."""
-        self._lock = _hold(folder)
+        self._has_been_set_aside = False
+        self._totals_are_lost = False
+        self.state: dict[str, Any] = {}
         try:
-            schema.refuse_if_newer(self._path)
-            self.ledger, self.state = self._load()
-        except BaseException as error:
+            self.ledger = self._load()
+        except BaseException:
             self.close()
-            if isinstance(error, OSError):
-                raise ServiceError(f"{error}. Let exhaustd's user read and write it.") from None
             raise
 
     def close(self) -> None:
-        self._disconnect()
-        os.close(self._lock)
+        self._database.close()
 
-    def _load(self) -> tuple[Ledger, dict[str, Any]]:
-        copied, own = self._copy.read(), None
-        state: dict[str, Any] = {}
-        existed = self._path.exists()
+    @property
+    def damage(self) -> str | None:
+        """What became of a damaged database, once one has been found."""
+        if self._totals_are_lost:
+            return f"{self._database.damage} With no second copy, the totals start from nothing."
+        return self._database.damage
+
+    def _load(self) -> Ledger:
+        own = copied = None
+        unreadable: Exception | None = None
         try:
-            own, state = self._read_database()
-        except _FAILURES as error:
-            if schema.is_damage(error):
-                self._set_aside(str(error))
-            elif existed and not copied:
-                raise ServiceError(
-                    f"{self._path} cannot be read ({error}), and there is no second copy of the "
-                    "totals. Mend the disk or the permissions."
-                ) from None
-        else:
-            if copied and copied.next_seq and not own:
-                self.damage = f"{self._path} was missing or empty."
-        if self.damage:
-            self.damage += (
-                " The totals came back from their second copy."
-                if copied
-                else " The second copy of the totals is gone too, so they start again from nothing."
-            )
-        elif earlier := sorted(self._path.parent.glob("damaged-*.db")):
-            self.damage = f"A damaged database was set aside as {earlier[-1]}."
-        return newest_ledger(own, copied), state
-
-    def _read_database(self) -> tuple[Ledger | None, dict[str, Any]]:
-        if not self._path.exists():
-            return None, {}
-        # Read only, so that a damaged file is set aside exactly as it was found.
-        with closing(schema.open_to_read(self._path)) as connection:
-            if not connection.execute("PRAGMA user_version").fetchone()[0]:
-                return None, {}
-            if self._path.stat().st_size <= _CHECKED_WHOLE_UP_TO_BYTES:
-                (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    raise ValueError(verdict.splitlines()[-1])
-            reader = Reader(connection)
-            return reader.ledger(), reader.state()
-
-    def _connect(self) -> tuple[sqlite3.Connection, Reader]:
-        if self._connection is None or self._reader is None:
-            self._connection = schema.open_to_write(self._path)
-            self._reader = Reader(self._connection)
-            posix.sync_folder(self._path.parent)
-        return self._connection, self._reader
-
-    def _disconnect(self) -> None:
-        if self._connection:
-            self._connection.close()
-        self._connection = self._reader = self._written_span = None
-        self._written_state = {}
-
-    def _set_aside(self, reason: str) -> None:
-        self._disconnect()
-        stamp = time.strftime("%Y%m%dT%H%M%SZ", time.gmtime())
-        names = (f"damaged-{stamp}-{n}.db" for n in count(1))
-        aside = next(path for path in map(self._path.with_name, names) if not path.exists())
-        try:
-            for suffix in ("-wal", "-shm", ""):
-                if (part := Path(f"{self._path}{suffix}")).exists():
-                    part.rename(f"{aside}{suffix}")
+            copied = self._copy.read()
         except OSError as error:
-            self.damage = f"{self._path} is damaged ({reason}) and cannot be moved: {error}."
-        else:
-            self.damage = f"The database was damaged ({reason}) and is kept as {aside}."
+            unreadable = error
+        try:
+            schema.refuse_if_newer(self._database.path)
+            if self._database.is_made():
+                own = self._database.read(Reader.ledger)
+                self.state = self._database.read(Reader.state)
+                self._database.check()
+        except (sqlite3.Error, OSError, UnicodeError) as error:
+            if self._set_aside_if_damaged(error):
+                self._totals_are_lost = not (own or copied)
+            else:
+                unreadable = error
+        if unreadable and not (own or copied):
+            raise ServiceError(
+                f"The totals in {self._copy.path.parent} cannot be read ({unreadable}). Mend the "
+                "disk, or let exhaustd's user read and write these files."
+            )
+        return newest_ledger(own, copied)
+
+    def _set_aside_if_damaged(self, error: Exception) -> bool:
+        if is_damage := schema.is_damage(error):
+            self._database.set_aside(str(error))
+            self._has_been_set_aside = True
+        return is_damage
 
     def read(self, question: Callable[[Reader], T]) -> T | None:
         """None if the database cannot answer now."""
         try:
-            return question(self._connect()[1])
+            return self._database.read(question)
         except _FAILURES as error:
-            if isinstance(error, sqlite3.Error) and schema.is_damage(error):
-                self._set_aside(str(error))
+            self._set_aside_if_damaged(error)
             return None
 
-    def commit(self, batch: Batch, settings: StoreSettings, *, delivering: bool) -> Outcome:
-        """Returns once both copies are on the disk, or have failed.
-
-        `delivering` says that a sample dropped before the broker had it is a loss to be counted.
-        """
-        ledger, problem = batch.ledger, None
-        try:
-            ledger = self._write(batch, settings, delivering)
-        except _FAILURES as error:
-            problem = f"{self._path}: {error}"
-            if schema.is_damage(error):
-                self._set_aside(str(error))
-            self._disconnect()
-        stored = problem is None
+    def commit(self, batch: Batch, settings: StoreSettings) -> Outcome:
+        """Returns once both copies are on the disk, or have failed."""
+        outcome = self._commit_to_database(batch, settings)
+        if outcome.problem and self._has_been_set_aside:
+            outcome = self._commit_to_database(batch, settings)
+        ledger = outcome.ledger or batch.ledger
         try:
             self._copy.write(ledger)
         except OSError as error:
-            return Outcome(ledger if stored else None, stored, problem or str(error))
-        return Outcome(ledger, stored, problem)
+            return replace(outcome, problem=outcome.problem or f"{self._copy.path}: {error}")
+        return replace(outcome, ledger=ledger)
 
-    def _write(self, batch: Batch, settings: StoreSettings, delivering: bool) -> Ledger:
-        connection, _ = self._connect()
+    def _commit_to_database(self, batch: Batch, settings: StoreSettings) -> Outcome:
+        try:
+            return self._write(batch, settings)
+        except _FAILURES as error:
+            self._set_aside_if_damaged(error)
+            self._database.disconnect()
+            return Outcome(None, None, f"{self._database.path}: {error}")
+
+    def _write(self, batch: Batch, settings: StoreSettings) -> Outcome:
+        connection, dropped = self._database.connect(), 0
+        if connection is not self._written_to:
+            self._written_to, self._written_state, self._written_span = connection, {}, None
+            dropped = self._count_missing(Reader(connection), batch)
         connection.execute("BEGIN IMMEDIATE")
-        for span, pairs in groupby(batch.samples, key=lambda pair: pair[0]):
+        ledger = self._write_samples(connection, batch)
+        self._write_events(connection, batch)
+        dropped += self._prune(connection, batch, settings)
+        ledger = replace(ledger, dropped_samples=ledger.dropped_samples + dropped)
+        connection.execute("INSERT OR REPLACE INTO ledger VALUES (1, ?)", (seal(asdict(ledger)),))
+        kept = Reader(connection).seq_range()
+        connection.execute("COMMIT")
+        self._database.note_size()
+        self._has_been_set_aside = False
+        return Outcome(ledger, kept.start if kept else ledger.stored_seq, None)
+
+    def _count_missing(self, reader: Reader, batch: Batch) -> int:
+        """Of the samples that were once committed, those that are gone and were not delivered."""
+        own, stored_seq = reader.ledger(), batch.ledger.stored_seq
+        held_seq = own.stored_seq if own else 0
+        if held_seq >= stored_seq:
+            return 0
+        if own:
+            self._database.keep_log()
+            self._database.damage = f"The database has lost its samples from seq {held_seq} on."
+        elif not self._has_been_set_aside:
+            self._database.damage = f"{self._database.path} was missing or empty."
+        return max(stored_seq - max(held_seq, batch.undelivered_seq), 0)
+
+    def _write_samples(self, connection: sqlite3.Connection, batch: Batch) -> Ledger:
+        stored_seq, waiting = batch.ledger.stored_seq, batch.ledger.waiting_samples
+        for span, samples in batch.samples:
             self._write_span(connection, span)
-            samples = join_samples([samples for _, samples in pairs])
             for start in range(0, len(samples), _MOST_SAMPLES_A_CHUNK):
                 chunk = samples[start : start + _MOST_SAMPLES_A_CHUNK]
                 row = (int(chunk.columns["seq"][0]), len(chunk), pack(chunk))
                 connection.execute("INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)", row)
-        connection.executemany(
-            "INSERT INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-            [(*astuple(alert)[:-1], json.dumps(alert.evidence)) for alert in batch.alerts],
-        )
-        connection.executemany(
-            "INSERT INTO checks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, batch.checks)
-        )
-        for key, value in batch.state.items():
-            if (text := json.dumps(value)) != self._written_state.get(key):
-                connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, text))
-                self._written_state[key] = text
-
-        ledger = batch.ledger
-        undelivered = self._prune(connection, ledger, settings)
-        if delivering:
-            ledger = replace(ledger, dropped_samples=ledger.dropped_samples + undelivered)
-        connection.execute(
-            "INSERT OR REPLACE INTO ledger VALUES (1, ?)", (json.dumps(asdict(ledger)),)
-        )
-        connection.execute("COMMIT")
-        return ledger
+            stored_seq, waiting = int(samples.columns["seq"][-1]) + 1, waiting - len(samples)
+        return replace(batch.ledger, stored_seq=stored_seq, waiting_samples=waiting)
 
     def _write_span(self, connection: sqlite3.Connection, span: Span) -> None:
         if span is self._written_span:
             return
-        setup = setup_to_json(span.setup)
+        setup = sealed_setup(span.setup)
         connection.execute(
             "INSERT INTO setups (value) SELECT ?1 WHERE ?1 NOT IN (SELECT value FROM setups)",
             (setup,),
@@ -210,30 +177,24 @@ class Writer:
         )
         self._written_span = span
 
-    def _prune(
-        self, connection: sqlite3.Connection, ledger: Ledger, settings: StoreSettings
-    ) -> int:
+    def _write_events(self, connection: sqlite3.Connection, batch: Batch) -> None:
+        connection.executemany(
+            "INSERT INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+            [(*astuple(alert)[:-1], json.dumps(alert.evidence)) for alert in batch.alerts],
+        )
+        connection.executemany(
+            "INSERT INTO checks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, batch.checks)
+        )
+        for key, value in batch.state.items():
+            if (sealed := seal(value)) != self._written_state.get(key):
+                connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, sealed))
+                self._written_state[key] = sealed
+
+    def _prune(self, connection: sqlite3.Connection, batch: Batch, settings: StoreSettings) -> int:
         """Returns how many samples were dropped undelivered."""
-        undelivered = retention.drop_by_size(connection, settings, ledger.delivered_seq)
-        now_s, span = ledger.time_s, self._written_span
-        if now_s and span and span.clock_set and abs(now_s - self._aged_at_s) > _AGE_EVERY_S:
+        dropped = retention.drop_by_size(connection, settings, batch.undelivered_seq)
+        now_s = batch.ledger.time_s
+        if now_s and batch.ledger.clock_set and abs(now_s - self._aged_at_s) > _AGE_EVERY_S:
             self._aged_at_s = now_s
-            undelivered += retention.drop_by_age(connection, settings, ledger.delivered_seq, now_s)
-        return undelivered
-
-
-def _hold(folder: Path) -> int:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK) and not posix.is_read_only(folder):
-            raise OSError(errno.EACCES, "Permission denied")
-        return posix.lock_folder(folder)
-    except BlockingIOError:
-        raise ServiceError(
-            f"Another exhaustd is using {folder}. Stop it, or give this one its own state_dir."
-        ) from None
-    except OSError as error:
-        raise ServiceError(
-            f"The state folder {folder} cannot be used: {error.strerror}. Set state_dir to a "
-            "folder that exhaustd's user may write."
-        ) from None
+            dropped += retention.drop_by_age(connection, settings, batch.undelivered_seq, now_s)
+        return dropped

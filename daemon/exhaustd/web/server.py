@@ -28,7 +28,7 @@ async def serve(app: web.Application, listen: str) -> AsyncIterator[str]:
         logger=_QUIET,
         keepalive_timeout=_IDLE_S,
         shutdown_timeout=0.5,
-        handler_cancellation=False,
+        auto_decompress=False,
     )
     await runner.setup()
 

@@ -1,0 +1,79 @@
+"""Putting the pipeline's output on the record: with its wall time, its span and its alerts."""
+
+from collections.abc import Iterable, Mapping
+from importlib.metadata import version
+
+import numpy as np
+
+from exhaustd.alerts import Alert
+from exhaustd.instruments.supervision import Supervised
+from exhaustd.live.board import Board
+from exhaustd.live.recorder import Recorder
+from exhaustd.live.wall import WallLabel
+from exhaustd.pipeline import Output, Pipeline
+from exhaustd.samples import Samples
+from exhaustd.store.records import AlertRecord, CheckRecord, Setup, Span
+
+VERSION = version("exhaustd")
+
+
+class Journal:
+    """Of one pipeline, from its start to the next reload."""
+
+    def __init__(
+        self, pipeline: Pipeline, origin_s: float, wall: WallLabel, recorder: Recorder, board: Board
+    ) -> None:
+        self.origin_s = origin_s
+        """The clock's time at `t_s` 0."""
+        self._pipeline = pipeline
+        self._wall = wall
+        self._recorder = recorder
+        self._board = board
+        source, self._rate_hz = pipeline.config.source, pipeline.config.settings.rate_hz
+        path = str(source.path.absolute())
+        self._setup = Setup(VERSION, source.without_secrets, path, self._rate_hz, pipeline.fields)
+        self._span: Span | None = None
+
+    def _time_s(self, t_s: float) -> float:
+        return self._wall.offset_s + self.origin_s + t_s
+
+    def enter(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
+        self._enter_samples(output.samples)
+        self.post(output.alerts, instruments)
+        for check in output.checks:
+            samples_since = (self._pipeline.next_t_s - check.t_s) * self._rate_hz
+            seq = self._pipeline.next_seq - round(samples_since)
+            readings = (check.as_found, check.as_left, check.bottle, check.passed)
+            self._recorder.checks.append(
+                CheckRecord(seq, self._time_s(check.t_s), check.channel.key, check.gas, *readings)
+            )
+
+    def _enter_samples(self, samples: Samples) -> None:
+        if self._wall.changed():
+            self._span = None
+        samples.columns["time"] = samples.columns["t_s"] + self._time_s(0)
+        if not self._wall.is_set:
+            samples.flags["clock_unset"] = np.ones(len(samples), dtype=bool)
+        if self._span is None:
+            first_seq, first_time_s = samples.columns["seq"][0], samples.columns["time"][0]
+            self._span = Span(int(first_seq), float(first_time_s), self._wall.is_set, self._setup)
+        self._recorder.add(self._span, samples)
+
+    def post(self, alerts: Iterable[Alert], instruments: Mapping[str, Supervised]) -> None:
+        for alert in alerts:
+            kind, _, subject = alert.name.partition(":")
+            instrument = instruments.get(subject) if kind == "stale" else None
+            if not alert.active:
+                self._board.clear(alert.name, self._time_s(alert.t_s))
+            elif instrument and (error := instrument.error):
+                message = f"{subject} is not being read: {error}"
+                self._board.post(alert.name, self._time_s(alert.t_s), message)
+            else:
+                self._board.post(alert.name, self._time_s(alert.t_s), alert.message, alert.evidence)
+
+    def enter_alert(self, name: str) -> None:
+        """Record that an alert on the board has changed."""
+        posted, pipeline = self._board.alerts[name], self._pipeline
+        words = (posted["active"], posted["message"], posted["evidence"])
+        now_s = self._time_s(pipeline.next_t_s)
+        self._recorder.alerts.append(AlertRecord(pipeline.next_seq, now_s, name, *words))
