@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PROGRAMS := git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl promtool:prometheus \
 	strace:strace systemd-analyze:systemd
 
-.PHONY: demo test lint programs lock
+.PHONY: chaos demo test lint programs lock
 
 demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
@@ -15,10 +15,20 @@ demo: $(VENV)/.runtime
 test: $(VENV)/.dev programs
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
+# The fault campaign, about 25 minutes. ARGS="--short", or the names of some of its parts.
+chaos: $(VENV)/.dev programs
+	PYTHONPATH=benchmarks:tests $(BIN)/python -m chaos $(ARGS)
+
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+
+docs: $(VENV)/.dev
+	$(BIN)/python tools/write_outputs_doc.py
+
+bench-drift: $(VENV)/.runtime
+	$(BIN)/python benchmarks/drift.py $(ARGS)
 
 # As root it installs what is missing. Otherwise it names the packages, and their tests skip.
 programs:

@@ -28,8 +28,12 @@ FLOWS = {
 [instruments.meter]
 driver = "modbus"
 port = "tcp://meter:502"
-[instruments.meter.channels]
-fuel_flow = { source = "holding 246", type = "float32", order = "CDAB", unit = "kg/h", max_age_s = 5 }
+[instruments.meter.channels.fuel_flow]
+source = "holding 246"
+type = "float32"
+order = "CDAB"
+unit = "kg/h"
+max_age_s = 5
 """,
     "air": """
 [instruments.ecu]

@@ -222,7 +222,7 @@ def test_readings_with_no_solution_are_unknown():
 
 
 def test_percent_taken_for_a_fraction_is_refused():
-    with pytest.raises(ValueError, match="co2 is 1 or more.*not in %"):
+    with pytest.raises(ValueError, match=r"co2 is 1 or more.*not in %"):
         solve_balance(DIESEL, Air(), co2=dry(12.5))
 
 

@@ -92,7 +92,7 @@ def test_simulate_serves_a_config_for_the_real_daemon(tmp_path):
         [instruments.meter]
         driver = "modbus"
         port = "tcp://127.0.0.1:{free_port()}"
-        channels.fuel_flow = {{ source = "holding 0", type = "float32", order = "ABCD", unit = "g/s" }}
+        channels.fuel_flow = {{ source = "holding 0", type = "uint16", unit = "g/h" }}
         """
     )
     with Daemon(config, port) as daemon:

@@ -7,8 +7,9 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from exhaustd.cli.output import number, table
-from exhaustd.fields import TOTALS
+from exhaustd.fields import ALWAYS_TOTALLED, TOTALS
 
+_AT_A_GLANCE = (*ALWAYS_TOTALLED, "uncovered_s")
 _COLOURS = {"up": "green", "ok": "green", "down": "red", "stale": "red", "drifting": "red"}
 
 
@@ -18,7 +19,7 @@ def _coloured(state: str, more: str = "") -> Text:
 
 def _totals(totals: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, field in TOTALS.items():
-        if name in totals and (totals[name] or not name.endswith("_method_s")):
+        if name in totals and (totals[name] or name in _AT_A_GLANCE):
             yield field.meaning, number(totals[name], field.unit)
 
 
@@ -75,7 +76,7 @@ def status_view(status: Mapping[str, Any]) -> Group:
             ("Lambda", number(sample["lambda"], digits=3)),
             ("Flags", ", ".join(sample["flags"]) or "none"),
         ]
-    figures += _totals(status["totals"])
+    figures += _totals({name: status["totals"][name] for name in _AT_A_GLANCE})
     if status["drift"]:
         figures.append(("Drift", describe_drift(status["drift"])))
     if mqtt := status["mqtt"]:

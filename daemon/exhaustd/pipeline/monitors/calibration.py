@@ -80,13 +80,17 @@ class _Period:
 class Calibration:
     def __init__(self, config: Config, ticker: Ticker) -> None:
         self._ticker = ticker
-        self._limit = config.settings.drift.calibration_limit_percent / 100
+        self._rq_limit = config.settings.drift.calibration_limit_percent / 100
         self._channels = [c for c in config.channels if QUANTITIES[c.quantity].kind is Kind.GAS]
         self._rq_channels = [config.first_source("co2"), config.first_source("o2")]
         self._periods: dict[Channel, _Period] = {}
         self._passed_t_s: dict[tuple[Channel | None, str], float] = {}
         self.failed: set[str] = set()
         """The checks that stand failed, like "co2 span"."""
+
+    def _limit(self, channel: Channel) -> float:
+        """The pollutants' analyzers are noisier, and 1065.550 allows them 4 %."""
+        return self._rq_limit * (1 if channel.quantity in ("co2", "o2") else 2)
 
     def watch(self, ticks: Ticks) -> list[GasCheck]:
         """The periods that end within these ticks, in order."""
@@ -113,7 +117,7 @@ class Calibration:
         bottle = channel.span_gas if gas == "span" else channel.zero_gas or 0.0
         passed = None
         if channel.span_gas and bottle is not None and period.as_left is not None:
-            passed = abs(period.as_left - bottle) <= self._limit * channel.span_gas
+            passed = abs(period.as_left - bottle) <= self._limit(channel) * channel.span_gas
         return GasCheck(float(t_s), channel, gas, period.as_found, period.as_left, bottle, passed)
 
     def verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
@@ -151,7 +155,7 @@ class Calibration:
         message = (
             f"{channel.label} read {channel.show(reading)} on {check.gas} gas of "
             f"{channel.show(bottle)}: {error_percent:+.1f} % of span, against a limit of "
-            f"{100 * self._limit:g} %. Adjust its {check.gas} and check again, or correct "
+            f"{100 * self._limit(channel):g} %. Adjust its {check.gas} and check again, or correct "
             f"{check.gas}_gas if the bottle was changed."
         )
         evidence = {"gas": check.gas, "error_percent_of_span": round(error_percent, 2)}
