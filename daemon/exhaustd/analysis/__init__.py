@@ -1,0 +1,1 @@
+"""Looking back over a recording or the stored history: delays, drift correction, totals."""
