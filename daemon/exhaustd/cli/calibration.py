@@ -1,10 +1,13 @@
 """`exhaustd calibration`."""
 
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.cli.intervals import Recompute, reading
+from exhaustd.cli.options import AsJson, ConfigFile, FromTime, Recording, ToTime
+from exhaustd.errors import InputError
 
 app = typer.Typer(help="Zero and span checks, and the drift correction.", no_args_is_help=True)
 
@@ -60,3 +63,47 @@ def list_checks(config_file: ConfigFile, as_json: AsJson = False) -> None:
     )
     header = ["Ended", "Channel", "Gas", "Bottle", "As found", "As left", ""]
     show(table(rows, header) or "No zero or span check has been seen.")
+
+
+@app.command()
+def correct(
+    config_file: ConfigFile,
+    recording: Recording = None,
+    from_time: FromTime = None,
+    to_time: ToTime = None,
+    recompute: Recompute = False,
+    as_json: AsJson = False,
+) -> None:
+    """Correct a log or the stored history for drift (1065.672), and judge it (1065.550)."""
+    from exhaustd.analysis.drift_correction import Applied, correct_drift
+    from exhaustd.analysis.tally import tally_of
+    from exhaustd.cli.output import number, print_json, show, table
+    from exhaustd.config import load_config
+
+    config = load_config(config_file, recording)
+    with reading(config, from_time, to_time, recompute=recompute) as interval:
+        correction = correct_drift(interval, tally_of(interval))
+    if correction is None:
+        raise InputError(
+            interval.source,
+            "There is no zero or span check to correct by. A log needs a status column that names "
+            "them; a daemon takes them from the analyzer, or from `exhaustd calibration gas`.",
+        )
+    notes = [*correction.notes, *interval.notes]
+    if as_json:
+        print_json(asdict(correction) | {"notes": notes})
+        return
+    results = (
+        (
+            each.name,
+            *(number(value, each.unit) for value in (each.uncorrected, each.corrected)),
+            each.change_text,
+            each.verdict_text,
+        )
+        for each in correction.results
+    )
+    show(
+        table(results, ["", "Uncorrected", "Corrected", "Change", "Within 4 %"]),
+        table((each.cells() for each in correction.stretches), Applied.HEADER),
+        "\n".join(notes),
+    )
