@@ -6,15 +6,19 @@ from typing import Annotated
 
 import typer
 
+from exhaustd.cli.intervals import reading, refuse_to_overwrite_input
 from exhaustd.cli.options import AsJson, ConfigFile, Recording
-from exhaustd.errors import InputError
 
 
 def replay(
     config_file: ConfigFile,
     recording: Recording = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="PATH", help="Write every sample to a .csv file.")
+        Path | None,
+        typer.Option(metavar="PATH", help="Write every sample to a .csv, .parquet or .mf4 file."),
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE.html", help="Write a printable report.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -27,9 +31,8 @@ def replay(
     from exhaustd.summary import Summary
 
     config = load_config(config_file, recording)
-    inputs = [each.file.resolve() for each in config.instruments.values() if each.file]
-    if out and out.resolve() in inputs:
-        raise InputError(str(out), "This is the recording itself. Name another file for --out.")
+    for path in filter(None, (out, report)):
+        refuse_to_overwrite_input(path, config)
     with ExitStack() as stack:
         outputs = Replay(config, stack.enter_context(progress("Replaying")))
         summary = Summary(outputs.pipeline)
@@ -38,6 +41,11 @@ def replay(
             summary.add(output)
             if write:
                 write(output.samples)
+    if report:
+        from exhaustd.reports import write_report
+
+        with reading(config) as interval:
+            write_report(interval, report)
     result = summary.result(outputs.notes)
     if as_json:
         print_json(result)

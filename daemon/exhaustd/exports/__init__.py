@@ -2,27 +2,40 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
 from exhaustd.errors import InputError, ServiceError
-from exhaustd.exports.csv import write_csv
 from exhaustd.fields import Field
 from exhaustd.samples import Samples
+
+# Each module has a `writing`. One that needs an extra is named after it.
+_MODULES = {".csv": "csv", ".parquet": "parquet", ".mf4": "mdf"}
 
 
 @contextmanager
 def export_to(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
     """Yields a function that takes each block. The file is replaced only once it is whole."""
-    if path.suffix.lower() != ".csv":
-        raise InputError(str(path), "This format is unknown. End the name with .csv.")
-    with replacing(path) as draft, write_csv(draft, fields) as write:
+    name = _MODULES.get(path.suffix.lower())
+    if name is None:
+        raise InputError(
+            str(path), f"This format is unknown. End the name with one of {', '.join(_MODULES)}."
+        )
+    try:
+        module = import_module(f"exhaustd.exports.{name}")
+    except ModuleNotFoundError as error:
+        raise InputError(
+            str(path),
+            f'This format needs {error.name}. In exhaustd\'s folder, run: pip install ".[{name}]"',
+        ) from None
+    with replacing(path) as draft, module.writing(draft, fields) as write:
         yield write
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yields a draft beside `path`, which takes its place if the block ends well."""
-    draft = path.with_name(f".{path.stem}.part{path.suffix}")
+    draft = path.with_name(f".{path.stem}.part{path.suffix.lower()}")
     try:
         if path.is_dir():
             raise InputError(str(path), "This is a folder. Name a file.")

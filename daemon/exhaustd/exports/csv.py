@@ -10,7 +10,7 @@ from exhaustd.samples import Samples
 
 
 @contextmanager
-def write_csv(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow([*fields, "flags"])

@@ -1,0 +1,149 @@
+"""How far the results can be trusted: alerts, the carbon balance and drift."""
+
+from exhaustd.analysis.carbon_balance import CarbonError
+from exhaustd.analysis.config_text import without_passwords
+from exhaustd.analysis.drift_correction import Applied, Comparison, DriftCorrection
+from exhaustd.reports.findings import Findings
+from exhaustd.reports.markup import (
+    Content,
+    Section,
+    Tone,
+    Verdict,
+    badge,
+    figure,
+    note,
+    readable,
+    share,
+    subscripted,
+    table,
+    tag,
+)
+
+_TONES: dict[str | None, Tone] = {"pass": "good", "fail": "bad"}
+
+
+def alerts(findings: Findings) -> Section:
+    interval, found = findings.interval, findings.alerts
+    if not found:
+        return Section("Alerts", [], Verdict("good", "none", "No alert stood at any time."))
+
+    def when(time_s: float | None) -> Content:
+        words = "standing" if time_s is None else readable(interval.moment(time_s))
+        return tag("span", words, css="whole")
+
+    rows = (
+        (
+            tag("code", a.name, css="whole"),
+            when(a.t_s),
+            when(a.cleared_t_s),
+            without_passwords(a.message),
+        )
+        for a in found
+    )
+    as_recorded = "These were raised at the time, under the config that made the record."
+    return Section(
+        "Alerts",
+        [
+            tag("div", table(["Alert", "Raised", "Cleared", "Message"], rows), css="small"),
+            note(as_recorded) if interval.recorded_with else None,
+        ],
+        Verdict("bad", f"{len(found):,}", ", ".join(dict.fromkeys(a.name for a in found))),
+    )
+
+
+def carbon_balance(findings: Findings) -> Section:
+    title, tally, errors = "Carbon balance", findings.tally, findings.carbon
+    if not errors:
+        words = (
+            "It takes CO2, a fuel flow, and an air or exhaust flow. With a single flow, carbon in "
+            "and carbon out are the same measurement (1065.543(a))."
+        )
+        return Section(title, [], Verdict("none", "not possible", subscripted(words)))
+    rows = [
+        ("Carbon in: fuel, DEF and air", f"{figure(tally.carbon_in_g, 5)} g", "", ""),
+        ("Carbon out: exhaust", f"{figure(tally.carbon_out_g, 5)} g", "", ""),
+        *map(_carbon_row, errors),
+    ]
+    passed, relative = any(error.within for error in errors), errors[0].value
+    counted = share(tally.carbon_s, tally.sampled_s)
+    words = f"Carbon out is {abs(relative):.2f} % {'below' if relative < 0 else 'above'} carbon in"
+    rules = (
+        "By 1065.643, with the exhaust flow that does not come from the fuel flow, over the "
+        f"{counted} of the time in which both sides were known. By 1065.543 an interval passes "
+        "if any one error is within its limit."
+    )
+    if errors[1].limit is None:
+        rules += " The other two limits need max_power_kw under [drift] in the config."
+    return Section(
+        title,
+        [table(["", "Value", "Limit", ""], rows, (1, 2, 3)), note(rules)],
+        Verdict(
+            "good" if passed else "bad",
+            "pass" if passed else "fail",
+            f"{words}, over {counted} of the time (1065.543).",
+        ),
+    )
+
+
+def _carbon_row(error: CarbonError) -> tuple[Content, ...]:
+    value = f"{figure(error.value, 3)} {error.unit}"
+    if error.limit is None:
+        return error.name, value, figure(None), ""
+    outcome = badge("good", "within") if error.within else badge("warn", "beyond")
+    return error.name, value, f"\N{PLUS-MINUS SIGN}{figure(error.limit, 3)} {error.unit}", outcome
+
+
+def drift(findings: Findings) -> Section:
+    title, correction = "Drift correction", findings.drift
+    if correction is None:
+        words = "There is no zero and span check to correct by (1065.672)."
+        return Section(title, [], Verdict("none", "no checks", words))
+    header = ["", "Unit", "Uncorrected", "Corrected", "Change", "Within 4 %"]
+    stretches = (map(readable, each.cells()) for each in correction.stretches)
+    rules = (
+        "Each reading is corrected by Eq. 1065.672-1, from the checks before it as left and after "
+        "it as found, and every result is computed again. With no check before, the bottle's "
+        "value stands in. The limit is 4 % of the uncorrected result; 1065.550(b) also allows "
+        "4 % of the standard, which exhaustd does not know."
+    )
+    return Section(
+        title,
+        [
+            table(header, map(_drift_row, correction.results), range(2, 6)),
+            *(tag("p", words) for words in correction.notes),
+            tag("div", table(Applied.HEADER, map(list, stretches), range(3, 6)), css="small"),
+            note(rules),
+        ],
+        _drift_verdict(correction),
+    )
+
+
+def _drift_row(each: Comparison) -> tuple[Content, ...]:
+    tone = (
+        "warn" if each.provisional and each.verdict == "pass" else _TONES.get(each.verdict, "none")
+    )
+    return (
+        subscripted(each.name),
+        each.unit,
+        figure(each.uncorrected),
+        figure(each.corrected),
+        each.change_text,
+        badge(tone, each.verdict_text) if each.verdict else "",
+    )
+
+
+def _drift_verdict(correction: DriftCorrection) -> Verdict:
+    def named(verdict: str) -> str:
+        return subscripted(", ".join(e.name for e in correction.results if e.verdict == verdict))
+
+    sentences = {
+        "fail": "Correction changes {} by more than 4 % (1065.550).",
+        "pass": "Correction changes {} by no more than 4 %.",
+        "not_checked": "Not checked: {}.",
+    }
+    words = " ".join(text.format(named(key)) for key, text in sentences.items() if named(key))
+    if named("fail"):
+        return Verdict("bad", "fail", words)
+    if correction.provisional:
+        return Verdict("warn", "provisional", f"{words} Some readings have no check after them.")
+    return Verdict("good", "pass", words) if named("pass") else Verdict("none", "no checks", words)
