@@ -7,12 +7,12 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PROGRAMS := git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl promtool:prometheus \
 	strace:strace systemd-analyze:systemd
 
-.PHONY: chaos demo test lint programs lock
+.PHONY: demo test lint docs bench bench-drift chaos bytecode programs lock
 
 demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
 
-test: $(VENV)/.dev programs
+test: $(VENV)/.dev programs bytecode
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
 # The fault campaign, about 25 minutes. ARGS="--short", or the names of some of its parts.
@@ -27,8 +27,15 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.dev
 	$(BIN)/python tools/write_outputs_doc.py
 
+bench: $(VENV)/.dev programs bytecode
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.speed $(ARGS)
+
 bench-drift: $(VENV)/.runtime
 	$(BIN)/python benchmarks/drift.py $(ARGS)
+
+# As an installed package has. Without it, each of the many processes that tests start compiles anew.
+bytecode: $(VENV)/.runtime
+	@$(BIN)/python -m compileall -q daemon drivers
 
 # As root it installs what is missing. Otherwise it names the packages, and their tests skip.
 programs:

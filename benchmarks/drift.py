@@ -175,7 +175,7 @@ def share(flags: list[bool]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1.0, help="run this share of the cases")
-    parser.add_argument("--seed", type=int, default=1000, help="the first seed")
+    parser.add_argument("--seed", type=int, default=2000, help="the first seed")
     options = parser.parse_args()
 
     def seeds(count: int) -> range:
@@ -200,8 +200,10 @@ def main() -> None:
             flush=True,
         )
 
+    every_case = []
     for well_equipped, title in ((False, "One flow, no stop"), (True, "Second flow and air")):
         cases = diagnoses(seeds(10), well_equipped=well_equipped)
+        every_case += cases
         print(
             f"{title}: true cause among at most three in "
             f"{share([case.is_among_three for case in cases])}, the only one in "
@@ -211,6 +213,7 @@ def main() -> None:
         for case in cases:
             if not (case.is_only if well_equipped else case.is_among_three):
                 print(f"  {case.fuel}, {case.fault}: {', '.join(sorted(case.named)) or 'nothing'}")
+    print(f"Both: among at most three in {share([case.is_among_three for case in every_case])}")
 
 
 if __name__ == "__main__":

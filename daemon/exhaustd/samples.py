@@ -35,7 +35,7 @@ class Samples:
         )
 
     def flag(self, name: str) -> Bools:
-        return self.flags.get(name, np.zeros(len(self), dtype=bool))
+        return self.flags[name] if name in self.flags else np.zeros(len(self), dtype=bool)
 
     def get(self, name: str) -> Floats:
         """A column, which is all unknown if these samples do not have it."""
@@ -53,20 +53,21 @@ class Samples:
 
         `rounded` keeps the digits that the store keeps, so a sample reads the same live and later.
         """
+        table = np.array([self.columns[name] for name in self.fields])
+        stored = (as_stored(table) if rounded else table).tolist()
         plain: dict[str, list[Any]] = {}
-        for name, field in self.fields.items():
-            values = self.columns[name].tolist()
+        for (name, field), values in zip(self.fields.items(), stored, strict=True):
             if name == "time":
                 plain[name] = format_times(self.columns[name])
+            elif name == "seq":
+                plain[name] = self.columns[name].astype(np.int64).tolist()
             elif field.choices:
                 plain[name] = [field.choices[int(v)] if v == v else None for v in values]
-            elif name == "seq":
-                plain[name] = [int(v) for v in values]
             elif rounded and not field.exact:
-                stored = as_stored(self.columns[name]).tolist()
-                plain[name] = [float(f"{v:.7g}") if v == v else None for v in stored]
+                plain[name] = [float(f"{v:.7g}") if v == v else None for v in values]
             else:
-                plain[name] = [v if v == v else None for v in values]
+                exact = self.columns[name].tolist() if rounded else values
+                plain[name] = [v if v == v else None for v in exact]
         return plain | {"flags": self.flag_lists()}
 
     def rows(self) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-from dataclasses import replace
+from dataclasses import astuple, replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -23,6 +23,7 @@ from exhaustd.chemistry import (
     solve_balance,
     split_nox,
 )
+from exhaustd.chemistry.balance import one_pass
 from support.atoms import burnt
 
 wet, dry = Concentration.wet, Concentration.dry
@@ -195,6 +196,23 @@ def test_arrays_give_what_floats_give():
         assert alone.dil_exh == approx(together.dil_exh[row], abs=1e-12, nan_ok=True)
 
 
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(fuels, engines, dryers)
+def test_the_quick_root_is_where_the_printed_equations_converge(fuel, engine, dryer_by_gas):
+    air, gases = (
+        Air(engine["h2o"], engine["co2_dry"]),
+        as_read(burnt(atoms_of(fuel), **engine), dryer_by_gas),
+    )
+    del gases["o2"]
+    airs = (air.h2o, air.co2, air.o2, air.h2o, air.co2)
+    readings = [number for name in GASES for number in astuple(gases[name])]
+    guess = (2 * air.h2o, 0.8, 0.2)
+    for _ in range(200):
+        results = one_pass(atoms_of(fuel), airs, readings, guess)
+        guess = results[4:7]
+    assert astuple(solve_balance(fuel, air, **gases))[3:] == approx(results, abs=1e-11)
+
+
 def test_noisy_air_at_fuel_cut_stays_finite_and_claims_nothing():
     noise = np.random.default_rng(1).normal
     count = 20_000
@@ -222,7 +240,7 @@ def test_readings_with_no_solution_are_unknown():
 
 
 def test_percent_taken_for_a_fraction_is_refused():
-    with pytest.raises(ValueError, match=r"co2 is 1 or more.*not in %"):
+    with pytest.raises(ValueError, match=r"1 or more. Use mol/mol, not %"):
         solve_balance(DIESEL, Air(), co2=dry(12.5))
 
 

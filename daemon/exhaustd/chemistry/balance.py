@@ -4,35 +4,36 @@ Names follow the regulation: `dil_exh` is its x_dil/exh, `ccomb_dry` its x_Ccomb
 in mol/mol, and hydrocarbons are counted as C1. Eq. -9 to -13 describe the air and are in `Air`.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import ndarray
 
 from exhaustd.chemistry.air import Air
-from exhaustd.chemistry.constants import WATER_GAS_K
+from exhaustd.chemistry.constants import LEAST_COMBUSTION_CO2, WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
 from exhaustd.chemistry.numbers import (
     Numbers,
-    Truths,
     anywhere,
     at_least,
     at_most,
-    choose,
     magnitude,
+    only_if,
     ratio,
 )
+from exhaustd.chemistry.root import find_root
 
 # The regulation stops at a change of 1 %, which can leave nearly that much error in the water.
-_TOLERANCE = 1e-13
-_MOST_PASSES = 200
-# Eq. -4 divides by the CO2 from combustion, which is zero at fuel cut. 1065.650(a) allows
-# truncation to help convergence; this floor is ours.
-_LEAST_COMBUSTION_CO2 = 100e-6
-# Readings that need this many moles of water per mole of dry gas have no solution.
-_RUNAWAY_H2O_DRY = 100.0
+_TOLERANCE = 1e-11
+# Water cannot be below zero, except by the noise on readings of dry air.
+_LEAST_H2O_DRY = -0.05
+_ROWS_IN_CACHE = 12_288
+_RESULTS = 13
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Concentration:
     """An analyzer's reading in mol/mol, and the most water that its sample can hold."""
 
@@ -60,7 +61,7 @@ class Concentration:
 _NOT_MEASURED = Concentration(0.0, 0.0)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Balance:
     """A solution. It is NaN where an input was NaN or the readings have no solution."""
 
@@ -129,58 +130,92 @@ def solve_balance(
     Leave `dilution` out for raw exhaust, where the excess intake air takes its place.
     """
     dilution = dilution or intake
-    _check_mole_fractions(co2=co2.value, co=co.value, thc=thc.value, no=no.value, no2=no2.value)
-    _check_mole_fractions(intake_h2o=intake.h2o, dilution_h2o=dilution.h2o)
-    a, b, g, d = fuel.alpha, fuel.beta, fuel.gamma, fuel.delta
-    h2o_int, co2_int, o2_int = intake.h2o, intake.co2, intake.o2
-    h2o_dil, co2_dil = dilution.h2o, dilution.co2
-
-    h2o_exh: Numbers = h2o_int
-    h2o_exh_dry: Numbers = intake.h2o_dry
-    dil_exh_dry: Numbers = 0.8
-    int_exh_dry: Numbers = 0.2
-    with np.errstate(all="ignore"):
-        for _ in range(_MOST_PASSES):
-            last_h2o, last_dil = h2o_exh_dry, dil_exh_dry
-            # fmt: off
-            co_dry = co.dry_basis(h2o_exh)                                              # Eq. -14
-            co2_dry = co2.dry_basis(h2o_exh)                                            # Eq. -15
-            no_dry = no.dry_basis(h2o_exh)                                              # Eq. -16
-            no2_dry = no2.dry_basis(h2o_exh)                                            # Eq. -17
-            thc_dry = thc.dry_basis(h2o_exh)                                            # Eq. -18
-            ccomb_dry = (co2_dry + co_dry + thc_dry
-                         - co2_dil * dil_exh_dry - co2_int * int_exh_dry)               # Eq. -3
-            h2_dry = (at_least(co_dry, 0.0) * at_least(h2o_exh_dry - h2o_dil * dil_exh_dry, 0.0)
-                      / (WATER_GAS_K * at_least(co2_dry - co2_dil * dil_exh_dry,
-                                                _LEAST_COMBUSTION_CO2)))                # Eq. -4
-            int_exh_dry = ((a / 2 - b + 2 + 2 * g) * (ccomb_dry - thc_dry)
-                           - (co_dry - no_dry - 2 * no2_dry + h2_dry)) / (2 * o2_int)   # Eq. -7
-            raw_exh_dry = ((a / 2 + b + d) * (ccomb_dry - thc_dry)
-                           + (2 * thc_dry + co_dry - no2_dry + h2_dry)) / 2 + int_exh_dry  # Eq. -8
-            dil_exh = 1 - ratio(raw_exh_dry, 1 + h2o_exh_dry)                           # Eq. -1
-            dil_exh_dry = ratio(dil_exh, 1 - h2o_exh)                                   # Eq. -6
-            h2o_exh_dry = (a / 2 * (ccomb_dry - thc_dry)
-                           + h2o_dil * dil_exh_dry + h2o_int * int_exh_dry - h2_dry)    # Eq. -5
-            h2o_exh = ratio(h2o_exh_dry, 1 + h2o_exh_dry)                               # Eq. -2
-            # fmt: on
-            change = magnitude(h2o_exh_dry - last_h2o) + magnitude(dil_exh_dry - last_dil)
-            if not anywhere((change > _TOLERANCE) & (magnitude(h2o_exh_dry) < _RUNAWAY_H2O_DRY)):
-                break
-
-    # Water cannot be below zero, except by the noise on readings of dry air.
-    solved: Truths = (change <= _TOLERANCE) & (h2o_exh_dry > -0.05)
-    unless_unsolved = choose(solved, 0.0, np.nan)
-    solution = (
-        *(dil_exh, h2o_exh, ccomb_dry, h2_dry, h2o_exh_dry, dil_exh_dry, int_exh_dry, raw_exh_dry),
-        *(co_dry, co2_dry, no_dry, no2_dry, thc_dry),
+    numbers = (
+        *(fuel.alpha, fuel.beta, fuel.gamma, fuel.delta),
+        *(intake.h2o, intake.co2_dry, dilution.h2o, dilution.co2_dry),
+        *(co2.value, co2.h2o_limit, co.value, co.h2o_limit, thc.value, thc.h2o_limit),
+        *(no.value, no.h2o_limit, no2.value, no2.h2o_limit),
     )
-    return Balance(fuel, intake, dilution, *(value + unless_unsolved for value in solution))
+    arrays = [number for number in numbers if isinstance(number, ndarray)]
+    if not arrays:
+        return Balance(fuel, intake, dilution, *_solve(numbers))
+    shape = np.broadcast_shapes(*{array.shape for array in arrays})
+    with np.errstate(all="ignore"):
+        return Balance(fuel, intake, dilution, *_solve_arrays(numbers, shape))
 
 
-def _check_mole_fractions(**fractions: Numbers) -> None:
-    for name, fraction in fractions.items():
-        if anywhere(magnitude(fraction) >= 1):
-            raise ValueError(f"{name} is 1 or more. Give it in mol/mol, not in % or ppm.")
+def one_pass(
+    atoms: Sequence[Numbers],
+    airs: Sequence[Numbers],
+    gases: Sequence[Numbers],
+    guess: Sequence[Numbers],
+) -> tuple[Numbers, ...]:
+    """The equations as printed. They return their guess if it is the solution.
+
+    Repeating this converges by itself, as the regulation has it; `find_root` is only quicker.
+    """
+    a, b, g, d = atoms
+    h2o_int, co2_int, o2_int, h2o_dil, co2_dil = airs
+    co2, at_co2, co, at_co, thc, at_thc, no, at_no, no2, at_no2 = gases
+    h2o_exh_dry, dil_exh_dry, int_exh_dry = guess
+    # fmt: off
+    h2o_exh = h2o_exh_dry / (1 + h2o_exh_dry)                                           # Eq. -2
+    co_dry = co / (1 - at_most(h2o_exh, at_co))                                         # Eq. -14
+    co2_dry = co2 / (1 - at_most(h2o_exh, at_co2))                                      # Eq. -15
+    no_dry = no / (1 - at_most(h2o_exh, at_no))                                         # Eq. -16
+    no2_dry = no2 / (1 - at_most(h2o_exh, at_no2))                                      # Eq. -17
+    thc_dry = thc / (1 - at_most(h2o_exh, at_thc))                                      # Eq. -18
+    ccomb_dry = (co2_dry + co_dry + thc_dry
+                 - co2_dil * dil_exh_dry - co2_int * int_exh_dry)                       # Eq. -3
+    h2_dry = (at_least(co_dry, 0.0) * at_least(h2o_exh_dry - h2o_dil * dil_exh_dry, 0.0)
+              / (WATER_GAS_K * at_least(co2_dry - co2_dil * dil_exh_dry,
+                                        LEAST_COMBUSTION_CO2)))                         # Eq. -4
+    int_exh_dry = ((a / 2 - b + 2 + 2 * g) * (ccomb_dry - thc_dry)
+                   - (co_dry - no_dry - 2 * no2_dry + h2_dry)) / (2 * o2_int)           # Eq. -7
+    raw_exh_dry = ((a / 2 + b + d) * (ccomb_dry - thc_dry)
+                   + (2 * thc_dry + co_dry - no2_dry + h2_dry)) / 2 + int_exh_dry       # Eq. -8
+    dil_exh = 1 - raw_exh_dry / (1 + h2o_exh_dry)                                       # Eq. -1
+    dil_exh_dry = dil_exh / (1 - h2o_exh)                                               # Eq. -6
+    h2o_exh_dry = (a / 2 * (ccomb_dry - thc_dry)
+                   + h2o_dil * dil_exh_dry + h2o_int * int_exh_dry - h2_dry)            # Eq. -5
+    return (dil_exh, h2o_exh, ccomb_dry, h2_dry, h2o_exh_dry, dil_exh_dry, int_exh_dry,
+            raw_exh_dry, co_dry, co2_dry, no_dry, no2_dry, thc_dry)
+    # fmt: on
+
+
+def _solve(numbers: Sequence[Numbers]) -> Sequence[Numbers]:
+    atoms, gases = numbers[:4], numbers[8:]
+    intake, dilution = Air(*numbers[4:6]), Air(*numbers[6:8])
+    too_large = (intake.h2o >= 1) | (dilution.h2o >= 1)
+    for reading in gases[::2]:
+        too_large = too_large | (reading >= 1)
+    if anywhere(too_large):
+        raise ValueError("A gas or the air's water is 1 or more. Use mol/mol, not % or ppm.")
+    airs = (intake.h2o, intake.co2, intake.o2, dilution.h2o, dilution.co2)
+    try:
+        root = find_root(atoms, airs, gases)
+        results = one_pass(atoms, airs, gases, root)
+    except ZeroDivisionError:
+        return [np.nan] * _RESULTS
+    miss = magnitude(results[4] - root[0]) + magnitude(results[5] - root[1])
+    solved = (miss < _TOLERANCE) & (root[0] > _LEAST_H2O_DRY)
+    return [only_if(solved, result) for result in results] if anywhere(solved == 0) else results
+
+
+def _solve_arrays(numbers: Sequence[Numbers], shape: tuple[int, ...]) -> Sequence[Numbers]:
+    """A few thousand rows at a time, which the processor's cache holds; a lone row as floats."""
+    rows = math.prod(shape)
+    if rows == 1:
+        floats = [n.item() if isinstance(n, ndarray) else n for n in numbers]
+        return list(np.array(_solve(floats)).reshape(_RESULTS, *shape))
+    flat = [np.broadcast_to(n, shape).ravel() if isinstance(n, ndarray) else n for n in numbers]
+    table = np.empty((_RESULTS, rows))
+    for start in range(0, rows, _ROWS_IN_CACHE):
+        part = slice(start, start + _ROWS_IN_CACHE)
+        results = _solve([n[part] if isinstance(n, ndarray) else n for n in flat])
+        for row, result in zip(table, results, strict=True):
+            row[part] = result
+    return list(table.reshape(_RESULTS, *shape))
 
 
 def split_nox(nox: Concentration, no2_share: Numbers) -> tuple[Concentration, Concentration]:

@@ -37,3 +37,7 @@ AIR_CO2 = 375e-6
 
 WATER_GAS_K = 3.5
 """CO * H2O / (CO2 * H2) in exhaust."""
+
+LEAST_COMBUSTION_CO2 = 100e-6
+"""Eq. 1065.655-4 divides by the CO2 from combustion, which is zero at fuel cut. 1065.650(a) allows
+truncation to help convergence; this floor is ours."""

@@ -1,8 +1,10 @@
 """The few operations that let one equation serve floats and arrays. NaN passes through each."""
 
-from typing import TypeAlias
+from collections.abc import Callable
+from typing import TypeAlias, cast
 
 import numpy as np
+from numpy import ndarray  # `np.ndarray` is a slow look-up, and these run in the inner loop
 from numpy.typing import NDArray
 
 Numbers: TypeAlias = float | NDArray[np.float64]
@@ -10,23 +12,22 @@ Truths: TypeAlias = bool | np.bool_ | NDArray[np.bool_]
 
 
 def at_least(value: Numbers, floor: Numbers) -> Numbers:
-    if isinstance(value, np.ndarray) or isinstance(floor, np.ndarray):
+    if isinstance(value, ndarray) or isinstance(floor, ndarray):
         return np.maximum(value, floor)
-    return floor if value < floor or floor != floor else value
+    return value if value >= floor or value != value else floor
 
 
 def at_most(value: Numbers, ceiling: Numbers) -> Numbers:
-    if isinstance(value, np.ndarray) or isinstance(ceiling, np.ndarray):
+    if isinstance(value, ndarray) or isinstance(ceiling, ndarray):
         return np.minimum(value, ceiling)
-    return ceiling if value > ceiling or ceiling != ceiling else value
+    return value if value <= ceiling or value != value else ceiling
 
 
-def magnitude(value: Numbers) -> Numbers:
-    return np.abs(value) if isinstance(value, np.ndarray) else abs(value)
+magnitude = cast("Callable[[Numbers], Numbers]", abs)
 
 
 def choose(condition: Truths, if_true: Numbers, if_false: Numbers) -> Numbers:
-    if isinstance(condition, np.ndarray):
+    if isinstance(condition, ndarray):
         return np.where(condition, if_true, if_false)
     return if_true if condition else if_false
 
@@ -37,19 +38,21 @@ def ratio(above: Numbers, below: Numbers) -> Numbers:
 
 
 def anywhere(condition: Truths) -> bool:
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
+    if condition is False:
+        return False
+    return bool(np.count_nonzero(condition) if isinstance(condition, ndarray) else condition)
 
 
 def log(value: Numbers) -> Numbers:
-    return np.log(value) if isinstance(value, np.ndarray) else float(np.log(value))
+    return np.log(value) if isinstance(value, ndarray) else float(np.log(value))
 
 
 def log10(value: Numbers) -> Numbers:
-    return np.log10(value) if isinstance(value, np.ndarray) else float(np.log10(value))
+    return np.log10(value) if isinstance(value, ndarray) else float(np.log10(value))
 
 
 def exp(value: Numbers) -> Numbers:
-    return np.exp(value) if isinstance(value, np.ndarray) else float(np.exp(value))
+    return np.exp(value) if isinstance(value, ndarray) else float(np.exp(value))
 
 
 def clip(value: Numbers, floor: Numbers, ceiling: Numbers) -> Numbers:

@@ -19,6 +19,7 @@ from exhaustd.cli.views import status_view
 from exhaustd.clock import Clock
 from exhaustd.config import Config, Source, load_config, parse_config
 from exhaustd.config.service import HttpSettings, check_broker_url, split_address
+from exhaustd.instruments.supervision import forgo_recordings, prepare
 from exhaustd.live.station import Listener
 from exhaustd.live.status import status_of
 from exhaustd.logs import log_to, log_to_stderr
@@ -72,6 +73,9 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
         with blame("demo"):
             rig = make_rig(planned, cycle=options.cycle, faults=options.faults)
         mqtt_url = options.mqtt_url or await stack.enter_async_context(private_broker(folder))
+        # Imports would otherwise eat into the simulated time before a fault.
+        forgo_recordings()
+        prepare({name: each.driver for name, each in planned.instruments.items()})
         clock = Clock(options.speed)
         served = await stack.enter_async_context(serve_instruments(planned, rig, clock, folder))
         config = _with_outputs(served.config_path, options.listen, mqtt_url)

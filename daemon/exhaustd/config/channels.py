@@ -65,7 +65,7 @@ class Channel:
     """1 for the quantity's first source, 2 for the one that stands in for it, and so on."""
 
     def __hash__(self) -> int:
-        return hash((self.instrument, self.name))
+        return hash(self.name)
 
     @property
     def label(self) -> str:

@@ -1,12 +1,11 @@
 """From readings at any rate and delay to one value a channel on a common grid."""
 
 from collections.abc import Iterable
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Codes, Floats, Ints, floats, only
+from exhaustd.arrays import Bools, Codes, Floats, Ints, floats, only, some
 from exhaustd.config import Channel
 from exhaustd.instruments.readings import Series, Status
 from exhaustd.quantities import QUANTITIES
@@ -19,17 +18,23 @@ _PERIODS_HELD = 3
 _PERIODS_REMEMBERED = 6
 
 
-class State(IntEnum):
-    """Of an aligned value. It extends `Status`; in a sample's period the highest wins."""
+class State:
+    """Of an aligned value. It extends `Status`; in a sample's period the highest wins.
 
-    OK = Status.OK
-    INVALID = Status.INVALID
-    NOT_SAMPLING = Status.NOT_SAMPLING
-    ZERO = Status.ZERO
-    SPAN = Status.SPAN
+    They are plain numbers, since numpy is ten times slower to compare with an enum's members.
+    """
+
+    OK = Status.OK.value
+    INVALID = Status.INVALID.value
+    NOT_SAMPLING = Status.NOT_SAMPLING.value
+    ZERO = Status.ZERO.value
+    SPAN = Status.SPAN.value
     IMPOSSIBLE = 5
     STALE = 6
     MISSING = 7
+
+
+STATE_NAMES = {code: name.lower() for name, code in vars(State).items() if name.isupper()}
 
 
 class Aligned(NamedTuple):
@@ -52,31 +57,34 @@ class Track:
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
+        self._lowest, self._highest = QUANTITIES[channel.quantity].possible
         self._t_us: Ints = np.empty(0, dtype=np.int64)
         self._value: Floats = np.empty(0)
         self._state: Codes = np.empty(0, dtype=np.uint8)
         self._flushed_us = np.iinfo(np.int64).min
 
     def add(self, series: Series) -> None:
-        channel = self.channel
-        t_us = to_us(series.t_s) - round(channel.delay_s * _US)
+        t_us = to_us(series.t_s) - round(self.channel.delay_s * _US)
         t_us = np.maximum.accumulate(np.concatenate([self._t_us, t_us]))
         with np.errstate(all="ignore"):
-            value = floats(channel.conversion.apply(series.value))
-        state = self._judge(t_us[len(self._t_us) :], value, series.status)
+            value = floats(self.channel.conversion.apply(series.value))
+        new_us, state = t_us[len(self._t_us) :], series.status
+        possible = (value >= self._lowest) & (value <= self._highest)
+        if some(state) or some(~possible) or new_us[0] < self._flushed_us:
+            state = self._judge(new_us, value, possible, state)
+            value = only(np.isfinite(value), value)
         self._t_us = t_us
-        self._value = np.concatenate([self._value, only(np.isfinite(value), value)])
-        self._state = np.concatenate([self._state, state])
+        self._value = np.concatenate([self._value, value])
+        self._state = np.concatenate([self._state, state], dtype=np.uint8, casting="unsafe")
 
-    def _judge(self, t_us: Ints, value: Floats, status: Codes) -> Codes:
-        lowest, highest = QUANTITIES[self.channel.quantity].possible
+    def _judge(self, t_us: Ints, value: Floats, possible: Bools, status: Codes) -> Codes:
         state = status.astype(np.uint8)
-        claimed_ok = status == Status.OK
-        state[claimed_ok & ~((value >= lowest) & (value <= highest))] = State.IMPOSSIBLE
+        claimed_ok = status == State.OK
+        state[claimed_ok & ~possible] = State.IMPOSSIBLE
         state[claimed_ok & np.isnan(value)] = State.INVALID
 
         # Calibration gas is still in the line for a while after the valve has switched back.
-        off_sample = status >= Status.NOT_SAMPLING
+        off_sample = status >= State.NOT_SAMPLING
         if off_sample.any() or t_us[0] < self._flushed_us:
             ends_us = np.where(
                 off_sample, t_us + round(self.channel.flush_s * _US), self._flushed_us
@@ -96,49 +104,50 @@ class Track:
         bounds = self._t_us.searchsorted(edges_us, side="right")
         latest = np.maximum(bounds[1:] - 1, 0)
         shown, state = self._value[latest], self._state[latest]
-        if (several := bounds[1:] - bounds[:-1] > 1).any():
-            self._average(bounds, several, shown, state)
+        if some(bounds[1:] - bounds[:-1] > 1):
+            self._average(bounds, shown, state)
         state[self._too_old(edges_us[1:], latest)] = State.STALE
-        state[bounds[1:] == 0] = State.MISSING
+        if bounds[1] == 0:
+            state[bounds[1:] == 0] = State.MISSING
 
         keep_from = max(int(bounds[-1]) - 1 - _PERIODS_REMEMBERED, 0)
         self._t_us = self._t_us[keep_from:]
         self._value = self._value[keep_from:]
         self._state = self._state[keep_from:]
 
-        value = only(state == State.OK, shown)
+        value = only(state == State.OK, shown) if some(state) else shown.copy()
         if self.channel.cutoff:
             value[np.abs(value) < self.channel.cutoff] = 0.0
         return Aligned(value, state, shown)
 
-    def _average(self, bounds: Ints, several: Bools, shown: Floats, state: Codes) -> None:
+    def _average(self, bounds: Ints, shown: Floats, state: Codes) -> None:
         """A period's valid readings count, unless something other than exhaust was among them."""
-        filled = bounds[1:] > bounds[:-1]
-        starts, end = bounds[:-1][filled], bounds[-1]
-        values, states = self._value[:end], self._state[:end]
+        sizes = bounds[1:] - bounds[:-1]
+        filled = sizes > 0
+        starts, sizes = bounds[:-1][filled] - bounds[0], sizes[filled]
+        values, states = self._value[bounds[0] : bounds[-1]], self._state[bounds[0] : bounds[-1]]
+        # Summing about the latest value keeps a constant reading exactly constant.
+        latest = shown[filled]
+        if not some(states):
+            shown[filled] = latest + np.add.reduceat(values - latest.repeat(sizes), starts) / sizes
+            return
+
         ok = states == State.OK
         ok_count = np.add.reduceat(ok, starts, dtype=np.int64)
         worst = np.maximum.reduceat(states, starts)
         usable = (worst <= State.INVALID) & (ok_count > 0)
-        # Summing about the latest value keeps a constant reading exactly constant.
-        base = np.nan_to_num(shown[filled])
-        deviation = np.zeros(end)
-        deviation[starts[0] :] = values[starts[0] :] - np.repeat(base, np.diff(starts, append=end))
-        mean = base + np.add.reduceat(np.where(ok, deviation, 0), starts) / np.maximum(ok_count, 1)
-
-        averaged = several[filled]
-        latest_is_worst = state[several] == worst[averaged]
-        shown[several] = np.where(
-            usable[averaged], mean[averaged], only(latest_is_worst, shown[several])
-        )
-        state[several] = np.where(usable, State.OK, worst)[averaged]
+        base = np.where(state[filled] == State.OK, latest, 0.0)
+        sums = np.add.reduceat(np.where(ok, values - base.repeat(sizes), 0.0), starts)
+        mean = base + sums / np.maximum(ok_count, 1)
+        shown[filled] = np.where(usable, mean, only(state[filled] == worst, latest))
+        state[filled] = np.where(usable, State.OK, worst)
 
     def _too_old(self, grid_us: Ints, latest: Ints) -> Bools:
         age_us = grid_us - self._t_us[latest]
         if self.channel.max_age_s is not None:
             return age_us > self.channel.max_age_s * _US
         too_old = age_us > _LEAST_MAX_AGE_US
-        if too_old.any():
+        if some(too_old):
             readings, row_of = np.unique(latest[too_old], return_inverse=True)
             max_age_us = np.array([self._max_age_us(index) for index in readings.tolist()])
             too_old[too_old] = age_us[too_old] > max_age_us[row_of]

@@ -36,7 +36,10 @@ class Inputs:
         return quantity in self._measured
 
     def get(self, quantity: str, fuel: str = MAIN_FUEL) -> Floats | None:
-        return first_known(column for _, column in self._sources.get((quantity, fuel), ()))
+        sources = self._sources.get((quantity, fuel), ())
+        if len(sources) == 1:
+            return sources[0][1]
+        return first_known([column for _, column in sources])
 
     def gas(self, quantity: str) -> Concentration | None:
         merged = None

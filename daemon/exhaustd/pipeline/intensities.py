@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from exhaustd.arrays import Floats, known
 from exhaustd.fields import INTENSITIES
 
@@ -19,11 +21,9 @@ class Intensities:
         for each in self._each:
             above, below = steps[each.above.field.name], steps[each.below.field.name]
             both = known(above + below)
-            sum_above, sum_below = self.sums.get(each.field.name, (0.0, 0.0))
-            self.sums[each.field.name] = [
-                sum(above[both].tolist(), sum_above),
-                sum(below[both].tolist(), sum_below),
-            ]
+            running = np.where(both, [above, below], 0.0)
+            running[:, 0] += self.sums.get(each.field.name, (0.0, 0.0))
+            self.sums[each.field.name] = running.cumsum(axis=1)[:, -1].tolist()
 
     @property
     def values(self) -> dict[str, float | None]:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, first_known, known, only, otherwise
+from exhaustd.arrays import Bools, Floats, first_known, known, only, otherwise, some
 from exhaustd.config import Config
 from exhaustd.fields import (
     ALWAYS_TOTALLED,
@@ -89,15 +89,14 @@ class Odometer:
         uncovered = np.isnan(method)
         steps["uncovered_s"] = uncovered * self._period_s
         for index, name in enumerate(CO2_METHODS):
-            if (covered := method == index).any():
+            if some(covered := method == index):
                 steps[f"{name}_method_s"] = covered * self._period_s
         if "co2_g" in steps:
             before_g = self._peaks.get("co2_g", 0.0)
-            columns["co2_total_g"] = readings_g = self._add("co2_g", steps.pop("co2_g"))
-            gained_g = np.diff(otherwise(readings_g, before_g), prepend=before_g)
+            columns["co2_total_g"] = readings_g = self._add({"co2_g": steps.pop("co2_g")})[0]
+            gained_g = np.diff(np.concatenate([[before_g], otherwise(readings_g, before_g)]))
             steps |= self._by_origin(only(~uncovered, gained_g), columns, steps)
-        for name, step in steps.items():
-            self._add(name, step)
+        self._add(steps)
         return uncovered
 
     def _by_origin(
@@ -138,16 +137,22 @@ class Odometer:
         by_counter = only(known(counter_g), CO2_METHODS.index("counter"))
         columns["co2_method"] = otherwise(columns["co2_method"], by_counter)
 
-    def _add(self, name: str, steps: Floats) -> Floats:
-        """The total after each step. The steps are added in order, however they are blocked."""
-        counted = known(steps)
-        if name not in self._sums and not counted.any():
-            return np.full(len(steps), np.nan)
-        running = np.where(counted, steps, 0.0)
-        running[0] += self._sums.get(name, 0.0)
-        running = running.cumsum()
-        readings = np.maximum(np.maximum.accumulate(running), self._peaks.get(name, 0.0))
-        if name not in self._sums:
-            readings[: counted.argmax()] = np.nan
-        self._sums[name], self._peaks[name] = float(running[-1]), float(readings[-1])
+    def _add(self, steps: Mapping[str, Floats]) -> Floats:
+        """Each total after each step. The steps are added in order, however they are blocked."""
+        table = np.array(list(steps.values()))
+        counted = known(table)
+        running = np.where(counted, table, 0.0)
+        running[:, 0] += [self._sums.get(name, 0.0) for name in steps]
+        running.cumsum(axis=1, out=running)
+        readings = running.copy()
+        readings[:, 0] = np.maximum(readings[:, 0], [self._peaks.get(name, 0.0) for name in steps])
+        np.maximum.accumulate(readings, axis=1, out=readings)
+        ends = zip(steps, running[:, -1].tolist(), readings[:, -1].tolist(), strict=True)
+        for row, (name, total, peak) in enumerate(ends):
+            if name not in self._sums:
+                has_begun = np.logical_or.accumulate(counted[row])
+                readings[row, ~has_begun] = np.nan
+                if not has_begun[-1]:
+                    continue
+            self._sums[name], self._peaks[name] = total, peak
         return readings

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.alerts import Alert
-from exhaustd.arrays import Bools
+from exhaustd.arrays import Bools, some
 from exhaustd.config import Channel, Config
 from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
 from exhaustd.instruments.readings import Series
-from exhaustd.pipeline.align import Aligner, Frames, State
+from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.odometer import Odometer
@@ -87,7 +87,7 @@ class Pipeline:
         uncovered = self.odometer.count(columns)
         if "co2_g_s" in self.results:
             flags["uncovered"] = uncovered
-        samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if f.any()})
+        samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if some(f)})
         return Output(samples, *self.monitors.watch(samples, frames))
 
 
@@ -103,9 +103,9 @@ def _input_field(channel: Channel) -> Field:
 def _channel_flags(frames: Frames) -> dict[str, Bools]:
     flags = {}
     for channel, aligned in frames.items():
-        if aligned.state.any():
+        if some(aligned.state):
             for state in np.unique(aligned.state[aligned.state > 0]).tolist():
-                flags[f"{channel.key}_{State(state).name.lower()}"] = aligned.state == state
+                flags[f"{channel.key}_{STATE_NAMES[state]}"] = aligned.state == state
         if channel.full_scale is not None:
             flags[f"{channel.key}_over_range"] = aligned.value >= channel.full_scale * (1 - 1e-9)
     return flags

@@ -11,7 +11,7 @@ from exhaustd.pipeline.monitors.diagnosis import Fit, explain, sizes_of
 from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.monitors.ticks import Ticker
 
-_SAMPLE_S = 3
+_SAMPLE_S = 2
 # In mol/mol of O2. A wet reading also carries the error of the air's assumed humidity.
 _LIMIT = {"dry": 0.0035, "wet": 0.006}
 _CLEAR = 0.6

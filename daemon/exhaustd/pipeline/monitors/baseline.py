@@ -16,6 +16,7 @@ from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
 
 _BAND_RATIO = 1.25
+_BAND_WIDTH = math.log(_BAND_RATIO)
 CHUNK_S = 10
 _CHUNKS_TO_USE = 9
 _CHUNKS_TO_FREEZE = 60
@@ -38,7 +39,7 @@ class Expectation(NamedTuple):
 
 
 def band_of(carbon: float) -> int:
-    return math.floor(math.log(carbon) / math.log(_BAND_RATIO))
+    return math.floor(math.log(carbon) / _BAND_WIDTH)
 
 
 def median_point(points: Sequence[Point]) -> Point:
@@ -49,6 +50,7 @@ class Baseline:
     def __init__(self, ticks_per_chunk: int) -> None:
         self._ticks_per_chunk = ticks_per_chunk
         self.chunks: dict[int, list[Point]] = {}
+        self._anchors: dict[int, Point] = {}
         self._gathering: defaultdict[int, list[Point]] = defaultdict(list)
         self._expectations: dict[int, Expectation] = {}
         self.air: Point | None = None
@@ -66,13 +68,15 @@ class Baseline:
             self.add_chunk(median_point(self._gathering.pop(band)))
 
     def add_chunk(self, chunk: Point) -> None:
-        self.chunks.setdefault(band_of(chunk.carbon), []).append(chunk)
+        band = band_of(chunk.carbon)
+        self.chunks.setdefault(band, []).append(chunk)
+        self._anchors[band] = median_point(self.chunks[band])
         self._expectations.clear()
         self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_USE, 1.0)
 
     def anchors(self) -> list[Point]:
         """A point for each band, leanest first."""
-        return [median_point(self.chunks[band]) for band in sorted(self.chunks)]
+        return [self._anchors[band] for band in sorted(self._anchors)]
 
     def nearest_chunks(self, carbon: float) -> list[Point]:
         band = band_of(carbon)

@@ -7,7 +7,7 @@ import numpy as np
 from exhaustd.alerts import Alert, cleared
 from exhaustd.arrays import Bools
 from exhaustd.config import Channel, Config
-from exhaustd.pipeline.align import State
+from exhaustd.pipeline.align import STATE_NAMES, State
 from exhaustd.pipeline.monitors.series import Count, Latch
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 
@@ -63,7 +63,7 @@ class ChannelHealth:
             for index, active in self._latches[kind].changes(sets, resets):
                 name, t_s = f"{kind}:{channel.key}", float(ticks.t_s[index])
                 if active:
-                    message = self._explain(kind, ticks.shown[channel][index], State(state[index]))
+                    message = self._explain(kind, ticks.shown[channel][index], int(state[index]))
                     yield Alert(name, True, t_s, message, {"channel": channel.label})
                 else:
                     yield cleared(name, t_s)
@@ -102,14 +102,14 @@ class ChannelHealth:
             moved |= np.abs(now - then) > _ENGINE_CHANGE * np.maximum(now, then) + least
         return moved & ticks.running
 
-    def _explain(self, kind: str, shown: float, state: State) -> str:
+    def _explain(self, kind: str, shown: float, state: int) -> str:
         label = self._channel.label
         value = self._channel.show(shown) if np.isfinite(shown) else "a value"
         return {
             "impossible": f"{label} reads {value}, which no working instrument can. Such readings "
             "are kept out of every result. Check the instrument, and the channel's unit.",
             "absent": f"{label} has given nothing usable through {_ABSENT_S // 60} minutes of "
-            f"running; it is {state.name.lower().replace('_', ' ')}. Check the instrument's state "
+            f"running; it is {STATE_NAMES[state].replace('_', ' ')}. Check the instrument's state "
             "and the channel's source.",
             "pinned": f"{label} sits at {value}, the top of its range, so the true value may be "
             "higher. Choose a higher range.",

@@ -3,14 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from exhaustd.arrays import Bools, Floats, Ints
+from exhaustd.arrays import Bools, Floats, Ints, some
 
 
 def median(values: Sequence[float]) -> float:
     """Of those that are known. NaN if none is."""
-    ordered = sorted([value for value in values if value == value])
+    total = sum(values)
+    ordered = sorted(values if total == total else [value for value in values if value == value])
     if not ordered:
         return np.nan
     return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
@@ -41,7 +41,7 @@ class Spread:
     def update(self, values: Floats) -> Floats:
         joined = np.concatenate([self._earlier, values])
         self._earlier = joined[len(values) :]
-        windows = sliding_window_view(joined, len(values))
+        windows = np.array([joined[lag : lag + len(values)] for lag in range(self._ticks)])
         spread: Floats = windows.max(axis=0) - windows.min(axis=0)
         return spread
 
@@ -54,6 +54,8 @@ class Latch:
 
     def changes(self, sets: Bools, resets: Bools) -> Iterator[tuple[int, bool]]:
         """The index of each tick at which the state changes, and the new state."""
+        if not some(resets if self.active else sets):
+            return
         start = 0
         while (ahead := (resets & ~sets if self.active else sets)[start:]).any():
             start += int(ahead.argmax())

@@ -14,8 +14,10 @@ from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 
 # Analyzers differ in response time, so RQ is wrong whenever the gas is changing.
 _STEADY_S = 5
+_STEADY_AIR_S = 3  # short enough for a fuel cut
 _STEADY_SHARE = 0.02
 _STEADY_FLOOR = 0.0006
+_O2_NOISE_SHARE = 0.01  # in lean gas O2's noise is large beside CO2's, which shows any change
 _LEAST_CARBON = 0.002
 _AIRY_O2, _AIRY_CO2, _AIR_O2_SLACK = 0.19, 0.01, 0.0015
 # Without a CO analyzer a rich mixture looks like a CO2 reading that is too low.
@@ -33,6 +35,8 @@ class Condition(IntEnum):
     CALIBRATING = 6
     NO_READING = 7
 
+
+STEADY, AIR = Condition.STEADY.value, Condition.AIR.value
 
 REASONS = {
     Condition.AIR: "the analyzers are reading plain air",
@@ -71,8 +75,9 @@ class Steadiness:
         self._lambda_sensor = config.first_source("lambda_sensor")
         self._reads_co = config.measures("co")
         self._typical_rq = None if config.fuel_known else float(config.fuel.composition.rq)
-        window = ticker.count(_STEADY_S, least=2)
+        window, air_window = (ticker.count(s, least=2) for s in (_STEADY_S, _STEADY_AIR_S))
         self._co2_spread, self._o2_spread = Spread(window), Spread(window)
+        self._air_co2_spread, self._air_o2_spread = Spread(air_window), Spread(air_window)
 
     def _rq_expected(self, ticks: Ticks) -> Floats:
         """Where the fuel is unknown any constant will do, since only the baseline is compared."""
@@ -84,7 +89,10 @@ class Steadiness:
         means, rq_expected = ticks.means, self._rq_expected(ticks)
         carbon, co2, o2 = (means[f"{name}_dry_mol_mol"] for name in ("ccomb", "co2", "o2"))
         allowed = _STEADY_SHARE * np.abs(carbon) + _STEADY_FLOOR
-        steady = (self._co2_spread.update(co2) < allowed) & (self._o2_spread.update(o2) < allowed)
+        steady = self._co2_spread.update(co2) < allowed
+        steady &= self._o2_spread.update(o2) < allowed + _O2_NOISE_SHARE * np.abs(o2)
+        steady_as_air = self._air_co2_spread.update(co2) < allowed
+        steady_as_air &= self._air_o2_spread.update(o2) < allowed
 
         # One analyzer at its air reading is enough, since the other may be the faulty one.
         unburnt = ticks.flags["engine_off"] | ticks.flags["no_fuel"] | (carbon < _LEAST_CARBON / 2)
@@ -102,15 +110,15 @@ class Steadiness:
         conditions = {
             Condition.CALIBRATING: unread & calibrating,
             Condition.NO_READING: unread,
-            Condition.AIR: air & steady,
+            Condition.AIR: air & steady_as_air,
             Condition.NO_COMBUSTION: air | ~ticks.running | (carbon < _LEAST_CARBON),
             Condition.WARMING_UP: ~ticks.warm,
             Condition.TRANSIENT: ~steady,
             Condition.MAYBE_RICH: rich & (not self._reads_co),
         }
-        judged = np.select(list(conditions.values()), list(conditions), Condition.STEADY)
-        unjudged = (judged == Condition.STEADY) & ~known(means["rq"] + rq_expected)
-        return np.where(unjudged, Condition.NO_READING, judged).astype(np.uint8)
+        judged = np.select(list(conditions.values()), [*map(int, conditions)], STEADY)
+        unjudged = (judged == STEADY) & ~known(means["rq"] + rq_expected)
+        return np.where(unjudged, Condition.NO_READING.value, judged).astype(np.uint8)
 
     def points(self, ticks: Ticks) -> Floats:
         """A row for each tick, with the columns of `Point`."""

@@ -14,7 +14,7 @@ from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.drift import Drift
 from exhaustd.pipeline.monitors.series import Count, Latch
-from exhaustd.pipeline.monitors.steadiness import REASONS, Condition, Point, Steadiness
+from exhaustd.pipeline.monitors.steadiness import AIR, REASONS, STEADY, Condition, Point, Steadiness
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 
 _VERDICT_LASTS_S = 120
@@ -55,9 +55,9 @@ class RqWatch:
         period_s = self._ticker.period_s
         conditions = self._steadiness.judge(ticks)
         ran_s = self._ran.update(ticks.running, np.zeros_like(ticks.running)) * period_s
-        useful = np.flatnonzero(conditions <= Condition.AIR)
+        useful = np.flatnonzero(conditions <= AIR)
         rows = self._steadiness.points(ticks)[useful].tolist()
-        is_air = (conditions[useful] == Condition.AIR).tolist()
+        is_air = (conditions[useful] == AIR).tolist()
 
         alerts: list[Alert] = []
         pending = list(checks)
@@ -85,7 +85,7 @@ class RqWatch:
 
     def _watch_gate(self, ticks: Ticks, conditions: Codes) -> Iterator[Alert]:
         """A fault must not be able to shut the steadiness gate unseen."""
-        steady = conditions == Condition.STEADY
+        steady = conditions == STEADY
         self._unjudged_s = int(self._unjudged.update(~steady)[-1]) * self._ticker.period_s
         self._has_judged |= bool(steady.any())
         self._condition = Condition(conditions[-1])
