@@ -185,3 +185,10 @@ def test_chromium_draws_every_chart_from_the_file_alone(tmp_path):
     figures = re.findall("<figure>.*?</figure>", drawn.partition("<script")[0], re.DOTALL)
     assert len(figures) == len(panels) == 5
     assert all('class="js-line"' in figure for figure in figures)
+
+
+def test_a_fuel_counter_alone_gives_a_total(tmp_path):
+    t_s = np.arange(101.0)
+    write_log(tmp_path, t_s, fuel_total=5000 + 2 * t_s, vehicle_speed=36)
+    page = report(log_config(tmp_path, "fuel_total", "vehicle_speed"), tmp_path)
+    assert page.row("Fuel burnt") == ["200.0", "198.0", "100 %"]

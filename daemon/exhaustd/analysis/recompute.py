@@ -12,10 +12,13 @@ from exhaustd.analysis.interval import Interval, Stretch, setup_of
 from exhaustd.arrays import Codes, Floats, floats
 from exhaustd.chemistry.numbers import Numbers
 from exhaustd.config import Channel, Config
+from exhaustd.fields import CHANNEL_FLAGS
 from exhaustd.instruments.readings import Series
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.align import State
 from exhaustd.samples import Samples
+
+_STATES = {n: getattr(State, n.upper()) for n in CHANNEL_FLAGS if hasattr(State, n.upper())}
 
 Adjust = Callable[[Channel, Floats, Floats], Floats]
 """From a channel, the samples' `seq` and its values to the values that are to be used."""
@@ -87,8 +90,8 @@ class _Feed:
         if self._adjust:
             value = self._adjust(self._new, seq, value)
         state = np.zeros(len(seq), dtype=np.uint8)
-        for each in State:
-            state[samples.flag(f"{self._old.key}_{each.name.lower()}")] = each
+        for name, code in _STATES.items():
+            state[samples.flag(f"{self._old.key}_{name}")] = code
         if self._share_of_earlier:
             value, state = self._blend(seq, value, state)
         return seq - self.whole_shift, value, state

@@ -33,7 +33,8 @@
     xaxis: { ...rule, type: axis.type, range: [...axis.range], showline: true, zeroline: false },
     yaxis: {
       ...rule, fixedrange: true, nticks: 5, tickformat: ",~g",
-      type: panel.logarithmic ? "log" : "linear", ...(panel.range && { range: panel.range }),
+      ...(panel.logarithmic && { type: "log", dtick: "D2" }),
+      ...(panel.range && { range: panel.range }),
     },
     shapes: panel.shaded.map(shade),
   });

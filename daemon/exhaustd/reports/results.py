@@ -60,11 +60,11 @@ def masses(findings: Findings) -> Section:
         return Section("Mass", [tag("p", words)])
     header = ["", "Mass, g", *services.values(), "Time counted"]
     rules = (
-        "By 1065.650: flow times wet concentration, summed with negative values kept, over "
-        "positive work or distance. Its CO2 includes the intake air's; the odometer's does not. "
-        "NOx is counted as NO2. Where a mass was not counted, work and distance are left out with "
-        "it, except in a fuel cut. These figures are not corrected for drift, and only a row that "
-        "says so is corrected for humidity or background."
+        "By 1065.650, a gas's mass is flow times wet concentration, summed with negative values "
+        "kept, and is divided by positive work. Its CO2 includes the intake air's; the odometer's "
+        "does not. NOx is counted as NO2. Where a mass was not counted, work and distance are "
+        "left out with it, except in a fuel cut. These figures are not corrected for drift, and "
+        "only a row that says so is corrected for humidity or background."
     )
     return Section("Mass", [table(header, rows, range(1, len(header))), note(subscripted(rules))])
 

@@ -113,7 +113,10 @@ class Timing:
     def _follow(self, channel: Channel, link: _Link) -> Placing:
         traces = [self._traces[each] for each in (channel, *link.sources)]
         fit = at_best_smoothing(link.estimate, traces, link.trust.slack)
-        fit = replace(fit, uncertainty_s=math.hypot(fit.uncertainty_s, link.trust.bias_s))
+        # A flow that is out of line in a ratio carries its error into the lag.
+        carried_s = (self.placed[c].uncertainty_s for c in link.sources[1:] if c in self.placed)
+        own_s = math.hypot(fit.uncertainty_s, link.trust.bias_s, *carried_s)
+        fit = replace(fit, uncertainty_s=own_s)
         source = self.placed[link.sources[0]]
         if fit.uncertainty_s > max(_MOST_UNCERTAINTY_S, *(trace.update_s for trace in traces)):
             raise CannotTellError(f"it is uncertain by {fit.uncertainty_s:.1f} s")
