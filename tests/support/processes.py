@@ -71,11 +71,15 @@ class Process:
         self.command, self.log_path, self.options = command, Path(log_path), options
         self.process = None
 
-    def start(self):
+    def launch(self):
+        """Start it without waiting."""
         with self.log_path.open("a") as log:
             self.process = subprocess.Popen(
                 list(map(str, self.command)), stdout=log, stderr=log, **self.options
             )
+
+    def start(self):
+        self.launch()
         wait_for(self._is_up, f"{self.command[0]} to start")
         return self
 
@@ -166,10 +170,10 @@ def parse_metrics(text):
 class Subscriber:
     """Keeps every message under `exhaustd/`, by the topic after the daemon's name."""
 
-    def __init__(self, port, configure=lambda client: None):
+    def __init__(self, port, configure=lambda client: None, **options):
         self._messages = []
         self.subscribed = threading.Event()
-        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self.client = paho.Client(paho.CallbackAPIVersion.VERSION2, **options)
         self.client.on_connect = lambda client, *_: client.subscribe("exhaustd/#", qos=1)
         self.client.on_subscribe = lambda *_: self.subscribed.set()
         self.client.on_disconnect = lambda *_: self.subscribed.clear()

@@ -4,7 +4,9 @@ import time
 from collections import deque
 
 # A broker that dies loses what it had acknowledged and not yet passed on.
-_IN_DOUBT_S = 5.0
+_LONGEST_DOUBT_S = 5.0
+# A young connection doubts only its later half, or a flapping link would never get further.
+_SHORTEST_DOUBT_S = 0.5
 
 
 class Cursor:
@@ -12,6 +14,10 @@ class Cursor:
         self.seq = seq
         """The next sample to send."""
         self._in_doubt: deque[tuple[float, int]] = deque()
+        self._connected_s = time.monotonic()
+
+    def connected(self) -> None:
+        self._connected_s = time.monotonic()
 
     @property
     def settled_seq(self) -> int:
@@ -24,7 +30,8 @@ class Cursor:
             return
         now_s, self.seq = time.monotonic(), end_seq
         self._in_doubt.append((now_s, start_seq))
-        while self._in_doubt[0][0] < now_s - _IN_DOUBT_S:
+        doubt_s = max(min((now_s - self._connected_s) / 2, _LONGEST_DOUBT_S), _SHORTEST_DOUBT_S)
+        while self._in_doubt[0][0] < now_s - doubt_s:
             self._in_doubt.popleft()
 
     def settle(self) -> None:

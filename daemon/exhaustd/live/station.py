@@ -110,9 +110,8 @@ class Station:
     def _until_next_step_s(self) -> float:
         speed = self.clock.speed
         wait_s = (self.origin_s + self.pipeline.next_due_s - self.clock.now_s()) / speed
-        if self.config.settings.rate_hz * speed > 1 / _SHORTEST_STEP_S:
-            wait_s = max(wait_s, _SHORTEST_STEP_S)
-        return min(wait_s, _LONGEST_STEP_S)
+        is_fast = self.config.settings.rate_hz * speed > 1 / _SHORTEST_STEP_S
+        return min(max(wait_s, _SHORTEST_STEP_S if is_fast else 0), _LONGEST_STEP_S)
 
     def _step(self) -> None:
         now_s = self.clock.now_s()

@@ -149,6 +149,23 @@ class Client(aiomqtt.Client):
         elif not self._connected.cancelled():
             super()._on_disconnect(client, data, flags, code, more)
 
+    def _on_socket_register_write(self, client: Any, data: Any, connection: Any) -> None:
+        """The loop hears of this later, when the descriptor may be closed, or another's."""
+
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch_if_open() -> None:
+            if connection.fileno() >= 0 and not self._is_abandoned:
+                self._loop.add_writer(connection.fileno(), write)
+
+        if not self._is_abandoned:
+            self._loop.call_soon_threadsafe(watch_if_open)
+
     def _client_connect(self) -> None:
         """A name's look-up or a TLS handshake can hang, and must not hold up a stop."""
         errors: list[Exception] = []
@@ -172,9 +189,7 @@ class Client(aiomqtt.Client):
         self._is_abandoned = True
         self._stop_waiting.set()
         paho = self._client
-        paho.on_socket_open = paho.on_socket_close = None
-        paho.on_socket_unregister_write = None
-        paho.on_socket_register_write = lambda *_: None  # with none, paho would write at once
+        paho.on_socket_open = paho.on_socket_close = paho.on_socket_unregister_write = None
         if (connection := paho.socket()) is not None and connection.fileno() >= 0:
             self._on_socket_unregister_write(paho, None, connection)
             self._on_socket_close(paho, None, connection)

@@ -122,6 +122,7 @@ class MqttPublisher(Listener):
         broker = self._station.broker
         broker.connected, broker.error = True, None
         self._log.info("connected")
+        self._cursor.connected()
         self._live.clear()
         self._retained_due.clear()
         alerts = (f"alerts/{name}" for name in self._station.board.alerts)

@@ -1,0 +1,1 @@
+"""The fault campaign behind `make chaos`. docs/operation.md has its figures."""

@@ -1,0 +1,155 @@
+import asyncio
+import signal
+from contextlib import ExitStack
+
+import pytest
+
+from exhaustd.config import load_config
+from exhaustd.live import cursor
+from exhaustd.live.stored import stored_status
+from exhaustd.publish import broker as broker_module
+from support.cells import alert, counting, more_samples, quick_cell, standing, until
+from support.processes import Mosquitto, Subscriber, exhaustd
+from support.relay import REFUSE_VERSION, Relay
+from support.stores import fill_store
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """Makes a broker, a subscriber, and a cell that publishes through a relay."""
+
+    def make(settings="", answer_to_version_5=None, **keys):
+        broker = stack.enter_context(Mosquitto(tmp_path, f"allow_anonymous true\n{settings}"))
+        relay = stack.enter_context(Relay(broker.port, answer_to_version_5))
+        cell = stack.enter_context(quick_cell(tmp_path, mqtt={"url": relay.url, **keys}))
+        return broker, stack.enter_context(Subscriber(broker.port)), cell
+
+    with ExitStack() as stack:
+        yield make
+
+
+def seqs(subscriber):
+    return [row["seq"] for row in subscriber.history()]
+
+
+async def assert_arrives_whole(subscriber, service):
+    end = service.status()["totals"]["samples"] + 2
+    await until(lambda: end in seqs(subscriber))
+    assert list(dict.fromkeys(seqs(subscriber)))[:end] == list(range(end))
+
+
+async def test_each_topic_has_its_delivery(bench):
+    broker, subscriber, cell = bench()
+    async with cell.service() as service:
+        await counting(service)
+        await assert_arrives_whole(subscriber, service)
+        with Subscriber(broker.port) as late:
+            for topic in ("status", "schema", "totals", "alerts/rq_drift"):
+                assert (await until(lambda topic=topic: late.messages(topic)))[0].retain
+    assert {message.qos for message in subscriber.messages("live")} == {0}
+    assert {message.qos for message in subscriber.messages("history")} == {1}
+    live = subscriber.payloads("live")[0]
+    assert live | {"co2_total_g": 0} == cell.stored_rows()[live["seq"]] | {"co2_total_g": 0}
+    assert set(late.payloads("schema")[0]["fields"]) == set(live)
+
+
+async def test_what_a_dying_broker_acknowledged_is_sent_again(bench, monkeypatch):
+    monkeypatch.setattr(cursor, "_SHORTEST_DOUBT_S", 3600)
+    broker, subscriber, cell = bench()
+    async with cell.service() as service:
+        await assert_arrives_whole(subscriber, service)
+        await more_samples(service)
+        assert service.station.recorder.committed.delivered_seq == 0
+        broker.stop(signal.SIGKILL)
+        await until(lambda: not service.status()["mqtt"]["connected"])
+        await more_samples(service)
+        status = service.status()
+        assert status["mqtt"]["backlog_samples"] == status["totals"]["samples"]
+        broker.start()
+        with Subscriber(broker.port) as later:
+            await assert_arrives_whole(later, service)
+    assert stored_status(load_config(cell.path))["mqtt"]["backlog_samples"] == 0
+
+
+async def test_a_hung_broker_holds_up_nothing_and_is_left(bench, monkeypatch):
+    broker, subscriber, cell = bench()
+    async with cell.service() as service:
+        await until(subscriber.history)
+        broker.process.send_signal(signal.SIGSTOP)
+        with monkeypatch.context() as impatient:
+            impatient.setattr(broker_module, "ACKNOWLEDGE_TIMEOUT_S", 0.2)
+            await more_samples(service)
+            await until(lambda: service.status()["mqtt"]["error"])
+        broker.process.send_signal(signal.SIGCONT)
+        await assert_arrives_whole(subscriber, service)
+
+
+@pytest.mark.parametrize("answer", [None, REFUSE_VERSION, b""], ids=["5", "3.1.1", "hangs up"])
+async def test_a_refusal_is_reported_and_is_no_delivery(bench, tmp_path, monkeypatch, answer):
+    acl = tmp_path / "acl"
+    acl.write_text("topic readwrite exhaustd/#\n")
+    broker, subscriber, cell = bench(f"acl_file {acl}", answer)
+    async with cell.service() as service:
+        await until(subscriber.history)
+        assert f"(p{5 if answer is None else 2}, c1, k30" in broker.log
+        monkeypatch.setattr(broker_module, "ECHO_WITHIN_S", 0.5)
+        acl.write_text("topic read exhaustd/#\n")
+        broker.process.send_signal(signal.SIGHUP)
+        assert "access list" in await alert(service, "broker_refuses")
+        await more_samples(service)
+        assert service.status()["mqtt"]["backlog_samples"] >= 3
+
+        acl.write_text("topic readwrite exhaustd/#\n")
+        broker.process.send_signal(signal.SIGHUP)
+        await assert_arrives_whole(subscriber, service)
+        await until(lambda: not standing(service.status()))
+
+
+async def test_messages_fit_the_brokers_limit(bench):
+    _, subscriber, cell = bench("max_packet_size 8000")
+    fill_store(load_config(cell.path), 30)
+    async with cell.service() as service:
+        await assert_arrives_whole(subscriber, service)
+    assert subscriber.payloads("status").count("online") == 1
+
+
+async def test_history_is_sent_again_from_a_seq_or_a_time(bench):
+    _, subscriber, cell = bench(accept_resend=True)
+    fill_store(load_config(cell.path), 10, ago_s=60)
+    async with cell.service() as service:
+        await assert_arrives_whole(subscriber, service)
+        for payload in (b"\xff", b"[]", b'{"from_seq": -1}', b'{"from_seq": 70}'):
+            subscriber.client.publish("exhaustd/cell/resend", payload, qos=1)
+        await until(lambda: seqs(subscriber).count(99) == 2)
+        assert (seqs(subscriber).count(69), seqs(subscriber).count(70)) == (1, 2)
+
+        time = subscriber.history()[33]["time"]
+        done = await asyncio.to_thread(exhaustd, "resend", cell.path, "--from", time)
+        assert "from seq 33." in done.stdout
+        await until(lambda: seqs(subscriber).count(99) == 3)
+        assert (seqs(subscriber).count(32), seqs(subscriber).count(33)) == (1, 2)
+
+
+@pytest.mark.parametrize(("thinned", "off"), [("live", "history"), ("history", "live")])
+async def test_a_stream_can_be_thinned_or_turned_off(bench, thinned, off):
+    _, subscriber, cell = bench(**{f"{thinned}_rate_hz": 5, f"{off}_rate_hz": 0})
+    rows = subscriber.history if thinned == "history" else lambda: subscriber.payloads("live")
+    async with cell.service() as service:
+        await until(lambda: len(rows()) >= 3 and subscriber.messages("totals"))
+    first = rows()[0]["seq"]
+    assert [row["seq"] for row in rows()[:3]] == [first, first + 2, first + 4]
+    assert subscriber.messages(off) == []
+    assert service.status()["dropped"]["history_samples"] == 0
+
+
+async def test_what_retention_drops_undelivered_is_counted_and_alerted(bench):
+    broker, _, cell = bench()
+    broker.stop()
+    fill_store(load_config(cell.path), 10, ago_s=100 * 86_400)
+    async with cell.service() as service:
+        await alert(service, "history_dropped")
+        await more_samples(service)
+        status = service.status()
+    dropped = status["dropped"]["history_samples"]
+    assert dropped == cell.stored_seqs()[0] > 90
+    assert status["mqtt"]["backlog_samples"] == status["totals"]["samples"] - dropped

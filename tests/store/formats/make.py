@@ -1,0 +1,38 @@
+"""Makes the fixture of the newest store format: PYTHONPATH=tests python tests/store/formats/make.py
+
+A released format's folder is never made again.
+"""
+
+import json
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+from exhaustd.config import load_config
+from exhaustd.live.stored import stored_status
+from exhaustd.store.reader import read_store
+from exhaustd.store.records import AlertRecord, CheckRecord
+from exhaustd.store.schema import MIGRATIONS
+from exhaustd.store.writer import Writer
+from support.cells import CONFIG
+from support.stores import Filler
+
+START_S = 1_772_353_800
+
+folder = Path(__file__).parent / str(len(MIGRATIONS))
+shutil.rmtree(folder, ignore_errors=True)
+folder.mkdir()
+(folder / "cell.toml").write_text(f'state_dir = "state"\nstore.keep_days = 1e6{CONFIG}')
+config = load_config(folder / "cell.toml")
+with closing(Writer(config.state_dir)) as writer:
+    filler = Filler(config, writer, START_S)
+    (batch,) = filler.batches(5)
+    batch.alerts = [AlertRecord(20, START_S + 2, "stale:bench", True, "It is silent.", {})]
+    batch.checks = [CheckRecord(30, START_S + 3, "co2", "span", 0.149, 0.15, 0.15, True)]
+    filler.commit(batch)
+    with read_store(config.state_dir) as reader:
+        checks = [check.plain() for check in reader.checks()]
+    totals = stored_status(config)["totals"]
+rows = [row for _, chunk in batch.samples for row in chunk.rows()]
+expected = {"totals": totals, "last_sample": rows[-1], "checks": checks}
+(folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

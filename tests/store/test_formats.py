@@ -1,0 +1,60 @@
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from exhaustd.config import load_config
+from exhaustd.errors import ServiceError
+from exhaustd.live.stored import stored_monitors, stored_status
+from exhaustd.store import schema
+from exhaustd.store.reader import read_store
+from exhaustd.store.writer import Writer
+from support.stores import contents, fill_store
+
+
+def fixture(version, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "formats" / str(version), tmp_path / "copy")
+    return load_config(folder / "cell.toml"), json.loads((folder / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS) + 1))
+@pytest.mark.parametrize("lost", ["nothing", "totals.copy"])
+def test_a_store_of_each_format_is_read_and_carried_on(version, lost, tmp_path):
+    config, expected = fixture(version, tmp_path)
+    (config.state_dir / lost).unlink(missing_ok=True)
+    known = {name: total for name, total in expected["totals"].items() if total is not None}
+    assert known.items() <= stored_status(config)["totals"].items()
+    assert stored_monitors(config).verdict().state == "learning"
+
+    assert fill_store(config, 5).odometer["peaks"]["co2_g"] > known["co2_g"]
+    with read_store(config.state_dir) as reader:
+        rows = [row for block in reader.samples() for row in block.rows()]
+        assert [row["seq"] for row in rows] == list(range(100))
+        assert rows[49] == expected["last_sample"]
+        assert [check.plain() for check in reader.checks()] == expected["checks"]
+        assert [alert.name for alert in reader.alerts()] == ["stale:bench"]
+
+
+def test_a_further_step_migrates_in_place(tmp_path, monkeypatch):
+    config, _ = fixture(1, tmp_path)
+    monkeypatch.setattr(schema, "MIGRATIONS", [*schema.MIGRATIONS, "CREATE TABLE later (a)"])
+    assert fill_store(config, 1).next_seq == 60
+    with closing(sqlite3.connect(config.state_dir / schema.FILE_NAME)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (len(schema.MIGRATIONS),)
+        assert database.execute("SELECT count(*) FROM later").fetchone() == (0,)
+
+
+@pytest.mark.parametrize("only_in_the_log", [False, True])
+def test_a_newer_format_is_refused_untouched(config, only_in_the_log):
+    fill_store(config, 1)
+    with closing(sqlite3.connect(config.state_dir / schema.FILE_NAME)) as newer:
+        newer.execute("PRAGMA user_version = 99")
+        if not only_in_the_log:
+            newer.close()
+        before = contents(config.state_dir)
+        with pytest.raises(ServiceError, match=r"format 99.*Install the newer"):
+            Writer(config.state_dir)
+        assert contents(config.state_dir) == before
