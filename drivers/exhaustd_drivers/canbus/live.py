@@ -1,11 +1,11 @@
 """From the frames of a live bus to reports."""
 
-import time
 from collections.abc import Iterable
 
 from exhaustd.instruments import Asleep, Faults, Frame, InstrumentError, Reading, Report
 from exhaustd_drivers.canbus.decoding import Decoder, SenderChoice, Value
 from exhaustd_drivers.canbus.settings import CanSettings
+from exhaustd_drivers.wire.timing import loop_time_s
 
 RECEIVE_TIMEOUT_S = 0.25
 _SILENCE_LIMIT_S = 10.0
@@ -22,12 +22,12 @@ class Listener:
         self._first_s: float | None = None
         self._told_of_absences = False
         self._told_of_sleep = False
-        self._last_heard_s = time.monotonic()
+        self._last_heard_s = loop_time_s()
 
     def hear(self, frames: list[Frame]) -> list[Report]:
         if not frames:
             return []
-        self._last_heard_s = time.monotonic()
+        self._last_heard_s = loop_time_s()
         reports: list[Report] = []
         for frame in frames:
             if values := self._decoder.decode(*frame):
@@ -64,7 +64,7 @@ class Listener:
 
     def insist_on_traffic(self) -> None:
         """Some adapters fail by falling silent, and only reopening them helps."""
-        if time.monotonic() - self._last_heard_s > _SILENCE_LIMIT_S:
+        if loop_time_s() - self._last_heard_s > _SILENCE_LIMIT_S:
             raise InstrumentError(
                 "The CAN bus is silent. Check that the sender is on, the bit rate, "
                 "CAN-H and CAN-L, and the two 120 ohm terminators."

@@ -1,7 +1,6 @@
 """The two ways to ask a car: straight on its CAN bus, and through an ELM327 adapter."""
 
 import math
-import time
 from enum import Enum, auto
 from typing import Protocol
 
@@ -10,6 +9,7 @@ from exhaustd_drivers.obd import codec, elm327
 from exhaustd_drivers.obd.codec import Reply, ReplyAssembler
 from exhaustd_drivers.obd.settings import ObdSettings
 from exhaustd_drivers.wire.polling import explain_silence
+from exhaustd_drivers.wire.timing import loop_time_s
 
 _REPLY_WINDOW_S = 0.05
 """The time that the standard gives every ECU to answer. Asking sooner would cut some off."""
@@ -60,16 +60,16 @@ class CanTester:
         self._asked_s = self._clock.now_s()
         await self._send(None, codec.request_data(pid))
         replies: list[Reply] = []
-        deadline_s = time.monotonic() + _REPLY_TIMEOUT_S
+        deadline_s = loop_time_s() + _REPLY_TIMEOUT_S
         last_chance_s = deadline_s + _PLEASE_WAIT_S
         is_answered = False
-        while not is_answered and (left_s := deadline_s - time.monotonic()) > 0:
+        while not is_answered and (left_s := deadline_s - loop_time_s()) > 0:
             for frame in await self._bus.receive(left_s):
                 sender = codec.sender_of(frame.identifier, frame.extended)
                 is_ours = sender is not None and frame.extended == self._extended
                 if is_ours and codec.starts_long_answer(frame.data, pid):
                     await self._send(sender, codec.flow_control_data())
-                    deadline_s = min(time.monotonic() + _REPLY_TIMEOUT_S, last_chance_s)
+                    deadline_s = min(loop_time_s() + _REPLY_TIMEOUT_S, last_chance_s)
                 for reply in self._hear([frame]):
                     replies.append(reply)
                     is_answered |= pid in reply.pids()
@@ -177,13 +177,13 @@ class ElmTester:
         return Sign.QUIET if has_settled and voltage < self._running_v - _CHARGING_V else Sign.NONE
 
     async def _command(self, command: str) -> elm327.Answer:
-        printed, start_s = b"", time.monotonic()
+        printed, start_s = b"", loop_time_s()
         async with self._port.exchange():
             await self._port.write(f"{command}\r".encode())
             while elm327.PROMPT not in printed:
                 is_searching = b"SEARCHING" in printed or b"BUS INIT" in printed
                 timeout_s = _SEARCH_TIMEOUT_S if is_searching else _ADAPTER_TIMEOUT_S
-                left_s = start_s + timeout_s - time.monotonic()
+                left_s = start_s + timeout_s - loop_time_s()
                 if left_s <= 0 or len(printed) > elm327.LONGEST_ANSWER:
                     advice = explain_silence(self._settings, printed, "that the adapter has power")
                     raise InstrumentError(f'No ELM327 prompt after "{command}": {advice}')

@@ -1,7 +1,6 @@
 """Requests and replies: one lost reply costs one reading, and is never taken for another."""
 
 import asyncio
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -10,6 +9,7 @@ from pydantic import Field
 
 from exhaustd.instruments import Clock, Faults, InstrumentError, Port, PortSettings, Status
 from exhaustd_drivers.wire.text import SHOWN_BYTES, show
+from exhaustd_drivers.wire.timing import loop_time_s
 
 PATIENCE = 3
 """Failures in a row that make a request a fault, or the instrument dead if nothing else works."""
@@ -103,7 +103,7 @@ class Poller:
     ) -> Answer[ReplyT] | None:
         """None if no reply came. A reader is fed bytes until it returns the reply."""
         trouble = self._troubles.setdefault(name, _Trouble())
-        if time.monotonic() < trouble.rests_until_s:
+        if loop_time_s() < trouble.rests_until_s:
             return None
         async with self._port.exchange():
             answer, heard = await self._try(request, new_reader())
@@ -118,7 +118,7 @@ class Poller:
                 trouble, f'No reply to "{name}" in {self._settings.timeout_s:g} s: {advice}'
             )
             if trouble.count >= PATIENCE:
-                trouble.rests_until_s = time.monotonic() + REST_S
+                trouble.rests_until_s = loop_time_s() + REST_S
         elif reason := refusal(answer.reply):
             self._count(trouble, f'"{name}" is refused: {reason}')
         else:
@@ -145,8 +145,8 @@ class Poller:
         self, reader: Callable[[bytes], ReplyT | None], duration_s: float
     ) -> tuple[Answer[ReplyT] | None, bytes]:
         heard = b""
-        deadline_s = time.monotonic() + duration_s
-        while (left_s := deadline_s - time.monotonic()) > 0:
+        deadline_s = loop_time_s() + duration_s
+        while (left_s := deadline_s - loop_time_s()) > 0:
             data = await self._port.read(left_s)
             if not data:
                 break

@@ -1,12 +1,12 @@
 """Instruments that talk unasked."""
 
-import time
 from collections.abc import Callable
 from typing import TypeVar
 
 from exhaustd.instruments import InstrumentError, Port, PortSettings
 from exhaustd_drivers.wire.polling import explain_silence
 from exhaustd_drivers.wire.text import SHOWN_BYTES
+from exhaustd_drivers.wire.timing import loop_time_s
 
 MessageT = TypeVar("MessageT")
 
@@ -21,8 +21,8 @@ async def next_messages(
 ) -> list[MessageT]:
     """At least one. Raises InstrumentError after `silence_s` of nothing, or of only garbage."""
     heard = b""
-    deadline_s = time.monotonic() + silence_s
-    while (left_s := deadline_s - time.monotonic()) > 0 and (data := await port.read(left_s)):
+    deadline_s = loop_time_s() + silence_s
+    while (left_s := deadline_s - loop_time_s()) > 0 and (data := await port.read(left_s)):
         if messages := decode(data):
             return messages
         heard = (heard + data)[-SHOWN_BYTES:]

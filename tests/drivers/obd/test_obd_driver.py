@@ -91,7 +91,7 @@ class Garage:
     speed = 1.0
 
     def __init__(self, monkeypatch, *, elm=False, has_traffic=False):
-        monkeypatch.setattr(testers, "time", self)
+        monkeypatch.setattr(testers, "loop_time_s", self.now_s)
         speeds = {"rpm": "PID 0C", "speed": "PID 0D"}
         self.car = a_car(settings_for(ObdDriver, CHANNELS | speeds, poll_hz=1))
         self.t_s, self.asked, self.has_traffic = 0.0, [], has_traffic
@@ -108,8 +108,6 @@ class Garage:
 
     def now_s(self):
         return self.t_s
-
-    monotonic = now_s
 
     async def sleep(self, duration_s):
         self.t_s += max(duration_s, 1e-6)
