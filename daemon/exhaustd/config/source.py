@@ -18,6 +18,12 @@ _DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
 _URL_PASSWORD = re.compile(r"(://[^\s:/]*:)[^\n]*@")
 _TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
 _VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
+_WORD_PROCESSORS = (b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_STRING_OR_COMMENT = (
+    r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|' r"'''.*?'{3,5}|'[^'\n]*'|#[^\n]*"
+)
+_ODD_SPACE = "[\u00a0\u2000-\u200b\u202f\u3000\ufeff]"
+_ODD_SPACE_OR_TEXT = re.compile(f"({_STRING_OR_COMMENT})|{_ODD_SPACE}", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,15 @@ class Source:
             raise InputError(str(path), f"{error.strerror}. Give a config file's path.") from None
         if len(raw) > _MOST_BYTES:
             raise InputError(str(path), "This is too large for a config. Give a TOML file.")
-        return cls(path, re.sub(r"\r\n?", "\n", _decode(raw)))
+        if raw.startswith(_WORD_PROCESSORS):
+            raise InputError(str(path), "This is not plain text. Save the config as a text file.")
+        return cls(path, _tidy(_decode(raw)))
 
     def parse(self) -> dict[str, Any]:
         try:
             return tomllib.loads(self.text)
+        except RecursionError:
+            raise InputError(str(self.path), "Brackets nest too deeply. Check the file.") from None
         except tomllib.TOMLDecodeError as error:
             at_line = re.search(r"\s*\(at line (\d+), column \d+\)", str(error))
             lines = self.text.split("\n")
@@ -51,13 +61,18 @@ class Source:
 
     @property
     def without_secrets(self) -> str:
-        """The text with the password of any URL struck out."""
-        return _URL_PASSWORD.sub(r"\1***@", self.text)
+        """The text without the password of any URL, and without a webhook's URL."""
+        text = re.sub(_STRING_OR_COMMENT, _without_web_url, self.text, flags=re.DOTALL)
+        return _URL_PASSWORD.sub(r"\1***@", text)
 
     def error(self, key: Key, problem: str) -> InputError:
         line = self._line_of([str(part) for part in key])
         place = f"{self.path}:{line}" if line else str(self.path)
         return InputError(f"{place}: {'.'.join(map(str, key))}" if key else place, problem)
+
+    def line_at(self, key: Key) -> str:
+        number = self._line_of([str(part) for part in key])
+        return self.text.split("\n")[number - 1] if number else ""
 
     def _line_of(self, key: list[str]) -> int | None:
         """The first line that spells the longest part of the key."""
@@ -76,12 +91,21 @@ class Source:
         return best_line
 
 
+def _without_web_url(token: re.Match[str]) -> str:
+    """What is left still parses. A comment may hold a URL that was in use until lately."""
+    if token[0].startswith("#"):
+        return re.sub(r"https?://\S+", "https://***", token[0])
+    return '"https://***"' if re.match(r"""["'\s\\]+https?:""", token[0]) else token[0]
+
+
 def _split(dotted_key: str) -> list[str]:
     return [part.strip("\"'") for part in re.findall(_KEY_PART, dotted_key)]
 
 
 def _decode(raw: bytes) -> str:
     """Windows editors save UTF-16, UTF-8 with a mark, or the local code page."""
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", errors="replace")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")
     if b"\0" in raw[:2]:
@@ -89,14 +113,20 @@ def _decode(raw: bytes) -> str:
     try:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def _tidy(text: str) -> str:
+    """Without what editors and web pages add unseen. Quoted text stays as it is."""
+    text = re.sub(r"\r\n?", "\n", text.rstrip("\x1a"))  # `copy` ends a file with Ctrl-Z
+    return _ODD_SPACE_OR_TEXT.sub(lambda match: match[1] or " ", text)
 
 
 def _toml_mend(line: str, problem: str) -> str:
     if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
         return 'Replace the curly quotes with straight ones (").'
-    if "\u00a0" in line:
-        return "Replace the non-breaking space with an ordinary one."
+    if line.lstrip().startswith("```"):
+        return "Delete the lines of backticks that were copied with it."
     if "\\" in line:
         return "Put a path with backslashes in single quotes, or use forward slashes."
     if re.search(r"=\s*-?\d+,\d", line):

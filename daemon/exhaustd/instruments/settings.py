@@ -1,5 +1,6 @@
 """The config keys that every instrument and channel has. A driver's settings extend these."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -8,6 +9,8 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInf
 
 
 def _from_config_folder(path: Path, info: ValidationInfo) -> Path:
+    if re.search("[\b\t\n\f\r\0]", str(path)):  # what TOML makes of "logs\run.csv"
+        raise ValueError("Put a path with backslashes in single quotes, or use forward slashes.")
     folder: Path = (info.context or {}).get("folder", Path())
     return folder / path.expanduser()
 
