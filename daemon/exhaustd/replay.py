@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from exhaustd.config import Config, Instrument
+from exhaustd.config.captured import CapturedInstrument
 from exhaustd.errors import InputError
+from exhaustd.instruments.captures.replaying import read_capture
 from exhaustd.instruments.readings import Block, Note
 from exhaustd.pipeline import Output, Pipeline
 
@@ -30,26 +32,33 @@ class _Recording:
         return min((float(each.t_s[0]) for each in series if len(each.t_s)), default=None)
 
 
+def _items(instrument: Instrument) -> Iterator[Block | Note]:
+    if isinstance(instrument, CapturedInstrument):
+        return read_capture(instrument.driver, instrument.capture)
+    return instrument.driver.read_recording()
+
+
 class Replay:
     """Iterating over it gives the pipeline's outputs. Raises InputError."""
 
     def __init__(
         self, config: Config, on_progress: Callable[[float], None] = lambda share: None
     ) -> None:
-        for instrument in config.instruments.values():
-            if instrument.file is None:
+        instruments = config.instruments.values()
+        has_capture = any(isinstance(each, CapturedInstrument) for each in instruments)
+        self.notes: list[str] = []
+        for instrument in instruments:
+            if instrument.file is None and has_capture:
+                self.notes.append(f"{instrument.name} is not in the capture, so it is absent.")
+            elif instrument.file is None:
                 raise config.source.error(
                     ["instruments", instrument.name],
                     "This instrument is live, and a replay reads only recordings. Give it a file, "
-                    "or use `exhaustd run`.",
+                    "replay a capture of it, or use `exhaustd run`.",
                 )
         self.pipeline = Pipeline(config)
-        self.notes: list[str] = []
         self._on_progress = on_progress
-        self._recordings = [
-            _Recording(instrument, instrument.driver.read_recording())
-            for instrument in config.instruments.values()
-        ]
+        self._recordings = [_Recording(each, _items(each)) for each in instruments if each.file]
 
     def __iter__(self) -> Iterator[Output]:
         origin_s = self._find_origin()

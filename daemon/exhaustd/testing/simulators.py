@@ -1,6 +1,6 @@
 """The contract of a simulated instrument: the far end of a driver's protocol, free of I/O."""
 
-from typing import Generic, Protocol
+from typing import Any, Generic, Protocol
 
 from exhaustd.instruments.contract import Frame, SettingsT
 from exhaustd.instruments.readings import Status
@@ -38,3 +38,6 @@ class Simulator(Generic[SettingsT]):
     def stream_frames(self, t_s: float) -> list[Frame]:
         """What it has come to send unasked on its bus since the last call."""
         return []
+
+
+AnySimulator = Simulator[Any]
