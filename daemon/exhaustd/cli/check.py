@@ -1,6 +1,11 @@
 """`exhaustd check`."""
 
+from typing import Annotated, Any
+
+import typer
+
 from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.errors import InputError
 
 _TITLES = {
     "exhaust_flow": "Exhaust flow",
@@ -10,21 +15,72 @@ _TITLES = {
 }
 
 
-def check(config_file: ConfigFile, as_json: AsJson = False) -> None:
-    """Check a config, and say what will be computed and how."""
-    from exhaustd.cli.output import number, print_json, show, table
+def check(
+    config_file: ConfigFile,
+    live: Annotated[
+        bool, typer.Option("--live", help="Read every instrument, and explain what is wrong.")
+    ] = False,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS", min=0.1, max=600, help="For --live. By default 3 to 15, as needed."
+        ),
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check a config, and say what will be computed and how.
+
+    With --live, the exit status is 1 if an instrument gives nothing usable.
+    """
+    from exhaustd.cli.output import print_json
+    from exhaustd.commissioning.listening import look_at, open_recordings
+    from exhaustd.commissioning.secrets import advice_on_secrets
+    from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
     from exhaustd.plan import plan_of
 
+    if duration and not live:
+        raise InputError("--duration", "This is how long --live listens. Add --live.")
     config = load_config(config_file)
-    for name, instrument in config.instruments.items():
-        if instrument.file and not instrument.file.is_file():
-            problem = f"There is no file {instrument.file}. Give its path from the config's folder."
-            raise config.source.error(["instruments", name, "file"], problem)
+    open_recordings(config)
     plan = plan_of(config)
+    plan["advice"] += advice_on_secrets(config)
+    if not as_json:
+        _show_plan(str(config_file), plan)
+    if live:
+        looks = look_at(config, duration)
+        plan["live"] = {look.instrument.name: verdict_on(look) for look in looks}
     if as_json:
         print_json(plan)
-        return
+    else:
+        for name, verdict in plan.get("live", {}).items():
+            _show_verdict(name, verdict)
+    raise typer.Exit(0 if all(each["usable"] for each in plan.get("live", {}).values()) else 1)
+
+
+def _show_verdict(name: str, verdict: dict[str, Any]) -> None:
+    from exhaustd.cli.output import number, show, table
+
+    rows = (
+        [
+            channel,
+            number(facts["value"], "" if facts["unit"] == "1" else facts["unit"], 6),
+            facts["status"].replace("_", " "),
+            number(facts["rate_hz"], "Hz", 3),
+            number(facts["age_s"] and round(facts["age_s"], 2), "s"),
+        ]
+        for channel, facts in verdict["channels"].items()
+    )
+    show(
+        f"\n{name}: {'reading' if verdict['usable'] else 'NOTHING USABLE'}",
+        "\n".join(verdict["raw"]),
+        table(rows, ["Channel", "Value", "Status", "Rate", "Age"]),
+        "\n".join(verdict["problems"]),
+    )
+
+
+def _show_plan(config_file: str, plan: dict[str, Any]) -> None:
+    from exhaustd.cli.output import number, show, table
 
     fuel = plan["fuel"]
     about_fuel = (

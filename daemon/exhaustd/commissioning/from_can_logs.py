@@ -1,0 +1,93 @@
+"""An instrument's table from the J1939 or OBD-II values that a CAN log really holds."""
+
+from pathlib import Path
+
+from exhaustd.commissioning.drafts import ChannelDraft, InstrumentDraft, toml
+from exhaustd.instruments.contract import AnyDriver
+from exhaustd.instruments.plugins import load_driver
+from exhaustd.instruments.readings import Block, Status
+
+_COMMANDED_LAMBDA = "PID 44"
+_SOURCES = {
+    "j1939": {
+        "fuel_flow": {
+            "SPN 1600": "fuel rate, fine",
+            "SPN 183": "fuel rate",
+            "SPN 6893": "engine fuel mass rate",
+            "SPN 5833": "fuel mass rate",
+            "SPN 1241": "gaseous fuel mass rate",
+        },
+        "fuel_total": {"SPN 5054": "total fuel, fine", "SPN 250": "total fuel"},
+        "air_flow": {"SPN 132": "intake air flow"},
+        "exhaust_flow": {"SPN 3236": "exhaust flow", "SPN 6895": "engine exhaust flow"},
+        "o2": {"SPN 3217": "O2, engine out", "SPN 3227": "O2, after the aftertreatment"},
+        "nox": {"SPN 3226": "NOx, after the aftertreatment", "SPN 3216": "NOx, engine out"},
+        "engine_speed": {"SPN 190": "engine speed"},
+        "torque": {"brake torque": "brake torque"},
+        "vehicle_speed": {"SPN 84": "wheel speed", "SPN 1624": "tachograph speed"},
+    },
+    "obd": {
+        "fuel_flow": {"PID 9D": "engine fuel mass rate", "PID 5E": "fuel rate"},
+        "air_flow": {"PID 10": "air flow", "PID 66": "air flow, all sensors"},
+        "exhaust_flow": {"PID 9E": "exhaust flow"},
+        "lambda_sensor": {
+            "PID 24": "lambda, first sensor",
+            "PID 34": "lambda, first sensor",
+            _COMMANDED_LAMBDA: "commanded lambda, which a diesel does not keep to",
+        },
+        "nox": {"PID 83 2": "NOx, second sensor", "PID 83 1": "NOx, first sensor"},
+        "engine_speed": {"PID 0C": "engine speed"},
+        "vehicle_speed": {"PID 0D": "vehicle speed"},
+    },
+}
+"""By driver and quantity, the best source first."""
+
+
+def drafts_from_can_log(path: Path) -> list[InstrumentDraft]:
+    """One for each protocol that has a value in it. Raises InputError if it is no CAN log."""
+    drafts = []
+    for protocol, quantities in _SOURCES.items():
+        channels = {source: {"source": source} for each in quantities.values() for source in each}
+        driver = load_driver(protocol)
+        keys = {"driver": protocol, "file": path, "channels": channels}
+        reader = driver(driver.settings_model.model_validate(keys))
+        moves = _sources_held(reader)
+        if moves.get(_COMMANDED_LAMBDA) and moves.keys() & quantities["fuel_flow"].keys():
+            del moves[_COMMANDED_LAMBDA]
+        found = [
+            _channel(reader, quantity, {s: meaning for s, meaning in sources.items() if s in moves})
+            for quantity, sources in _moving_first(quantities, moves).items()
+            if moves.keys() & sources.keys()
+        ]
+        if found:
+            about = "These are the channels that have a valid value in the log."
+            drafts.append(InstrumentDraft(protocol, {"driver": protocol}, found, [about]))
+    return drafts
+
+
+def _sources_held(reader: AnyDriver) -> dict[str, bool]:
+    """Each source with a valid value, and whether it is ever anything but 0."""
+    moves: dict[str, bool] = {}
+    for block in reader.read_recording():
+        for source, series in block.series.items() if isinstance(block, Block) else ():
+            if len(valid := series.value[series.status == Status.OK]):
+                moves[source] = moves.get(source, False) or bool(valid.any())
+    return moves
+
+
+def _moving_first(
+    quantities: dict[str, dict[str, str]], moves: dict[str, bool]
+) -> dict[str, dict[str, str]]:
+    """Some ECUs send 0 for what they lack."""
+    return {
+        quantity: dict(sorted(sources.items(), key=lambda item: not moves.get(item[0])))
+        for quantity, sources in quantities.items()
+    }
+
+
+def _channel(reader: AnyDriver, quantity: str, sources: dict[str, str]) -> ChannelDraft:
+    best, *others = sources
+    channel = ChannelDraft(quantity, {"source": best}, comments=[f"This is {sources[best]}."])
+    channel.comments += [f"Or: source = {toml(other)}  # {sources[other]}" for other in others]
+    channel.leave_blanks(reader.describe(best))
+    return channel

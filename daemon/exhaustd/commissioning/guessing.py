@@ -1,0 +1,92 @@
+"""Which quantity a column's header names. A doubt is reported, never settled."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from exhaustd.quantities import QUANTITIES
+from exhaustd.tables import Column
+from exhaustd.tables.columns import known_unit, split_name
+from exhaustd.units import Dimension
+
+_GAS = re.compile(r"x?(co2|o2|co|thc|hc|ch4|nox|no2|no)([hl]?(?:d|w|dry|wet)?\d?)")
+_NOT_A_MEASUREMENT = re.compile(
+    r"(?:set(?:point)?|sp|target|demand|cmd|commanded|limit|max|min|range|span|zero|status|state"
+    r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific)"
+)
+_NOT_EXHAUST = {"amb", "ambient", "intake", "inlet", "air", "egr", "dilution", "room"}
+_FILLERS = {"conc", "concentration", "dry", "wet", "raw", "exhaust", "engine", "mass", "measured"}
+
+# Each quantity's whole name, and what a name that may mean it holds; both without spaces.
+_NAMES = {
+    "lambda_sensor": (r"(lambda|λ)(sensor)?|uego", r"lambda|λ|uego"),
+    "fuel_return_flow": (r"fuelreturn(flow)?(rate)?|returnfuel(flow)?", r"fuel.*ret|ret.*fuel"),
+    "fuel_flow": (r"fuel(flow|rate|flowrate|consumption)", r"fuel|kraftstoff"),
+    "def_flow": (r"(def|adblue|urea)(flow|rate|flowrate|dosing)", r"adblue|urea"),
+    "exhaust_flow": (r"exh(aust)?(gas)?flow(rate)?", r"exh|abgas"),
+    "air_flow": (r"(intake|inlet)?airflow(rate)?|maf|massairflow", r"air|maf|luft"),
+    "engine_speed": (r"(eng(ine)?)?(speed|rpm)|drehzahl", r"rpm|speed|spd"),
+    "vehicle_speed": (r"(veh(icle)?|gps|wheel)?speed|velocity|vss", r"speed|spd"),
+    "torque": (r"(brake)?torque|drehmoment", r"torque|trq"),
+    "power": (r"(brake)?power|leistung", r"pow|pwr"),
+    "intake_h2o": (r"(abs(olute)?|ambient|intake)humidity|intakeh2o", r"hum"),
+    "humidity": (r"rel(ative)?(ambient)?humidity|humidity|rh", r"hum"),
+    "air_temperature": (r"(amb(ient)?|air|intakeair)temp(erature)?", r"amb"),
+    "air_pressure": (r"(amb(ient)?|air|baro(metric)?)pressure|baro(meter)?", r"amb|baro"),
+}
+
+
+class Guess(NamedTuple):
+    quantity: str
+    column: Column
+    is_sure: bool
+    """Whether the whole name says so, and not only a part of it."""
+
+
+def guess(column: Column) -> Guess | None:
+    stem, stated = split_name(column.name)
+    words = _words(stem if known_unit(stated) else column.name)
+    if column.is_time or any(map(_NOT_A_MEASUREMENT.fullmatch, words)):
+        return None
+    if gases := [match for word in words if (match := _GAS.fullmatch(word))]:
+        return _guess_gas(column, gases, words)
+    whole = "".join(words)
+    spellings = (whole, "".join(w for w in words if w not in _FILLERS), whole.replace("mass", ""))
+    fitting = [quantity for quantity in _NAMES if _fits(quantity, column)]
+    sure = [q for q in fitting if any(re.fullmatch(_NAMES[q][0], each) for each in spellings)]
+    if sure:
+        # "Speed" with no unit may be the engine's or the vehicle's.
+        return Guess(sure[0], column, len(sure) == 1)
+    has_unit = known_unit(column.unit) is not None
+    loose = (q for q in fitting if re.search(_NAMES[q][1], whole))
+    return next((Guess(q, column, False) for q in loose if has_unit or _is_flow(q, whole)), None)
+
+
+def _words(name: str) -> list[str]:
+    """ "CalCO2_dry" is cal, co2 and dry."""
+    name = re.sub("N[Oo]x", "NOX", unicodedata.normalize("NFKC", name))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z])", " ", name)
+    return re.findall(r"[^\W_]+", name.lower())
+
+
+def _is_flow(quantity: str, name: str) -> bool:
+    return quantity.endswith("_flow") and "flow" in name
+
+
+def _fits(quantity: str, column: Column) -> bool:
+    unit = known_unit(column.unit)
+    if unit and quantity == "intake_h2o" and unit.dimension is Dimension.FRACTION:
+        return unit.factor != 0.01  # humidity in % is relative
+    return unit is None or unit.dimension in QUANTITIES[quantity].dimensions
+
+
+def _guess_gas(column: Column, gases: list[re.Match[str]], words: list[str]) -> Guess | None:
+    quantity, suffix = gases[0].groups()
+    quantity = "thc" if quantity == "hc" else quantity
+    # "Col 1", "Now" and "No." are not gases.
+    is_word = (suffix or quantity == "no") and quantity.upper() not in column.name
+    if len(gases) > 1 or _NOT_EXHAUST.intersection(words) or not _fits(quantity, column):
+        return None
+    if is_word and quantity in ("co", "no") and not known_unit(column.unit):
+        return None
+    return Guess(quantity, column, not set(words) - _FILLERS - {gases[0][0]})
