@@ -20,10 +20,12 @@ ALERT_KINDS = {
     "absent": "A channel has given nothing usable through 15 minutes of running",
     "stale": "An instrument has gone silent",
     "fault": "An instrument reports a fault of its own",
+    "limit": "A field is beyond one of the config's [limits]",
     "store_unwritable": "The store cannot be written",
     "store_damaged": "The database was damaged and has been set aside",
     "history_dropped": "Samples were dropped before they were stored or delivered",
     "broker_refuses": "The broker refuses our topics",
+    "webhook_failing": "The webhook does not take our alerts",
     "config_rejected": "A reload found the config wrong, and the old one runs on",
 }
 """An alert about one channel or instrument is named like "frozen:co2" or "stale:bench"."""

@@ -1,6 +1,7 @@
 """Checks across a config's tables: channels that are useless or misleading without another."""
 
 from exhaustd.config.fuels import MAIN_FUEL
+from exhaustd.config.limits import check_limits
 from exhaustd.config.model import Config
 from exhaustd.config.source import Key
 from exhaustd.config.validation import Findings
@@ -20,6 +21,7 @@ def check_coherence(config: Config, findings: Findings) -> None:
         _check_without_fuel(config, findings)
     _check_corrections(config, findings)
     _check_nmhc(config, findings)
+    check_limits(config.settings.limits, config.channels, findings)
     if config.settings.sampling == "raw":
         for quantity in filter(config.has, ("dilute_flow", "dilution_h2o", "dilution_co2")):
             findings.add(_key_of(config, quantity), _ONLY_DILUTE)

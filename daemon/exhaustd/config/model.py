@@ -12,8 +12,10 @@ from exhaustd.config.assumptions import Assumption
 from exhaustd.config.channels import Channel
 from exhaustd.config.corrections import CorrectionSettings, EnergySettings
 from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel, FuelSettings
+from exhaustd.config.limits import LimitSettings
 from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
+from exhaustd.config.webhook import WebhookSettings
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
 
@@ -50,6 +52,8 @@ class TopSettings(Settings):
     corrections: CorrectionSettings = Field(default_factory=CorrectionSettings)
     energy: EnergySettings = Field(default_factory=EnergySettings)
     drift: DriftSettings = Field(default_factory=DriftSettings)
+    limits: dict[str, LimitSettings] = Field(default_factory=dict)
+    webhook: WebhookSettings | None = None
     mqtt: MqttSettings | None = None
     http: HttpSettings = Field(default_factory=HttpSettings)
     store: StoreSettings = Field(default_factory=StoreSettings)

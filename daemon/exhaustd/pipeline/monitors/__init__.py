@@ -9,6 +9,7 @@ from exhaustd.pipeline.align import Frames
 from exhaustd.pipeline.monitors.calibration import Calibration, GasCheck
 from exhaustd.pipeline.monitors.crosschecks import CrossChecks
 from exhaustd.pipeline.monitors.health import Health
+from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.verdict import RqWatch, Verdict
 from exhaustd.samples import Samples
@@ -23,14 +24,16 @@ class Monitors:
         self.health = Health(config, ticker)
         self._calibration = Calibration(config, ticker)
         self._crosschecks = CrossChecks(config, ticker)
+        self._limits = Limits(config)
         co2, o2 = config.first_source("co2"), config.first_source("o2")
         self._rq = RqWatch(config, ticker, co2, o2) if co2 and o2 else None
 
     def watch(self, samples: Samples, frames: Frames) -> tuple[list[Alert], list[GasCheck]]:
+        alerts = self._limits.watch(samples)
         ticks = self._ticker.gather(samples, frames)
         if ticks is None:
-            return [], []
-        alerts = [*self.health.watch(ticks), *self._crosschecks.watch(ticks)]
+            return _in_order(alerts), []
+        alerts += [*self.health.watch(ticks), *self._crosschecks.watch(ticks)]
         checks = self._calibration.watch(ticks)
         judged = []
         for check in checks:
@@ -39,7 +42,7 @@ class Monitors:
             judged.append((check, starts_baseline))
         if self._rq:
             alerts += self._rq.watch(ticks, judged)
-        return sorted(alerts, key=lambda alert: (alert.t_s, alert.name)), checks
+        return _in_order(alerts), checks
 
     def verdict(self) -> Verdict:
         if not self._rq:
@@ -57,16 +60,22 @@ class Monitors:
     def lasting_alerts(self) -> set[str]:
         """The alerts that stand and outlast a restart. The others are found again, or are over."""
         failed = {f"calibration:{which.split()[0]}" for which in self._calibration.failed}
-        return failed | (self._rq.lasting_alerts if self._rq else set())
+        return {*failed, *self._limits.standing} | (self._rq.lasting_alerts if self._rq else set())
 
     def snapshot(self) -> dict[str, Any]:
         rq = self._rq.snapshot() if self._rq else {}
-        return {"rq": rq, "failed_checks": sorted(self._calibration.failed)}
+        failed = sorted(self._calibration.failed)
+        return {"rq": rq, "failed_checks": failed, "limits": self._limits.standing}
 
     def restore(self, snapshot: dict[str, Any]) -> None:
         failed = snapshot["failed_checks"]
         self._calibration.failed = {
             which for which in failed if which.split()[0] in self._channel_keys
         }
+        self._limits.restore(snapshot.get("limits", {}))
         if self._rq:
             self._rq.restore(snapshot["rq"])
+
+
+def _in_order(alerts: list[Alert]) -> list[Alert]:
+    return sorted(alerts, key=lambda alert: (alert.t_s, alert.name))

@@ -1,0 +1,80 @@
+"""The user's own limits. They judge every sample, so that no tick averages a peak away."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from exhaustd.alerts import Alert, cleared
+from exhaustd.config import Config
+from exhaustd.config.limits import Limit, resolve_limit
+from exhaustd.pipeline.inferred_fuel import FuelInference
+from exhaustd.pipeline.monitors.series import Count, Latch
+from exhaustd.pipeline.solve import Solution
+from exhaustd.samples import Samples
+
+
+class _Watch:
+    def __init__(self, name: str, limit: Limit, rate_hz: float) -> None:
+        self.name = f"limit:{name}"
+        self.limit = limit
+        self.latch = Latch()
+        self._beyond = Count()
+        self._samples_needed = max(1, math.ceil(limit.for_s * rate_hz - 1e-9))
+
+    def watch(self, samples: Samples) -> Iterator[Alert]:
+        """An unknown value fails every comparison, so it neither counts nor resets the count."""
+        limit, values = self.limit, samples.columns[self.limit.field]
+        beyond = (values > limit.above) | (values < limit.below)
+        within = (values <= limit.above) & (values >= limit.below)
+        sets = beyond & (self._beyond.update(beyond, within) >= self._samples_needed)
+        margin = limit.hysteresis
+        resets = (values <= limit.above - margin) & (values >= limit.below + margin)
+        for index, active in self.latch.changes(sets, resets):
+            t_s = float(samples.columns["t_s"][index])
+            yield self._raised(t_s, float(values[index])) if active else cleared(self.name, t_s)
+
+    def _raised(self, t_s: float, value: float) -> Alert:
+        limit = self.limit
+        side, level = ("above", limit.above) if value > limit.above else ("below", limit.below)
+        unit = f" {limit.unit}".rstrip()
+        lasted = f", and has been out of limits for {limit.for_s:g} s" if limit.for_s else ""
+        message = f"{limit.field} is {value:.5g}{unit}, {side} {level:.5g}{unit}{lasted}."
+        evidence = {"field": limit.field, "value": value, "unit": limit.unit, side: level}
+        return Alert(self.name, True, t_s, message, evidence)
+
+
+class Limits:
+    def __init__(self, config: Config) -> None:
+        """Raises InputError for a limit that could never be raised."""
+        self._watches = []
+        for name, settings in config.settings.limits.items():
+            if settings.field not in _fields_with_values(config):
+                raise config.source.error(
+                    ["limits", name, "field"],
+                    f"These channels never give {settings.field}. Add those that it needs, or "
+                    "choose another field.",
+                )
+            limit = resolve_limit(settings, config.channels)
+            self._watches.append(_Watch(name, limit, config.settings.rate_hz))
+
+    def watch(self, samples: Samples) -> list[Alert]:
+        return [alert for each in self._watches for alert in each.watch(samples)]
+
+    @property
+    def standing(self) -> dict[str, str]:
+        """Each alert that stands, with the limit that raised it."""
+        return {each.name: repr(each.limit) for each in self._watches if each.latch.active}
+
+    def restore(self, standing: Mapping[str, str]) -> None:
+        """A limit that has been changed starts afresh."""
+        for each in self._watches:
+            each.latch.active = standing.get(each.name) == repr(each.limit)
+
+
+def _fields_with_values(config: Config) -> set[str]:
+    inference = FuelInference(config) if config.fuel_inferred else None
+    results = Solution(config, dict.fromkeys(config.channels, np.empty(0)), 0, inference).columns
+    has_odometer = "co2_g_s" in results or config.measures("fuel_total")
+    inputs = (channel.field for channel in config.channels)
+    return {"seq", "t_s", *results, *inputs, *["co2_total_g"] * has_odometer}
