@@ -269,6 +269,7 @@ FLAGS = {
     "engine_off": "The engine is not turning, or nothing flows through it",
     "no_fuel": "The metered fuel flow is zero or less, so it says nothing of exhaust flow",
     "no_combustion": "The gas holds too little carbon from fuel for RQ, lambda or Eq. -25",
+    "thin_gas": "Under 1 % of carbon from fuel, so RQ hangs on O2's last digits and on the water",
     "gas_impossible": "CO2 and O2 are both near zero, which is neither exhaust nor air",
     "no_solution": "The readings contradict each other, and the balance has no solution",
     "partial_balance": "A configured CO, THC or NOx reading is absent; the balance left it out",

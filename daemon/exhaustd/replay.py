@@ -14,6 +14,7 @@ from exhaustd.pipeline import Output, Pipeline
 
 _LONGEST_GAP_S = 31 * 86_400
 _JUST_AFTER_S = 2e-6
+_FEWEST_SLOW_SAMPLES = 100
 
 
 @dataclass
@@ -84,6 +85,12 @@ class Replay:
             for recording in self._recordings
         )
         yield from self.pipeline.flush(end_s - origin_s + _JUST_AFTER_S)
+        period_s = 1 / self.pipeline.config.settings.rate_hz
+        if period_s > 1 and self.pipeline.next_seq < _FEWEST_SLOW_SAMPLES:
+            self.notes.append(
+                f"The log lasts {end_s - origin_s:g} s and each sample counts for {period_s:g} s, "
+                "so the totals may be off by a sample. If its rows come faster, raise rate_hz."
+            )
 
     def _find_origin(self) -> float:
         """The first reading's stamp."""

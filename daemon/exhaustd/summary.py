@@ -1,5 +1,6 @@
 """What a run of samples comes to."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -22,6 +23,10 @@ class StreamedMedian:
     def add(self, values: Floats) -> None:
         steps = np.rint(np.clip(values[known(values)] / _RQ_STEP, 0, _RQ_STEPS))
         np.add.at(self._counts, steps.astype(np.intp), 1)
+
+    @property
+    def count(self) -> int:
+        return int(self._counts.sum())
 
     def median(self) -> float | None:
         below = self._counts.cumsum()
@@ -67,8 +72,18 @@ class Summary:
             "drift": asdict(self._pipeline.monitors.verdict()),
             "alerts": [asdict(episode) for episode in episodes(self._alerts)],
             "flagged_samples": dict(sorted(self._flagged.items())),
-            "notes": [*notes, self._blend_note()] if self._blend else notes,
+            "notes": [*notes, *self._own_notes()],
         }
+
+    def _own_notes(self) -> Iterator[str]:
+        if self._blend:
+            yield self._blend_note()
+        if self._flagged.get("thin_gas", 0) > self._rq.count / 2:
+            yield (
+                "The gas mostly holds under 1 % CO2, where 1 mmol/mol of error in its water moves "
+                "RQ by 2 % or more. RQ is only as good as dryer_h2o, or for wet readings "
+                "intake_h2o."
+            )
 
     def _blend_note(self) -> str:
         _, other = self._pipeline.config.fuels.values()

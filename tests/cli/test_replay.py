@@ -47,6 +47,11 @@ def test_a_file_on_the_command_line_is_found_from_the_working_folder(config, tmp
     assert "27.433 g" in done.stdout
 
 
+def test_a_rate_too_low_for_the_log_is_pointed_out(config):
+    config.write_text(CONFIG.replace("rate_hz = 1", "rate_hz = 0.01"))
+    assert "each sample counts for 100 s" in exhaustd_json("replay", config)["notes"][0]
+
+
 def test_two_files_meet_on_one_clock(config, tmp_path):
     config.write_text(CONFIG + SPEED)
     (tmp_path / "speed.csv").write_text("t,v\n" + "".join(f"{t},{t}\n" for t in range(105, 112)))

@@ -55,6 +55,7 @@ def test_natural_gas_hood(tmp_path):
     assert summary["rq_median"] == approx(0.505, abs=0.01)
     assert summary["rq_expected"] == 0.5
     assert summary["co2_g"] is None
+    assert "only as good as dryer_h2o" in summary["notes"][0]
     assert {row["co2_g_s"] for row in rows} == {""}
 
 

@@ -110,6 +110,7 @@ def test_a_decimal_mark_that_changes(tmp_path):
         (with_co2(1, header="CO2 [ppm]"), 'Set unit = "ppm"'),
         (with_co2(1, header="co2_ppm"), 'Set unit = "ppm"'),
         ("Time,CO2,Fuel\ns,%,kg/h\n0,1,2\n", 'Set unit = "kg/h"'),
+        ("CO2,Time,Fuel\n%,s,kg/h\n1,0,2\n", 'Set unit = "kg/h"'),
         ("Time,CO2,Fuel\ns,%,L/h\n0,1,2\n", 'Set unit = "L/h"'),
         ("Time,CO2,Fuel\ns,K,g/h\n0,1,2\n", "Check source"),
     ],

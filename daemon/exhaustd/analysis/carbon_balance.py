@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 from exhaustd.analysis.tally import Tally
+from exhaustd.chemistry.constants import CARBON_LIMIT_G_PER_KW, CARBON_LIMIT_G_PER_KWH
 
 _RELATIVE_LIMIT = 0.020
-_LIMIT_G_PER_KW = 0.007
-_LIMIT_G_PER_KWH = 0.31
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,12 @@ def carbon_errors(tally: Tally, max_power_kw: float | None) -> list[CarbonError]
             "Relative error", "%", 100 * error_g / tally.carbon_in_g, 100 * _RELATIVE_LIMIT
         ),
         CarbonError(
-            "Absolute error", "g", error_g, max_power_kw and _LIMIT_G_PER_KW * max_power_kw
+            "Absolute error", "g", error_g, max_power_kw and CARBON_LIMIT_G_PER_KW * max_power_kw
         ),
         CarbonError(
             "Error rate",
             "g/h",
             3600 * error_g / tally.carbon_s,
-            max_power_kw and _LIMIT_G_PER_KWH * max_power_kw,
+            max_power_kw and CARBON_LIMIT_G_PER_KWH * max_power_kw,
         ),
     ]

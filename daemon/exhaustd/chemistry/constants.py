@@ -41,3 +41,7 @@ WATER_GAS_K = 3.5
 LEAST_COMBUSTION_CO2 = 100e-6
 """Eq. 1065.655-4 divides by the CO2 from combustion, which is zero at fuel cut. 1065.650(a) allows
 truncation to help convergence; this floor is ours."""
+
+CARBON_LIMIT_G_PER_KW = 0.007
+CARBON_LIMIT_G_PER_KWH = 0.31
+"""Per maximum power. A carbon balance passes within either, or its relative limit (1065.543)."""

@@ -8,25 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from exhaustd.config.assumptions import resolve_assumptions
+from exhaustd.config.blanks import refuse_blanks
+from exhaustd.config.captured import with_capture
 from exhaustd.config.channels import Channel, resolve_channel
 from exhaustd.config.coherence import check_coherence
-from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel, resolve_fuel
+from exhaustd.config.fuels import MAIN_FUEL, UNDECLARED_FUEL, ConfiguredFuel, resolve_fuel
 from exhaustd.config.model import Config, Instrument, TopSettings, check_name
 from exhaustd.config.profiles import apply_profile
 from exhaustd.config.source import Source
 from exhaustd.config.validation import Findings, KeyedError, about
+from exhaustd.instruments.captures.files import Capture, is_capture
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
 
 
 def load_config(path: Path, recording: Path | None = None) -> Config:
-    """`recording` replaces the config's one file. Raises InputError."""
+    """`recording` replaces the config's one file, or is a capture. Raises InputError."""
     return parse_config(Source.read(path), recording)
 
 
 def parse_config(source: Source, recording: Path | None = None) -> Config:
     findings = Findings(source)
-    settings = findings.validate(TopSettings, source.parse())
+    written = source.parse()
+    refuse_blanks(written, findings)
+    settings = findings.validate(TopSettings, written)
     findings.raise_any()
     assert settings is not None
 
@@ -34,7 +39,8 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     findings.raise_any()
     assumptions = resolve_assumptions(settings.assume, fuels, findings)
     tables = settings.instruments
-    if recording is not None:
+    capture = Capture.read(recording) if recording and is_capture(recording) else None
+    if recording and not capture:
         tables = _with_recording(tables, recording, findings)
     instruments = {}
     for name, table in tables.items():
@@ -45,6 +51,8 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
                     name, driver, _channels(name, driver, fuels, findings)
                 )
     findings.raise_any()
+    if capture:
+        instruments = with_capture(instruments, capture)
 
     config = Config(source, settings, fuels, _ranked(instruments, findings), assumptions)
     check_coherence(config, findings)
@@ -55,9 +63,12 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
 def _fuels(settings: TopSettings, findings: Findings) -> dict[str, ConfiguredFuel]:
     fuels = {}
     with findings.at("fuel"):
-        if settings.fuel is None:
-            raise ValueError('The fuel is missing. Add a [fuel] table with preset = "diesel".')
-        fuels[MAIN_FUEL] = resolve_fuel(settings.fuel)
+        if settings.fuel is None and settings.fuels:
+            raise ValueError(
+                "[fuels.NAME] is for further fuels, and the first is missing. "
+                f"Rename [fuels.{next(iter(settings.fuels))}] to [fuel]."
+            )
+        fuels[MAIN_FUEL] = UNDECLARED_FUEL if settings.fuel is None else resolve_fuel(settings.fuel)
     for name, fuel in settings.fuels.items():
         with findings.at("fuels", name):
             if not re.fullmatch(r"[a-z][a-z0-9_]*", name):

@@ -22,6 +22,7 @@ from exhaustd.pipeline.inputs import Inputs, first_known_gas
 # does an analyzer that sends zeros.
 _LEAST_CO2_O2_CO = 0.02
 _MINOR_GASES = frozenset({"co", "thc", "no", "no2"})
+_THIN_CCOMB_DRY = 0.01
 _LEAN_O2 = 0.02
 _LEAN_LAMBDA = 2.0
 
@@ -68,6 +69,7 @@ def analyse(
     flags = {
         "no_solution": known(gases["co2"].value) & ~solved,
         "no_combustion": solved & ~burning,
+        "thin_gas": known(rq) & (floats(balance.ccomb_dry) < _THIN_CCOMB_DRY),
         "partial_balance": solved & np.any(list(absent.values()), axis=0),
     }
     return Analysis(balance, only(carbon_complete, rq), burning, carbon_complete, flags)

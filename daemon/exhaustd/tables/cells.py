@@ -105,4 +105,6 @@ def content(text: str) -> Content:
 
 def is_comment(first_cell: str) -> bool:
     text = first_cell.lstrip()
+    if text.rstrip() == "%":  # the first cell of a unit row
+        return False
     return text.startswith(("#", "//", "%")) and (text == "#" or content(text) is Content.TEXT)

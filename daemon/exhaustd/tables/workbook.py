@@ -39,7 +39,7 @@ def _sheets(path: Path) -> Iterator[dict[str, Any]]:
     try:
         import openpyxl
     except ImportError:
-        problem = 'Reading a workbook needs an extra: pip install "exhaustd[xlsx]".'
+        problem = 'Reading a workbook needs an extra: in the project, pip install ".[xlsx]".'
         raise refusal(path, None, problem) from None
     with path.open("rb") as file:
         with _guarded(path):

@@ -8,7 +8,11 @@ import numpy as np
 
 from exhaustd.alerts import Alert
 from exhaustd.arrays import Bools, Floats, known
-from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
+from exhaustd.chemistry.constants import (
+    AIR_O2_PLUS_CO2,
+    CARBON_LIMIT_G_PER_KW,
+    CARBON_LIMIT_G_PER_KWH,
+)
 from exhaustd.config import Config
 from exhaustd.pipeline.monitors.series import Spread, median
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
@@ -20,9 +24,6 @@ _CHUNK_S = 20
 _CHUNKS = 18
 _CLEAR = 0.7
 
-# 1065.543(b)(2): an interval passes on any one of the three limits.
-_CARBON_G_PER_KW = 0.007
-_CARBON_G_PER_KWH = 0.31
 # Judged anew every few minutes for months, a rig just inside the limit would cross it by noise.
 _CARBON_NOISE_SHARE = 0.005
 
@@ -97,9 +98,9 @@ class CrossChecks:
             scores = [error_g_s / check.second / (settings.carbon_limit_percent / 100)]
             if settings.max_power_kw:
                 scores.append(
-                    error_g_s * check.duration_s / _CARBON_G_PER_KW / settings.max_power_kw
+                    error_g_s * check.duration_s / CARBON_LIMIT_G_PER_KW / settings.max_power_kw
                 )
-                scores.append(error_g_s * 3600 / _CARBON_G_PER_KWH / settings.max_power_kw)
+                scores.append(error_g_s * 3600 / CARBON_LIMIT_G_PER_KWH / settings.max_power_kw)
             if not check.changes(min(scores)):
                 continue
             error_percent = 100 * (check.recent_ratio - 1)

@@ -43,7 +43,7 @@ def _open(path: Path) -> Any:
         from asammdf import MDF
     except ImportError:
         raise UnreadableError(
-            "Reading MDF4 needs an extra package: pip install 'exhaustd[mdf]'"
+            'Reading MDF4 needs an extra: in the project, pip install ".[mdf]".'
         ) from None
     logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # It logs what it then raises.
     # An MDF object that failed to open prints a traceback as it is collected.
