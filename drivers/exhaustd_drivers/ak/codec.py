@@ -23,6 +23,10 @@ ERRORS = {
 }
 CALIBRATION_GASES = {"SNGA": Status.ZERO, "SEGA": Status.SPAN}
 _NOT_SAMPLING = {"SSPL", "STBY", "SPAU", "SRES", "SATK", "SNAB", "SPAB", "SLIN"}
+_GASES = {"SMGA", *CALIBRATION_GASES}
+_CALIBRATING = {"SATK", *CALIBRATION_GASES}
+_DEAD = {"#", "NA"}
+_WHOLE_SYSTEM = ("K0", "KV")
 
 _BODY = re.compile(rb"(.)([A-Z0-9?]{4})((?:[ \r\n][ -~\r\n]*)?)", re.DOTALL)
 _CHANNEL = re.compile(r"K(?:[0-9]+|V)")
@@ -96,7 +100,8 @@ class ReplyReader:
 
 def _error_in(data: Sequence[str]) -> str | None:
     """An error word stands alone or after a channel. Among values, it marks only its own place."""
-    if len(data) <= 2 or all(word in ERRORS or _CHANNEL.fullmatch(word) for word in data):
+    after_bare_channel = len(data) == 2 and data[0].isdigit()
+    if after_bare_channel or all(word in ERRORS or _CHANNEL.fullmatch(word) for word in data):
         return next((word for word in data if word in ERRORS), None)
     return None
 
@@ -112,25 +117,28 @@ def value_at(data: Sequence[str], field: int, after: str | None) -> tuple[float,
 
 def state_of(data: Sequence[str], channel: str, sampling_state: str) -> Status:
     """What a state reply says about one channel, or about all together if it is not listed."""
-    sections: dict[str, set[str]] = {"": set()}
-    words = sections[""]
+    system: set[str] = set()
+    analyzers: dict[str, set[str]] = {}
+    words = system
     for word in data:
         if _CHANNEL.fullmatch(word):
-            words = sections.setdefault(word, set())
+            words = system if word in _WHOLE_SYSTEM else analyzers.setdefault(word, set())
         else:
             words.add(word)
-    analyzers = [words for name, words in sections.items() if name not in ("", "K0", "KV")]
-    if channel in sections and channel not in ("", "K0"):
-        analyzers = [sections[channel]]
-    states = {_state(words, sampling_state) for words in analyzers or [set(data)]}
-    return states.pop() if len(states) == 1 else Status.NOT_SAMPLING
+    concerned = [analyzers[channel]] if channel in analyzers else [*analyzers.values()] or [system]
+    # A dead channel marks its own value, and says nothing about the gas in the others.
+    states = {_state(words, sampling_state) for words in concerned if not words <= _DEAD}
+    if not states:
+        return Status.INVALID if any("#" in words for words in concerned) else Status.NOT_SAMPLING
+    if len(states) > 1 or (Status.OK in states and system & _CALIBRATING):
+        return Status.NOT_SAMPLING
+    return states.pop()
 
 
 def _state(words: set[str], sampling_state: str) -> Status:
     wanted = set(sampling_state.split())
-    if "#" in words:
-        return Status.INVALID
-    if words & _NOT_SAMPLING - wanted:
+    # Several gases are those of several channels, with nothing to say which has which.
+    if words & _NOT_SAMPLING - wanted or len(words & _GASES) > 1:
         return Status.NOT_SAMPLING
     for code, status in CALIBRATION_GASES.items():
         if code in words:

@@ -24,7 +24,8 @@ class AkDriver(Driver[AkSettings]):
             while True:
                 for analyzer in bench.analyzers:
                     reports = await bench.poll(analyzer)
-                    yield [*reports, *watch.changes([*bench.faults(), *poller.faults()])]
+                    faults = [*bench.faults(), *poller.faults()]
+                    yield [*reports, *watch.changes(faults, in_doubt=poller.is_failing)]
                 await poller.next_cycle()
 
 
@@ -36,6 +37,7 @@ class _Analyzer:
     channels: dict[str, AkChannel] = field(default_factory=dict)
     state: Reply | None = None
     explained: bool = False
+    has_given_state: bool = False
 
 
 class _Bench:
@@ -44,6 +46,7 @@ class _Bench:
     def __init__(self, settings: AkSettings, poller: Poller) -> None:
         self._settings = settings
         self._poller = poller
+        self._shared_request = f"{settings.rules.state_code} K0"
         self._digits: dict[str, int] = {}
         self._faults_due = False
         self._fault_words: tuple[str, ...] = ()
@@ -55,19 +58,16 @@ class _Bench:
 
     async def poll(self, analyzer: _Analyzer) -> list[Report]:
         before = analyzer.state or await self._read_state(analyzer)
-        if before is None:
+        if before is None and not self._may_share_state(analyzer):
             return []
         sources = dict.fromkeys(channel.source for channel in analyzer.channels.values())
         answers = {source: await self._ask(source) for source in sources}
-        # Without the state, these values would be lost too: it is worth a second try.
-        after = await self._read_state(analyzer) or await self._read_state(analyzer)
-        analyzer.state = after
-        if after is None:
-            return []
         has_values = any(answer and not answer.reply.error for answer in answers.values())
-        if has_values and after.error in _NO_SUCH_REQUEST and self._settings.state is None:
-            # The channel is there, so this bench keeps one state for all its channels.
-            analyzer.state_request = f"{self._settings.rules.state_code} K0"
+        if before is None and not has_values:
+            return []
+        after = analyzer.state = await self._read_state_after(analyzer, has_values)
+        if before is None or after is None:
+            return []
         await self._read_faults()
         reports: list[Report] = [*self._explain_state(analyzer, after)]
         for name, channel in analyzer.channels.items():
@@ -77,6 +77,26 @@ class _Bench:
                 status = state if status is Status.OK else status
                 reports.append(Reading(name, answer.t_s, value, status))
         return reports
+
+    def _may_share_state(self, analyzer: _Analyzer) -> bool:
+        """A channel that has once given its own state is never judged by the whole bench's."""
+        is_default = self._settings.state is None and not analyzer.has_given_state
+        return is_default and analyzer.state_request != self._shared_request
+
+    async def _read_state_after(self, analyzer: _Analyzer, has_values: bool) -> Reply | None:
+        own_request = analyzer.state_request or ""
+        on_trial = has_values and self._may_share_state(analyzer)
+        if on_trial:
+            self._poller.forget(own_request)
+        # Without the state, the values would be lost too: it is worth a second try.
+        state = await self._read_state(analyzer) or await self._read_state(analyzer)
+        lacks_state = state is None or state.error in _NO_SUCH_REQUEST or not state.data
+        if on_trial and lacks_state and not analyzer.has_given_state:
+            # The channel is there, so this bench keeps one state for all its channels.
+            self._poller.forget(own_request)
+            analyzer.state_request = self._shared_request
+            return None
+        return state
 
     async def _ask(self, request: str, advice: str = "Check the source.") -> Answer[Reply] | None:
         code, *words = request.split()
@@ -99,6 +119,8 @@ class _Bench:
             return Reply(0, (), None)
         advice = "Set `state` to the request that gives its state, or to false if it has none."
         answer = await self._ask(analyzer.state_request, advice)
+        if answer and answer.reply.data and not answer.reply.error:
+            analyzer.has_given_state = True
         return answer.reply if answer else None
 
     async def _read_faults(self) -> None:

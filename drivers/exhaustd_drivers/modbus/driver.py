@@ -52,7 +52,8 @@ class ModbusDriver(Driver[ModbusSettings]):
                 cells = await scanner.scan()
                 readings = [reading for each in decoders if (reading := each.decode(cells))]
                 faults = [fault for each in decoders for fault in each.faults]
-                yield [*readings, *watch.changes([*faults, *poller.faults()])]
+                faults += poller.faults()
+                yield [*readings, *watch.changes(faults, in_doubt=poller.is_failing)]
                 await poller.next_cycle()
 
 

@@ -63,7 +63,10 @@ class FaultWatch:
     def __init__(self) -> None:
         self._reported: Faults | None = None
 
-    def changes(self, messages: list[str]) -> list[Faults]:
+    def changes(self, messages: list[str], *, in_doubt: bool = False) -> list[Faults]:
+        """While `in_doubt`, a new connection does not clear the faults of the one before."""
+        if in_doubt and not messages and self._reported is None:
+            return []
         faults = Faults(tuple(dict.fromkeys(messages)))
         changed, self._reported = faults != self._reported, faults
         return [faults] if changed else []
@@ -114,9 +117,8 @@ class Poller:
         self._reply_overdue = answer is None and not self._numbered
         if answer is None:
             advice = explain_silence(self._settings, heard, self._also_check)
-            self._count(
-                trouble, f'No reply to "{name}" in {self._settings.timeout_s:g} s: {advice}'
-            )
+            waited = f"{self._settings.timeout_s:g} s (timeout_s)"
+            self._count(trouble, f'No reply to "{name}" in {waited}: {advice}')
             if trouble.count >= PATIENCE:
                 trouble.rests_until_s = loop_time_s() + REST_S
         elif reason := refusal(answer.reply):
@@ -154,6 +156,15 @@ class Poller:
             if (reply := reader(data)) is not None:
                 return Answer(reply, self._clock.now_s()), heard
         return None, heard
+
+    @property
+    def is_failing(self) -> bool:
+        """Whether the latest request failed."""
+        return bool(self._failures)
+
+    def forget(self, name: str) -> None:
+        """A request's failures so far are no fault, and no reason to let it rest."""
+        self._troubles.pop(name, None)
 
     def faults(self) -> list[str]:
         """The requests that keep failing."""

@@ -55,10 +55,21 @@ async def test_readings_beside_a_change_of_state_are_not_exhaust():
     assert set(re.findall(rb"\x02.(....)", script.received)) == {b"ASTZ", b"AKON"}
 
 
-async def test_a_bench_with_one_state_for_all_channels():
-    script = analyzer({"ASTZ K1": "ASTZ 0 K1 NA", "ASTZ K0": SAMPLING, "AKON K1": "AKON 0 5"})
-    async with running(AkDriver, ONE, script) as run:
-        assert await run.values("co2") == [5]
+@pytest.mark.parametrize("own_state", ["ASTZ 0 K1 NA", "???? 0", "ASTZ 0", ""])
+async def test_a_bench_with_one_state_for_all_channels(own_state):
+    script = analyzer({"ASTZ K1": own_state, "ASTZ K0": SAMPLING, "AKON K1": "AKON 0 5"})
+    async with running(AkDriver, ONE | {"timeout_s": 0.5}, script) as run:
+        assert await run.values("co2", "co2") == [5, 5]
+    assert not any(r.messages for r in run.reports if isinstance(r, Faults))
+
+
+async def test_a_channel_with_its_own_state_is_never_judged_by_the_whole_bench():
+    zero = "ASTZ 0 SREM SNGA"
+    states = [zero, "ASTZ 0 K1 NA", "", "", zero]
+    script = analyzer({"ASTZ K1": states, "ASTZ K0": SAMPLING, "AKON K1": "AKON 0 0"})
+    async with running(AkDriver, ONE | {"timeout_s": 0.5}, script) as run:
+        await run.reading("co2", Status.ZERO)
+    assert b"K0" not in script.received
 
 
 async def test_an_unknown_state_is_explained_and_configurable():

@@ -10,7 +10,7 @@ from pymodbus import FramerType
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from exhaustd.instruments import InstrumentError, Status
+from exhaustd.instruments import Faults, InstrumentError, Status
 from exhaustd_drivers.modbus.driver import ModbusDriver
 from exhaustd_drivers.modbus.simulator import ModbusSimulator
 from support.needs import program
@@ -111,6 +111,8 @@ async def test_nothing_but_refusals_is_an_error():
     async with against_pymodbus(meter(source="holding 9"), [0]) as run:
         with pytest.raises(InstrumentError, match="exception 2, illegal address"):
             await run.to_failure()
+        # An all-clear at each reconnection would raise and clear the alert for ever.
+        assert Faults(()) not in run.reports
 
 
 @each_framing
