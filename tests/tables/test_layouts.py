@@ -133,6 +133,9 @@ SAME_PLACES = {
 }
 OTHER_PLACES = {
     "pandas index": text(f",{HEADER}", *each("{n},{},{},{}")),
+    "every line numbered": text(
+        *(f"{n},{row}" for n, row in enumerate(["Cell 3", HEADER, "s,%,g/h", *ROWS]))
+    ),
     "r row names": text('"Time" "CO2" "Fuel"', *each('"{n}" {} {} {}')),
     "reversed": text("Fuel,CO2,Time", *each("{2},{1},{0}")),
     "labels first": text(f"Mode,{HEADER}", *each("Max,{},{},{}"), "Total,33,213,14472"),

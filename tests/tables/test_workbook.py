@@ -65,5 +65,5 @@ def test_sheets(tmp_path):
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     path = workbook(tmp_path, data=[HEADER, [0, 1, 2]])
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"exhaustd\[xlsx\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[xlsx\]"'):
         read_file(path)

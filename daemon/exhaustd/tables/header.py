@@ -118,6 +118,14 @@ def _is_unit_row(row: Row, share: float) -> bool:
     return sum(map(is_unit, filled)) > share * len(filled) and not is_statistic
 
 
+def _is_numbered_heading(row: Row, wanted: Sequence[str]) -> bool:
+    """A row of names or units behind a number or stamp, as when every line has been given one."""
+    words = row.contents[1:]
+    if words.count(Content.TEXT) < 2 or any(kind in VALUES for kind in words):
+        return False
+    return _is_unit_row(row, 0.5) or any(columns_named(name, row.cells) for name in wanted)
+
+
 def _choose_header(others: list[Row], typical: Row, wanted: Sequence[str]) -> Row | None:
     indexes = [i for i, kind in enumerate(typical.contents) if kind in VALUES]
 
@@ -209,7 +217,7 @@ def find_layout(
             f"{quote(rows[0].text)}. If the file has data, set header_line, delimiter or encoding.",
         )
     indexes = [i for i, kind in enumerate(typical.contents) if kind in VALUES]
-    data = [row for row in rows if _is_data(row, indexes)]
+    data = [row for row in rows if _is_data(row, indexes) and not _is_numbered_heading(row, wanted)]
     data_lines = {row.line for row in data}
     others = [row for row in rows if row.line not in data_lines]
     header = rows[0] if header_line else _choose_header(others, typical, wanted)

@@ -176,7 +176,7 @@ def test_a_file_that_cannot_be_used_is_explained(content, message, tmp_path):
 
 def test_mdf_without_its_extra_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "asammdf", None)
-    with pytest.raises(InputError, match=r"exhaustd\[mdf\]"):
+    with pytest.raises(InputError, match=r'pip install "\.\[mdf\]"'):
         replay(candump(tmp_path, ["MDF     4.11"]))
 
 
@@ -264,3 +264,24 @@ def test_two_buses_are_never_mixed(tmp_path):
     assert list(replay(path, file_bus="can1")["fuel"].value) == [2, 2]
     with pytest.raises(InputError, match='no bus "can7"'):
         replay(path, file_bus="can7")
+
+
+@pytest.mark.parametrize(
+    "stamp",
+    [
+        lambda t_s, step_s: f"{t_s:010.6f}",
+        lambda t_s, step_s: f"{step_s:010.6f}",
+        lambda t_s, step_s: f"2024-03-15 10:00:{t_s:09.6f}",
+    ],
+    ids=["-tz", "-td", "-tA"],
+)
+def test_each_kind_of_stamp_on_the_screen_of_candump(stamp, tmp_path):
+    lines = []
+    for n in range(1, 50):
+        lines += [
+            f" ({stamp(n / 10 - 0.03, 0.07)})  can0  123   [0]  remote request",
+            f" ({stamp(n / 10, 0.03)})  can0  18FEF200   [8]  14 00 FF FF FF FF FF FF",
+        ]
+    result = replay(candump(tmp_path, lines))
+    assert np.diff(result["fuel"].t_s) == pytest.approx([0.1] * 48, abs=1e-5)
+    assert result.notes == ""
