@@ -11,7 +11,7 @@ from exhaustd.errors import InputError
 from exhaustd.instruments import Driver, Frame, Note, PortSettings, Reading
 from exhaustd.instruments.captures.events import Event, Kind, format_event, parse_event
 from exhaustd.testing import BusServer, PortServer, replay_capture
-from support.benches import command, command_json, served, simulator_of, write_config
+from support.commissioning import command, command_json, served, simulator_of, write_config
 from support.processes import EXHAUSTD, Process, wait_for
 from support.serial_bench import seeded
 

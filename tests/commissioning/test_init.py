@@ -10,7 +10,7 @@ from exhaustd.config.profiles import load_profile
 from exhaustd.errors import InputError
 from exhaustd.instruments.plugins import profile_files
 from exhaustd.tables import Column
-from support.benches import command, command_json
+from support.commissioning import command, command_json
 from support.needs import real_data
 
 USUAL = {"preset": "diesel", "density": "835 g/L", "basis": "dry", "port": "COM3"}

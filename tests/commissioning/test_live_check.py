@@ -9,8 +9,8 @@ from exhaustd.commissioning.wire_mistakes import explain_bytes
 from exhaustd.errors import InputError
 from exhaustd.instruments import PortSettings, Status
 from exhaustd.testing import BusServer, PortServer
-from support.benches import FUEL, command, command_json, served, simulator_of, write_config
 from support.can_bench import Node
+from support.commissioning import FUEL, command, command_json, served, simulator_of, write_config
 from support.serial_bench import Script
 
 METER = """driver = "modbus"
@@ -159,3 +159,15 @@ def test_unreadable_secrets_are_advice(tmp_path):
     config.write_text(config.read_text().replace(FUEL, f'{FUEL}{mqtt}http.token_file = "token"\n'))
     advice = " ".join(command_json("check", config)["advice"])
     assert all(str(tmp_path / name) in advice for name in ("word", "ca.pem", "token"))
+
+
+@pytest.mark.parametrize("reply", [b"#9999", b"K1 NA"])
+def test_a_value_that_the_instrument_disowns_is_not_blamed_on_the_unit(tmp_path, reply):
+    replies = {
+        b" ASTZ K1\x03": b"\x02 ASTZ 0 SMGA\x03",
+        b" AKON K1\x03": b"\x02 AKON 0 %b\x03" % reply,
+    }
+    with served(PortServer, Script(replies), pty_path=tmp_path / "tty"):
+        verdict = check(configured(tmp_path, BENCH, unit="%"), "--duration", "2")
+    assert "refuses it, or marks it" in verdict["said"]
+    assert "ppm" not in verdict["said"]

@@ -41,10 +41,15 @@ def is_usable(channel: Channel, readings: Sequence[Reading]) -> bool:
 
 def explain_values(look: Look, channel: Channel) -> str | None:
     readings = look.readings[channel.name]
-    values = _values(readings)
+    values = _values(r for r in readings if r.status == Status.OK or _has_order(look, channel))
     if not values or _mostly_sense(channel, values):
         if is_usable(channel, readings):
             return _percent_taken_for_ppm(channel, max(values, default=0.0))
+        if readings[-1].status == Status.INVALID:
+            return (
+                f'{channel.name} is "invalid": the instrument refuses it, or marks it as missing, '
+                "faulty or out of range. Check its source and the instrument's display."
+            )
         state = Status(readings[-1].status).name.lower().replace("_", " ")
         return f'{channel.name} is "{state}". It is used once the instrument is measuring.'
     absurd = next(value for value in reversed(values) if not makes_sense(channel, value))
@@ -75,10 +80,12 @@ def _percent_taken_for_ppm(channel: Channel, highest: float) -> str | None:
     return None
 
 
+def _has_order(look: Look, channel: Channel) -> bool:
+    return hasattr(look.instrument.driver.settings.channels[channel.name], "order")
+
+
 def _other_orders(look: Look, channel: Channel) -> Iterator[str]:
-    if not (
-        look.traffic and hasattr(look.instrument.driver.settings.channels[channel.name], "order")
-    ):
+    if not (look.traffic and _has_order(look, channel)):
         return
     sensible = {
         order: values[-1]

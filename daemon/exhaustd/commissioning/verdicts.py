@@ -18,11 +18,12 @@ _RAW_BYTES = 240
 
 def verdict_on(look: Look) -> dict[str, Any]:
     channels = look.instrument.channels
+    problems = [*look.failures, *look.messages, *filter(None, _explanations(look))]
     return {
         "usable": any(is_usable(c, look.readings.get(name, ())) for name, c in channels.items()),
         "raw": _raw_frames(look) if look.identifiers else _raw_bytes(look),
         "channels": {name: _channel(look, channel) for name, channel in channels.items()},
-        "problems": [*look.failures, *look.messages, *filter(None, _explanations(look))],
+        "problems": list(dict.fromkeys(problems)),
     }
 
 
