@@ -17,6 +17,8 @@ ALERT_KINDS = {
     "frozen": "A channel repeats one value exactly",
     "pinned": "A channel sits at the top of its range",
     "impossible": "A channel reads what no working instrument can",
+    "contradicted": "The other instruments rule a channel's reading out",
+    "no_flow": "The analyzers see exhaust while the only flow reads zero",
     "absent": "A channel has given nothing usable through 15 minutes of running",
     "stale": "An instrument has gone silent",
     "fault": "An instrument reports a fault of its own",

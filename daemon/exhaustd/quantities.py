@@ -34,7 +34,7 @@ def _gas(meaning: str, example_unit: str, lowest: float, highest: float) -> Quan
 
 def _fluid_flow(meaning: str) -> Quantity:
     dimensions = (Dimension.MASS_FLOW, Dimension.VOLUME_FLOW)
-    return Quantity(Kind.FLUID_FLOW, dimensions, "kg/h", meaning, (-1e3, 1e4))
+    return Quantity(Kind.FLUID_FLOW, dimensions, "kg/h", meaning, (-100, 1e4))
 
 
 def _gas_flow(meaning: str) -> Quantity:

@@ -235,6 +235,12 @@ def test_absent_co_spoils_only_what_it_could_hide_in():
     assert lean["flags"] == rich["flags"] == ["co_invalid", "partial_balance"]
 
 
+def test_rich_gas_with_no_co_channel_is_not_taken_for_lean():
+    sample = solved(gases(RICH, "co2", "o2") | {"fuel_flow": RICH.fuel_g_s})
+    assert sample["exhaust_mol_s"] is sample["lambda"] is None
+    assert sample["flags"] == ["maybe_rich"]
+
+
 def test_power_from_torque_is_the_example_of_1065_650():
     sample = solved({"engine_speed": 1800.2, "torque": 177.23})
     assert sample["brake_power_kw"] == approx(33.41, abs=0.005)

@@ -14,6 +14,7 @@ from exhaustd.quantities import QUANTITIES
 _US = 1_000_000
 _LEAST_MAX_AGE_US = 1 * _US
 _FIRST_MAX_AGE_US = 10 * _US
+_MOST_OVER_RANGE = 2
 _PERIODS_HELD = 3
 _PERIODS_REMEMBERED = 6
 
@@ -30,8 +31,9 @@ class State:
     ZERO = Status.ZERO.value
     SPAN = Status.SPAN.value
     IMPOSSIBLE = 5
-    STALE = 6
-    MISSING = 7
+    CONTRADICTED = 6
+    STALE = 7
+    MISSING = 8
 
 
 STATE_NAMES = {code: name.lower() for name, code in vars(State).items() if name.isupper()}
@@ -58,6 +60,9 @@ class Track:
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
         self._lowest, self._highest = QUANTITIES[channel.quantity].possible
+        if channel.full_scale:
+            self._lowest = max(self._lowest, -_MOST_OVER_RANGE * channel.full_scale)
+            self._highest = min(self._highest, _MOST_OVER_RANGE * channel.full_scale)
         self._t_us: Ints = np.empty(0, dtype=np.int64)
         self._value: Floats = np.empty(0)
         self._state: Codes = np.empty(0, dtype=np.uint8)

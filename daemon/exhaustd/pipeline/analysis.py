@@ -10,6 +10,7 @@ from exhaustd.chemistry import (
     Balance,
     Concentration,
     Fuel,
+    o2_from_balance,
     rq_from_balance,
     solve_balance,
     split_nox,
@@ -23,6 +24,8 @@ from exhaustd.pipeline.inputs import Inputs, first_known_gas
 _LEAST_CO2_O2_CO = 0.02
 _MINOR_GASES = frozenset({"co", "thc", "no", "no2"})
 _THIN_CCOMB_DRY = 0.01
+# A rich mixture's CO2 is low, which without its CO the balance takes for excess air.
+_USED_UP_O2, _UNEXPLAINED_O2 = 0.005, 0.015
 _LEAN_O2 = 0.02
 _LEAN_LAMBDA = 2.0
 
@@ -33,7 +36,7 @@ class Analysis:
     rq: Floats
     burning: Bools
     carbon_complete: Bools
-    """False where an absent CO reading may hide much of the carbon."""
+    """False where CO that is not read may hide much of the carbon."""
     flags: dict[str, Bools]
 
 
@@ -66,13 +69,19 @@ def analyse(
             lean |= gases["o2"].value > _LEAN_O2
         carbon_complete = ~absent["co"] | lean
     rq = rq_from_balance(balance, gases["o2"]) if "o2" in gases else np.nan
+    rq = only(carbon_complete, rq)
+    maybe_rich = np.zeros_like(solved)
+    if "o2" in gases and "co" not in gases:
+        unused_o2 = floats(o2_from_balance(balance))
+        maybe_rich = (gases["o2"].value < _USED_UP_O2) & (unused_o2 > _UNEXPLAINED_O2)
     flags = {
+        "maybe_rich": maybe_rich,
         "no_solution": known(gases["co2"].value) & ~solved,
         "no_combustion": solved & ~burning,
         "thin_gas": known(rq) & (floats(balance.ccomb_dry) < _THIN_CCOMB_DRY),
         "partial_balance": solved & np.any(list(absent.values()), axis=0),
     }
-    return Analysis(balance, only(carbon_complete, rq), burning, carbon_complete, flags)
+    return Analysis(balance, rq, burning, carbon_complete & ~maybe_rich, flags)
 
 
 def _minor_gases(gases: dict[str, Concentration], no2_share: float) -> dict[str, Concentration]:

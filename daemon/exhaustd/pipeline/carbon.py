@@ -7,6 +7,7 @@ from exhaustd.chemistry import MOLAR_MASS_G_MOL
 from exhaustd.fields import CO2_METHODS
 from exhaustd.pipeline.flows import choose_method
 from exhaustd.pipeline.situation import Results, Situation, carried
+from exhaustd.pipeline.witnesses import FUELLED_G_S
 
 
 class Carbon:
@@ -29,7 +30,10 @@ class Carbon:
         if fuelling.fuel_g_s is not None:
             fuel_g_s = otherwise(fuelling.fuel_g_s, fuel_g_s)
         # Two witnesses to a stopped engine outweigh a meter's noise, or a fan that still blows.
-        idle = now.stopped & now.flags.get("no_combustion", False) & known(co2_mol_s)
+        stopped = now.stopped
+        if fuelling.fuel_g_s is not None and now.is_raw:
+            stopped = stopped | (np.abs(fuelling.fuel_g_s) < FUELLED_G_S)
+        idle = stopped & now.flags.get("no_combustion", False) & known(co2_mol_s)
         self.fuel_g_s = floats(np.where(idle, 0.0, fuel_g_s))
         self.results["co2_g_s"] = np.where(idle, 0.0, co2_mol_s * MOLAR_MASS_G_MOL["CO2"])
         self.results["co2_method"] = method

@@ -15,6 +15,7 @@ from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.odometer import Odometer
 from exhaustd.pipeline.solve import Solution
+from exhaustd.pipeline.witnesses import Witnesses
 from exhaustd.quantities import QUANTITIES
 from exhaustd.samples import Samples
 
@@ -51,6 +52,7 @@ class Pipeline:
         }
         self.odometer = Odometer(config, self.results)
         self.monitors = Monitors(config)
+        self._witnesses = Witnesses(config)
         self._aligner = Aligner(config.channels, config.settings.rate_hz)
 
     def add(self, channel: Channel, series: Series) -> None:
@@ -76,6 +78,8 @@ class Pipeline:
 
     def _make(self, count: int) -> Output:
         t_s, frames = self._aligner.take(count)
+        testimony = self._witnesses.hear(frames, count)
+        frames = testimony.frames
         values = {channel: aligned.value for channel, aligned in frames.items()}
         solution = Solution(self.config, values, count, self._inference)
         made = solution.columns | {channel.field: column for channel, column in values.items()}
@@ -84,11 +88,12 @@ class Pipeline:
         columns = {n: made[n] if n in made else np.full(count, np.nan) for n in self.fields}
 
         flags = solution.flags | _channel_flags(frames)
+        flags["exhaust_without_flow"] = testimony.exhaust_without_flow
         uncovered = self.odometer.count(columns)
         if "co2_g_s" in self.results:
             flags["uncovered"] = uncovered
         samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if some(f)})
-        return Output(samples, *self.monitors.watch(samples, frames))
+        return Output(samples, *self.monitors.watch(samples, testimony))
 
 
 def _input_field(channel: Channel) -> Field:

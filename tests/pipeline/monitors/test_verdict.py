@@ -70,6 +70,27 @@ def test_a_fixed_o2_offset_makes_no_change_of_load_look_like_drift():
     assert run.alerts_named("rq_drift") == []
 
 
+def test_a_slow_sweep_of_load_with_unequal_lags_raises_nothing():
+    def swept(lag_s):
+        phi = 0.4 + 0.25 * np.sin((np.arange(3600) - lag_s) / 100)
+        return gas(*((1, 1 / each) for each in phi))
+
+    assert run_of(swept(0) | {"o2": swept(2)["o2"]}).alerts == []
+
+
+@pytest.mark.parametrize(("step", "wander"), [(0.001, 0.0002), (0.001, 0.00005), (1e-6, 0.0005)])
+def test_a_coarse_or_noisy_bench_raises_nothing_and_is_still_watched(step, wander):
+    chance = np.random.default_rng(0)
+    readings = gas(*[(300, 5), (300, 3), (300, 2), (300, 1.5)] * 4)
+    readings["co2"][3600:] *= 1.06
+    for name in ("co2", "o2"):
+        kernel = 0.95 ** np.arange(200) * (1 - 0.95**2) ** 0.5
+        noise = np.convolve(chance.normal(0, wander, 4999), kernel, mode="valid")
+        readings[name] = np.round((readings[name] + noise) / step) * step
+    alarms = run_of(readings).alerts_named("rq_drift")
+    assert 3600 < alarms[0].t_s < 4500
+
+
 def test_a_frozen_baseline_does_not_absorb_a_creep_of_days():
     readings = gas((200_000, 2))
     readings["co2"] *= 1 + np.linspace(0, 0.02, 200_000)

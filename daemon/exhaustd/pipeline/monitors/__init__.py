@@ -5,13 +5,13 @@ from typing import Any
 
 from exhaustd.alerts import Alert
 from exhaustd.config import Config
-from exhaustd.pipeline.align import Frames
 from exhaustd.pipeline.monitors.calibration import Calibration, GasCheck
 from exhaustd.pipeline.monitors.crosschecks import CrossChecks
 from exhaustd.pipeline.monitors.health import Health
 from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.verdict import RqWatch, Verdict
+from exhaustd.pipeline.witnesses import Testimony
 from exhaustd.samples import Samples
 
 __all__ = ["GasCheck", "Monitors", "Verdict"]
@@ -28,9 +28,9 @@ class Monitors:
         co2, o2 = config.first_source("co2"), config.first_source("o2")
         self._rq = RqWatch(config, ticker, co2, o2) if co2 and o2 else None
 
-    def watch(self, samples: Samples, frames: Frames) -> tuple[list[Alert], list[GasCheck]]:
+    def watch(self, samples: Samples, testimony: Testimony) -> tuple[list[Alert], list[GasCheck]]:
         alerts = self._limits.watch(samples)
-        ticks = self._ticker.gather(samples, frames)
+        ticks = self._ticker.gather(samples, testimony)
         if ticks is None:
             return _in_order(alerts), []
         alerts += [*self.health.watch(ticks), *self._crosschecks.watch(ticks)]

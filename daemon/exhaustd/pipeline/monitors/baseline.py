@@ -12,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.series import median
 
 _BAND_RATIO = 1.25
 _BAND_WIDTH = math.log(_BAND_RATIO)
+_LEAN_O2 = 0.03
+_MOST_LAG_ERROR = 0.015
 CHUNK_S = 10
 _CHUNKS_TO_USE = 9
 _CHUNKS_TO_FREEZE = 60
@@ -51,16 +53,19 @@ class Baseline:
         self._ticks_per_chunk = ticks_per_chunk
         self.chunks: dict[int, list[Point]] = {}
         self._anchors: dict[int, Point] = {}
+        self._strays: dict[int, list[float]] = {}
         self._gathering: defaultdict[int, list[Point]] = defaultdict(list)
         self._expectations: dict[int, Expectation] = {}
         self.air: Point | None = None
         """What plain air read."""
+        self.wander = 0.0
+        """One standard deviation of `o2_excess` times `carbon`, in lean gas: this rig's noise."""
         self.progress = 0.0
         """It can be used from 1 on."""
 
     def learn(self, point: Point) -> None:
         band = band_of(point.carbon)
-        if len(self.chunks.get(band, ())) >= _CHUNKS_TO_FREEZE:
+        if len(self.chunks.get(band, ())) >= _CHUNKS_TO_FREEZE or point.lag_error > _MOST_LAG_ERROR:
             return
         gathered = self._gathering[band]
         gathered.append(point)
@@ -72,6 +77,10 @@ class Baseline:
         self.chunks.setdefault(band, []).append(chunk)
         self._anchors[band] = median_point(self.chunks[band])
         self._expectations.clear()
+        anchor, chunks = self._anchors[band], self.chunks[band]
+        if anchor.o2 > _LEAN_O2 and len(chunks) > 2:
+            self._strays[band] = [abs(c.o2_excess - anchor.o2_excess) * c.carbon for c in chunks]
+            self.wander = 1.5 * median([s for strays in self._strays.values() for s in strays])
         self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_USE, 1.0)
 
     def anchors(self) -> list[Point]:
@@ -98,7 +107,9 @@ class Baseline:
         filled = np.array([len(self.chunks[each]) for each in bands]) / _CHUNKS_TO_USE
         noise = (_LEARNING_ERROR**2 + (_LEARNING_ERROR_PER_CARBON * lean) ** 2) / filled**0.5
         covariance = _RIG_ERROR**2 + _RIG_ERROR_PER_CARBON**2 * np.outer(lean, lean)
-        covariance += np.diag(_CURVATURE**2 + noise)
+        # Rounding is the same all through a steady load, so no length of learning averages it out.
+        rounding = np.nan_to_num([anchor.rounding for anchor in anchors]) / 2
+        covariance += np.diag(_CURVATURE**2 + noise + rounding**2)
         weights = np.linalg.solve(covariance, [anchor.o2_excess for anchor in anchors])
 
         level_share = _RIG_ERROR**2 + _CURVATURE**2 * (bands == band)

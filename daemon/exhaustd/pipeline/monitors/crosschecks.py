@@ -14,9 +14,9 @@ from exhaustd.chemistry.constants import (
     CARBON_LIMIT_G_PER_KWH,
 )
 from exhaustd.config import Config
-from exhaustd.pipeline.monitors.series import Spread, median
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.series import Spread, median
 
 _STEADY_S = 6
 _STEADY_SHARE = 0.08

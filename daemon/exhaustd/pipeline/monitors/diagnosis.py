@@ -19,8 +19,8 @@ from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.baseline import Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes
-from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.series import median
 
 _AS_GOOD_WITHIN = 5.0  # of chi-square: odds of 12 to 1
 _NO_SIZE_TO_TUNE = 5.0  # a cause that fits with no size to tune is that much likelier
@@ -208,7 +208,11 @@ def _band_clues(now: Point, baseline: Baseline | None) -> _Clues:
     model_doubt = 0.02 * (now.o2_excess - healthy.o2_excess)
     doubt = unknown._replace(
         o2_excess=math.hypot(
-            doubts.rq, doubts.rq_per_carbon / now.carbon, baseline_doubt, model_doubt
+            doubts.rq,
+            doubts.rq_per_carbon / now.carbon,
+            baseline_doubt,
+            model_doubt,
+            (now.lag_error + now.rounding) / 3,
         ),
         carbon_ratio=math.hypot(doubts.carbon_ratio, doubts.air_co2 / now.carbon),
         lambda_ratio=math.hypot(doubts.lambda_ratio, doubts.air_co2 / now.carbon),

@@ -11,10 +11,10 @@ from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
-from exhaustd.pipeline.monitors.series import median
 from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.trend import Trend
+from exhaustd.pipeline.series import median
 
 _WINDOW_S = 60
 _JUDGE_EVERY_S = 5
@@ -22,9 +22,9 @@ _EVIDENCE_S = 900
 _REWORD_EVERY_S = 120
 _QUIET, _CLEAR, _CLEAR_OF_THEORY = 0.5, 0.6, 0.75  # shares of a limit
 # A fault may show at one load only, so health at another load takes this long to clear it.
-_CLEAR_ANYWHERE_S = 900
+_CLEAR_ANYWHERE_S = 1800
 _SAME_LOAD_RATIO = 1.5
-_DOUBTS_IN_LIMIT = 2.5
+_DOUBTS_IN_LIMIT, _WANDERS_IN_LIMIT = 2.5, 3.5
 _OFF_THEORY = 0.05
 _CLEANER_CO2 = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
@@ -77,6 +77,8 @@ class Drift:
         self._checks: dict[tuple[Channel, str], GasCheck] = {}
         self._named: list[str] = []
         self._began_t_s = -math.inf
+        self._showing: list[Point] = []
+        """The last ticks that were beyond a limit."""
 
     def reset(self, t_s: float) -> list[Alert]:
         """Start a new baseline."""
@@ -107,7 +109,7 @@ class Drift:
             if not self.alarm:
                 self.baseline.learn(point)
         else:
-            healthy, limit = self._allowed(point.carbon)
+            healthy, limit = self._allowed(point)
             score = (healthy - point.o2_excess) / (1 + healthy) / limit
             if (
                 len(window) == window.maxlen
@@ -142,13 +144,15 @@ class Drift:
         rq = now.rq_expected / (1 + now.o2_excess)
         if self.baseline.progress < 1:
             return Comparison(rq, None, None)
-        healthy, limit = self._allowed(now.carbon)
+        healthy, limit = self._allowed(now)
         return Comparison(rq, now.rq_expected / (1 + healthy), 100 * limit)
 
-    def _allowed(self, carbon: float) -> tuple[float, float]:
-        healthy, doubt = self.baseline.expect(carbon)
-        limit = math.hypot(self._limit, _WANDER_PER_CARBON / carbon, _DOUBTS_IN_LIMIT * doubt)
-        return healthy, limit
+    def _allowed(self, point: Point) -> tuple[float, float]:
+        """The healthy `o2_excess` at a point's load, and how far from it the alarm stands."""
+        healthy, doubt = self.baseline.expect(point.carbon)
+        wander = max(_WANDER_PER_CARBON, _WANDERS_IN_LIMIT * self.baseline.wander) / point.carbon
+        doubts = (wander, _DOUBTS_IN_LIMIT * doubt, point.lag_error, point.rounding)
+        return healthy, math.hypot(self._limit, *doubts)
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
         # A tick from before there was a baseline is part of it, and so scores zero.
@@ -164,8 +168,12 @@ class Drift:
         to_learn, self._to_learn = self._to_learn, []
         if beyond_limit or theory_score > 1:
             self.alarm_carbon, self._healthy_ticks = carbon, 0
-            if not self.alarm:
-                yield from self._raise("baseline" if beyond_limit else "theory", t_s)
+            # The window's older half may be from before the fault.
+            showing = [scored.point for scored in self._window][-(self._window_ticks // 2) :]
+            was_raised, self.alarm = self.alarm, "baseline" if beyond_limit else "theory"
+            self._showing = showing
+            if not was_raised:
+                yield from self._raise(t_s)
         elif self.alarm and abs(score) < _CLEAR and theory_score < _CLEAR_OF_THEORY:
             yield from self._clear_if_shown(carbon, t_s)
         elif not self.alarm and abs(score) < _QUIET:
@@ -188,13 +196,12 @@ class Drift:
         if not self.baseline.air and air and air.t_s < self._window[0].point.t_s:
             self.baseline.air = air
 
-    def _raise(self, against: Literal["baseline", "theory"], t_s: float) -> Iterator[Alert]:
-        self.alarm, self._named = against, []
+    def _raise(self, t_s: float) -> Iterator[Alert]:
+        self._named = []
         if self.baseline.progress < 1:
             self.baseline = Baseline(self._ticker.count(CHUNK_S))
-        # The window's older half may be from before the fault.
         self._points.clear()
-        self._points.extend(s.point for s in list(self._window)[-(self._window_ticks // 2) :])
+        self._points.extend(self._showing)
         self._began_t_s = self._points[0].t_s
         yield from self.trend.stop(t_s)
         yield from self._reword(t_s)
@@ -210,7 +217,8 @@ class Drift:
     def _reword(self, t_s: float) -> Iterator[Alert]:
         """Diagnose with all the evidence so far, and speak if the causes named have changed."""
         self._since_worded = 0
-        if self._healthy_ticks:
+        in_evidence = self._showing and self._showing[0].t_s >= self._points[0].t_s
+        if self._healthy_ticks or not in_evidence:
             return
         since_s = self._began_t_s
         evidence = Evidence(
@@ -220,7 +228,7 @@ class Drift:
         )
         baseline = self.baseline if self.alarm == "baseline" else None
         fits = self._diagnosis.fits(evidence, baseline)
-        now = median_point(list(self._points)[-(self._window_ticks // 2) :])
+        now = median_point(self._showing)
         compared = self._compare(now)
         reference = compared.baseline_rq if baseline and compared.baseline_rq else now.rq_expected
         shift_percent = 100 * (compared.rq / reference - 1)

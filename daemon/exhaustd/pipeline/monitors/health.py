@@ -8,9 +8,10 @@ from exhaustd.alerts import Alert, cleared
 from exhaustd.arrays import Bools
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.align import STATE_NAMES, State
-from exhaustd.pipeline.monitors.series import Count, Latch
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.series import Count, Latch
 
+_KINDS = ("impossible", "contradicted", "absent", "pinned", "frozen")
 _SILENT_S = 10
 _ABSENT_S = 900
 _PINNED_S = 10
@@ -20,7 +21,7 @@ _NOISY_S = 60
 _FROZEN_AFTER_NOISE_S = 60
 # A coarse or slow one may hold still honestly, so the engine must be seen to change meanwhile.
 _FROZEN_S = 600
-_ENGINE_CHANGE = 0.3
+_ENGINE_CHANGE, _WITNESSED_S = 0.3, 60
 _LIVELY = ("co2", "o2", "fuel_flow", "air_flow", "exhaust_flow", "engine_speed")
 _CAN_FREEZE = (*_LIVELY[:-1], "co", "thc", "nox", "no", "dilute_flow", "lambda_sensor")
 _STOICHIOMETRIC_O2 = 0.01
@@ -31,10 +32,10 @@ class ChannelHealth:
         self._channel = channel
         self._ticker = ticker
         self._witnesses = [witness for witness in witnesses if witness != channel]
-        self._latches = {name: Latch() for name in ("impossible", "absent", "pinned", "frozen")}
+        self._latches = {name: Latch() for name in _KINDS}
         self._possible, self._absent, self._over, self._under = Count(), Count(), Count(), Count()
         self._same, self._changing, self._since_noisy = Count(), Count(), Count(1 << 40)
-        self._witnessed = Count()
+        self._witnessed, self._agreed = Count(), Count()
         self._last = np.nan
         self._witness_at_change = dict.fromkeys(self._witnesses, np.nan)
 
@@ -43,10 +44,14 @@ class ChannelHealth:
         state, value = ticks.state[channel], ticks.reading(channel)
 
         impossible = state == State.IMPOSSIBLE
-        usable = state == State.OK
+        contradicted, usable = state == State.CONTRADICTED, state == State.OK
         changes = {
+            "contradicted": (contradicted, self._agreed.update(~contradicted) >= count(_CLEAN_S)),
             "impossible": (impossible, self._possible.update(~impossible) >= count(_CLEAN_S)),
-            "absent": (self._absent.update(ticks.running, usable) >= count(_ABSENT_S), usable),
+            "absent": (
+                self._absent.update(ticks.running & ~contradicted, usable) >= count(_ABSENT_S),
+                usable,
+            ),
         }
         over = np.zeros(len(ticks), dtype=bool)
         if channel.full_scale is not None:
@@ -82,7 +87,9 @@ class ChannelHealth:
         )
         frozen = after_noise
         if self._channel.quantity in _LIVELY:
-            witnessed = self._witnessed.update(self._engine_changed(ticks, same), ~same) > 0
+            witnessed = self._witnessed.update(self._engine_changed(ticks, same), ~same) >= count(
+                _WITNESSED_S
+            )
             if self._channel.quantity == "o2":
                 witnessed &= value > _STOICHIOMETRIC_O2
             frozen = after_noise | (witnessed & (still_for >= count(_FROZEN_S, least=10)))
@@ -108,6 +115,8 @@ class ChannelHealth:
         return {
             "impossible": f"{label} reads {value}, which no working instrument can. Such readings "
             "are kept out of every result. Check the instrument, and the channel's unit.",
+            "contradicted": f"{label} reads {value}, which the other instruments rule out. It is "
+            "kept out of every result while that lasts. Check the instrument, and each unit.",
             "absent": f"{label} has given nothing usable through {_ABSENT_S // 60} minutes of "
             f"running; it is {STATE_NAMES[state].replace('_', ' ')}. Check the instrument's state "
             "and the channel's source.",
@@ -126,6 +135,7 @@ class Health:
         self._channels = [ChannelHealth(channel, witnesses, ticker) for channel in config.channels]
         self._silent = {name: (Count(), Latch()) for name in config.instruments}
         self._nitrogen, self._not_nitrogen = Latch(), Count()
+        self._no_flow = Latch()
         self.asleep: set[str] = set()
         """The instruments whose silence is expected."""
 
@@ -140,6 +150,14 @@ class Health:
             for index, active in latch.changes(long, ~silent):
                 message = f"{name} has sent nothing for {_SILENT_S} s. Check its power and cable."
                 yield Alert(f"stale:{name}", active, float(ticks.t_s[index]), message)
+
+        no_flow = ticks.flags["exhaust_without_flow"]
+        for index, active in self._no_flow.changes(no_flow, ~no_flow):
+            message = (
+                "The analyzers have seen exhaust for minutes while the flow reads zero. If the "
+                "engine is running, the flow meter has failed and the odometer stands still."
+            )
+            yield Alert("no_flow", active, float(ticks.t_s[index]), message)
 
         nitrogen = ticks.flags["gas_impossible"]
         clean = self._not_nitrogen.update(~nitrogen) >= self._ticker.count(_CLEAN_S)

@@ -9,7 +9,7 @@ from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Config
 from exhaustd.config.limits import Limit, resolve_limit
 from exhaustd.pipeline.inferred_fuel import FuelInference
-from exhaustd.pipeline.monitors.series import Count, Latch
+from exhaustd.pipeline.series import Count, Latch
 from exhaustd.pipeline.solve import Solution
 from exhaustd.samples import Samples
 

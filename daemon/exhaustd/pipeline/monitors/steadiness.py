@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import Codes, Floats, known
+from exhaustd.arrays import Codes, Floats, floats, known
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Config
 from exhaustd.pipeline.align import State
-from exhaustd.pipeline.monitors.series import Spread
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.series import Change, Count, Spread
 
 # Analyzers differ in response time, so RQ is wrong whenever the gas is changing.
 _STEADY_S = 5
@@ -18,6 +18,9 @@ _STEADY_AIR_S = 3  # short enough for a fuel cut
 _STEADY_SHARE = 0.02
 _STEADY_FLOOR = 0.0006
 _O2_NOISE_SHARE = 0.01  # in lean gas O2's noise is large beside CO2's, which shows any change
+_UNEQUAL_LAG_S = 4
+_RAMP_S = 20
+_COARSE_STEP = 0.001
 _LEAST_CARBON = 0.002
 _AIRY_O2, _AIRY_CO2, _AIR_O2_SLACK = 0.19, 0.01, 0.0015
 # Without a CO analyzer a rich mixture looks like a CO2 reading that is too low.
@@ -67,6 +70,10 @@ class Point(NamedTuple):
     """Carbon out over carbon in. NaN without a second flow."""
     lambda_ratio: float
     """The balance's lambda over the sensor's. NaN without one."""
+    lag_error: float = 0.0
+    """What a slow ramp may do to RQ, as a share, through the analyzers' unequal lags."""
+    rounding: float = 0.0
+    """What readings in steps of 0.1 % may do to it."""
 
 
 class Steadiness:
@@ -77,6 +84,13 @@ class Steadiness:
         self._typical_rq = None if config.fuel_known else float(config.fuel.composition.rq)
         window, air_window = (ticker.count(s, least=2) for s in (_STEADY_S, _STEADY_AIR_S))
         self._co2_spread, self._o2_spread = Spread(window), Spread(window)
+        self._changes = [
+            (Change(ticks - 1), (ticks - 1) * ticker.period_s)
+            for ticks in (window, ticker.count(_RAMP_S, least=2))
+        ]
+        self._steps = {
+            channel: (Count(), Count()) for channel in self._analyzers if channel.rank == 1
+        }
         self._air_co2_spread, self._air_o2_spread = Spread(air_window), Spread(air_window)
 
     def _rq_expected(self, ticks: Ticks) -> Floats:
@@ -133,5 +147,23 @@ class Steadiness:
                 rq_expected,
                 means["carbon_out_g_s"] / means["carbon_in_g_s"],
                 means["lambda"] / ticks.reading(self._lambda_sensor),
+                _UNEQUAL_LAG_S * self._ramp_per_s(ticks) / means["ccomb_dry_mol_mol"],
+                _COARSE_STEP * self._coarse_gases(ticks) ** 0.5 / means["ccomb_dry_mol_mol"],
             ]
         return np.stack(columns, axis=1)
+
+    def _ramp_per_s(self, ticks: Ticks) -> Floats:
+        """Noise shows only over the short span, and a step just past only over the long one."""
+        co2 = ticks.means["co2_dry_mol_mol"]
+        short, long = (np.abs(change.update(co2)) / span_s for change, span_s in self._changes)
+        return floats(np.fmin(short, long))
+
+    def _coarse_gases(self, ticks: Ticks) -> Floats:
+        """How many of CO2 and O2 have mostly been whole steps, as a garage bench gives them."""
+        coarse, never = np.zeros(len(ticks)), np.zeros(len(ticks), dtype=bool)
+        for channel, (whole, read) in self._steps.items():
+            steps = ticks.reading(channel) / _COARSE_STEP
+            counts = ticks.running & (steps > 1)
+            is_whole = counts & (np.abs(steps - np.rint(steps)) < 1e-4)
+            coarse += 2 * whole.update(is_whole, never) > read.update(counts, never)
+        return coarse

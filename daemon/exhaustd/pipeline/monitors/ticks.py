@@ -12,8 +12,8 @@ import numpy as np
 from exhaustd.arrays import Bools, Codes, Floats, floats, known
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.config import Channel
-from exhaustd.pipeline.align import Frames
-from exhaustd.pipeline.monitors.series import Count
+from exhaustd.pipeline.series import Count
+from exhaustd.pipeline.witnesses import Testimony
 from exhaustd.samples import Samples
 
 _COLUMNS = (
@@ -21,7 +21,7 @@ _COLUMNS = (
     *("ccomb_dry_mol_mol", "co2_dry_mol_mol", "o2_dry_mol_mol"),
     *("o2_wet_mol_mol", "o2_predicted_mol_mol"),
 )
-_FLAGS = ("engine_off", "no_fuel", "gas_impossible")
+_FLAGS = ("engine_off", "no_fuel", "gas_impossible", "exhaust_without_flow")
 _BURNT_O2 = 0.19
 # A cold engine's CO2 reads low for about 90 s, and a stop of unknown cause may have cooled it.
 _COLD_AFTER_S = 60
@@ -65,14 +65,16 @@ class Ticker:
         """How many ticks last this long."""
         return max(least, math.ceil(duration_s / self.period_s - 1e-9))
 
-    def gather(self, samples: Samples, frames: Frames) -> Ticks | None:
+    def gather(self, samples: Samples, testimony: Testimony) -> Ticks | None:
         """The ticks that these samples complete."""
+        frames = testimony.frames
         rows = [
             samples.columns["t_s"],
             *(samples.get(name) for name in _COLUMNS),
             *(frames[channel].shown for channel in self._channels),
             *(samples.flag(name) for name in _FLAGS),
             *(frames[channel].state for channel in self._channels),
+            testimony.running,
         ]
         self._waiting.append(np.array(rows, dtype=np.float64))
         waiting = sum(block.shape[1] for block in self._waiting)
@@ -91,10 +93,10 @@ class Ticker:
         shown = {channel: next(mean) for channel in self._channels}
         flags = {name: next(highest) > 0 for name in _FLAGS}
         state = {channel: next(highest).astype(np.uint8) for channel in self._channels}
-        # The gas outranks the meter, which without a cutoff shows noise while the engine is off.
+        # The gas outranks a small fuel flow, which may be a meter's noise with the engine off.
         carbon = means["ccomb_dry_mol_mol"]
         burning = np.where(known(carbon), carbon > LEAST_CCOMB_DRY, means["fuel_g_s"] > 0)
-        burning |= means["o2_dry_mol_mol"] < _BURNT_O2
+        burning |= (means["o2_dry_mol_mol"] < _BURNT_O2) | (next(highest) > 0)
         running = burning & ~flags["engine_off"]
         cold = self._stopped.update(~running) > self.count(_COLD_AFTER_S)
         warm = self._warming.update(running, cold) > self.count(_WARM_UP_S)

@@ -13,9 +13,9 @@ from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.drift import Drift
-from exhaustd.pipeline.monitors.series import Count, Latch
 from exhaustd.pipeline.monitors.steadiness import AIR, REASONS, STEADY, Condition, Point, Steadiness
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.series import Count, Latch
 
 _VERDICT_LASTS_S = 120
 _UNSEEN_S = 1800
@@ -177,7 +177,7 @@ def _saved(point: Point) -> dict[str, float]:
 
 
 def _loaded(saved: dict[str, float]) -> Point:
-    return Point(*(saved.get(name, math.nan) for name in Point._fields))
+    return Point(**dict.fromkeys(Point._fields, math.nan) | saved)
 
 
 def _identity(config: Config, co2: Channel, o2: Channel) -> str:

@@ -1,10 +1,10 @@
-"""Running judgements of a series of ticks, which come out the same however it is cut."""
+"""Running judgements of a series of samples or ticks, which come out the same however it is cut."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, Ints, some
+from exhaustd.arrays import Bools, Floats, Ints, floats, some
 
 
 def median(values: Sequence[float]) -> float:
@@ -44,6 +44,18 @@ class Spread:
         windows = np.array([joined[lag : lag + len(values)] for lag in range(self._ticks)])
         spread: Floats = windows.max(axis=0) - windows.min(axis=0)
         return spread
+
+
+class Change:
+    """The difference from a few ticks before."""
+
+    def __init__(self, ticks: int) -> None:
+        self._earlier = np.full(ticks, np.nan)
+
+    def update(self, values: Floats) -> Floats:
+        joined = np.concatenate([self._earlier, values])
+        self._earlier = joined[len(values) :]
+        return floats(values - joined[: len(values)])
 
 
 class Latch:
