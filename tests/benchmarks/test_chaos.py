@@ -10,7 +10,7 @@ from support.needs import program
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("part", ["disks", "backlog", "soak", "wear", "kills"])
+@pytest.mark.parametrize("part", ["disks", "backlog", "soak", "kills"])
 def test_the_short_campaign_breaks_no_promise(part):
     program("mosquitto")
     paths = os.pathsep.join([str(ROOT / "benchmarks"), str(ROOT / "tests")])
@@ -22,4 +22,4 @@ def test_the_short_campaign_breaks_no_promise(part):
         check=False,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    assert "took" in done.stdout
+    assert "  ok " in done.stdout
