@@ -12,8 +12,10 @@ from exhaustd.errors import InputError
 from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
 from exhaustd.live.status import is_progressing, status_of
+from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.publish.broker import tls_context
 from exhaustd.publish.mqtt import MqttPublisher
+from exhaustd.publish.webhook import Webhook
 from exhaustd.tasks import cancel, first_of
 from exhaustd.web.api import make_app
 from exhaustd.web.server import serve
@@ -42,10 +44,20 @@ def check_runnable(config: Config) -> None:
             tls_context(mqtt)
     except ValueError as error:
         raise config.source.error([table], str(error)) from None
+    _webhook_url(config)
+    Limits(config)
 
 
-def _reread(old: Config) -> tuple[Config, str | None]:
-    """The config as its file now stands, and its token. Raises InputError."""
+def _webhook_url(config: Config) -> str | None:
+    """Raises InputError."""
+    try:
+        return config.settings.webhook.secret_url() if config.settings.webhook else None
+    except ValueError as error:
+        raise config.source.error(["webhook"], str(error)) from None
+
+
+def _reread(old: Config) -> tuple[Config, str | None, str | None]:
+    """The config as its file now stands, its token and its webhook's URL. Raises InputError."""
     config = load_config(old.source.path)
     check_runnable(config)
     for key, changed in (
@@ -54,7 +66,7 @@ def _reread(old: Config) -> tuple[Config, str | None]:
     ):
         if changed:
             raise config.source.error(key, "A reload cannot change this. Restart exhaustd.")
-    return config, config.settings.http.token()
+    return config, config.settings.http.token(), _webhook_url(config)
 
 
 class Service:
@@ -64,6 +76,7 @@ class Service:
         self._token = station.config.settings.http.token()
         self._stop, self._reload = asyncio.Event(), asyncio.Event()
         self._mqtt: tuple[MqttPublisher, asyncio.Task[None]] | None = None
+        self._webhook: tuple[Webhook, asyncio.Task[None]] | None = None
 
     @classmethod
     @asynccontextmanager
@@ -78,9 +91,11 @@ class Service:
             app = make_app(service.station, lambda: service._token)
             service.url = await stack.enter_async_context(serve(app, config.settings.http.listen))
             service.station.start()
+            stack.push_async_callback(service._set_webhook, None)
             stack.push_async_callback(service._stop_mqtt)
             stack.push_async_callback(service.station.stop)
             service._start_mqtt()
+            await service._set_webhook(_webhook_url(config))
             yield service
 
     def stop(self) -> None:
@@ -110,13 +125,14 @@ class Service:
             self._reload.clear()
             posix.notify_systemd("RELOADING=1")
             try:
-                config, self._token = await asyncio.to_thread(_reread, self.station.config)
+                config, self._token, url = await asyncio.to_thread(_reread, self.station.config)
             except Exception as error:  # a plug-in's own too: none may end the old config's run
                 reason = error if isinstance(error, InputError) else repr(error)
                 message = f"The new config was rejected, and the old one runs on. {reason}"
                 self.station.board.post("config_rejected", self.station.clock.wall_s(), message)
             else:
                 await self._change_to(config)
+                await self._set_webhook(url)
             posix.notify_systemd("READY=1")
 
     async def _change_to(self, config: Config) -> None:
@@ -146,6 +162,20 @@ class Service:
             await cancel([task])
             self.station.listeners.remove(publisher)
             self._mqtt = None
+
+    async def _set_webhook(self, url: str | None) -> None:
+        if self._webhook and url:
+            self._webhook[0].change_url(url)
+        elif url:
+            webhook = Webhook(self.station, url)
+            self.station.listeners.append(webhook)
+            self._webhook = webhook, asyncio.create_task(webhook.run())
+        elif self._webhook:
+            webhook, task = self._webhook
+            await webhook.leave()
+            await cancel([task])
+            self.station.listeners.remove(webhook)
+            self._webhook = None
 
     async def _keep_notifying(self) -> None:
         """systemd's watchdog is fed only while the pipeline advances."""
