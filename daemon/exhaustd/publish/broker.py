@@ -11,12 +11,14 @@ import math
 import socket
 import ssl
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from exhaustd.config.service import MqttSettings
@@ -69,9 +71,28 @@ def tls_context(settings: MqttSettings) -> ssl.SSLContext | None:
     return context
 
 
+class Inbox(NamedTuple):
+    """Takes every message as it comes, retained ones too, with no queue between."""
+
+    take: Callable[[MQTTMessage], None]
+    most_bytes: int
+    """An MQTT 5 broker withholds what is larger."""
+
+    def properties(self) -> Properties:
+        properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+        properties.MaximumPacketSize = self.most_bytes
+        return properties
+
+
 class Client(aiomqtt.Client):
     def __init__(
-        self, settings: MqttSettings, identifier: str, will: aiomqtt.Will, *, version_5: bool
+        self,
+        settings: MqttSettings,
+        identifier: str,
+        will: aiomqtt.Will | None,
+        inbox: Inbox | None,
+        *,
+        version_5: bool,
     ) -> None:
         """Raises ValueError if a secret or a certificate cannot be read."""
         versions = aiomqtt.ProtocolVersion
@@ -88,8 +109,10 @@ class Client(aiomqtt.Client):
             tls_context=tls_context(settings),
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             max_queued_incoming_messages=100,
+            properties=inbox.properties() if inbox and version_5 else None,
             logger=_SILENT,
         )
+        self._inbox = inbox
         self.most_packet_bytes = math.inf
         self._version_5 = version_5
         self._refusals: dict[int, str] = {}
@@ -125,7 +148,9 @@ class Client(aiomqtt.Client):
         return self._echoes[topic][1]
 
     def _on_message(self, client: Any, data: Any, message: MQTTMessage) -> None:
-        if message.topic in self._echoes:
+        if self._inbox:
+            self._inbox.take(message)
+        elif message.topic in self._echoes:
             expected, echo = self._echoes[message.topic]
             if message.payload == expected and not message.retain:
                 echo.set()
@@ -201,12 +226,12 @@ class Client(aiomqtt.Client):
 
 @asynccontextmanager
 async def connect(
-    settings: MqttSettings, identifier: str, will: aiomqtt.Will
+    settings: MqttSettings, identifier: str, will: aiomqtt.Will | None, inbox: Inbox | None = None
 ) -> AsyncIterator[Client]:
     """By MQTT 5, or else by 3.1.1. Raises MqttError and ValueError."""
     async with AsyncExitStack() as stack:
         for version_5 in (True, False):
-            client = Client(settings, identifier, will, version_5=version_5)
+            client = Client(settings, identifier, will, inbox, version_5=version_5)
             stack.callback(client.abandon)
             try:
                 await stack.enter_async_context(client)

@@ -1,6 +1,8 @@
 """Prometheus metrics, built at scrape time from a status, so that what is unknown is missing."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from itertools import chain
 from typing import Any
 
 from prometheus_client import generate_latest
@@ -36,7 +38,9 @@ BASE_UNITS = {
 DRIFT_STATES = ("learning", "ok", "drifting", "no_verdict")
 
 OWN_METRICS = {
+    "up": "Whether the daemon is reporting. Only the gateway can say 0",
     "info": "Always 1; its labels give the version and the fuel",
+    "commit_timestamp_seconds": "When the totals were committed, by the daemon's clock",
     "samples_total": "Samples committed, over the daemon's life",
     "alert_active": "Whether an alert stands",
     "instrument_up": "Whether an instrument is giving readings",
@@ -52,29 +56,42 @@ OWN_METRICS = {
     "dropped_total": "What a bounded queue or the store had no room for",
 }
 
-_Value = tuple[str, str, float | None, dict[str, str]]
+_Value = tuple[str, str, float | None, str]
+_ESCAPES = str.maketrans({"\\": r"\\", '"': r"\"", "\n": r"\n"})
 
 
 def render_metrics(daemons: Iterable[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> bytes:
-    """The exposition of each daemon's status and schema, labelled with its name."""
-    families: dict[str, Metric] = {}
+    """The exposition of each daemon's status and schema, labelled with its name.
+
+    The library's own writer would take three times as long over a fleet's samples.
+    """
+    families: dict[str, list[str]] = {}
     for status, schema in daemons:
+        own = _label("name", status["name"]).removeprefix(",")
         for name, meaning, value, labels in _values(status, schema):
             if value is not None:
-                full_name = f"exhaustd_{name}"
-                kind = "counter" if name.endswith("_total") else "gauge"
                 if name not in families:
-                    families[name] = Metric(full_name.removesuffix("_total"), meaning, kind)
-                families[name].add_sample(full_name, {"name": status["name"], **labels}, value)
-    return generate_latest(_Fixed(list(families.values())))
+                    families[name] = [_heading(name, meaning)]
+                families[name].append(f"exhaustd_{name}{{{own}{labels}}} {float(value)!r}\n")
+    return "".join(chain.from_iterable(families.values())).encode(errors="replace")
+
+
+def _label(name: str, value: str) -> str:
+    return f',{name}="{value.translate(_ESCAPES)}"'
+
+
+def _heading(name: str, meaning: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    family = Metric(f"exhaustd_{name}".removesuffix("_total"), meaning, kind)
+    return generate_latest(_Fixed(family)).decode()
 
 
 class _Fixed(Collector):
-    def __init__(self, families: list[Metric]) -> None:
-        self._families = families
+    def __init__(self, family: Metric) -> None:
+        self._family = family
 
     def collect(self) -> list[Metric]:
-        return self._families
+        return [self._family]
 
 
 def _values(status: Mapping[str, Any], schema: Mapping[str, Any]) -> Iterator[_Value]:
@@ -85,33 +102,37 @@ def _values(status: Mapping[str, Any], schema: Mapping[str, Any]) -> Iterator[_V
         for name, field in fields.items():
             if "metric" in field and values.get(name) is not None:
                 suffix, factor = BASE_UNITS[field["unit"]]
-                yield field["metric"] + suffix + ending, field["meaning"], values[name] * factor, {}
+                yield field["metric"] + suffix + ending, field["meaning"], values[name] * factor, ""
     for name, value, labels in _own_values(status, schema):
         yield name, OWN_METRICS[name], value, labels
 
 
 def _own_values(
     status: Mapping[str, Any], schema: Mapping[str, Any]
-) -> Iterator[tuple[str, float | None, dict[str, str]]]:
-    yield "info", 1, {"version": schema["version"], "fuel": schema["fuel"]}
-    yield "samples_total", status["totals"].get("samples"), {}
+) -> Iterator[tuple[str, float | None, str]]:
+    yield "up", status["running"], ""
+    if "version" in schema:
+        yield "info", 1, _label("fuel", schema["fuel"]) + _label("version", schema["version"])
+    if time := status["totals"].get("time"):
+        yield "commit_timestamp_seconds", datetime.fromisoformat(time).timestamp(), ""
+    yield "samples_total", status["totals"].get("samples"), ""
     for name, alert in status["alerts"].items():
-        yield "alert_active", alert["active"], {"alert": name}
+        yield "alert_active", alert["active"], _label("alert", name)
     for name, instrument in status["instruments"].items():
-        labels = {"instrument": name}
+        labels = _label("instrument", name)
         yield "instrument_up", instrument["state"] == "up", labels
         yield "instrument_asleep", instrument["state"] == "asleep", labels
         yield "instrument_age_seconds", instrument["age_s"], labels
         yield "instrument_failures_total", instrument["failures"], labels
     if drift := status["drift"]:
         for state in DRIFT_STATES:
-            yield "drift_state", drift["state"] == state, {"state": state}
+            yield "drift_state", drift["state"] == state, _label("state", state)
         if not drift["reason"]:
-            yield "drift_rq", drift["rq"], {}
-            yield "drift_baseline_rq", drift["baseline_rq"], {}
-            yield "drift_limit_ratio", drift["limit_percent"] and drift["limit_percent"] / 100, {}
+            yield "drift_rq", drift["rq"], ""
+            yield "drift_baseline_rq", drift["baseline_rq"], ""
+            yield "drift_limit_ratio", drift["limit_percent"] and drift["limit_percent"] / 100, ""
     if mqtt := status["mqtt"]:
-        yield "mqtt_connected", mqtt["connected"], {}
-        yield "mqtt_backlog_samples", mqtt["backlog_samples"], {}
+        yield "mqtt_connected", mqtt["connected"], ""
+        yield "mqtt_backlog_samples", mqtt["backlog_samples"], ""
     for what, count in status["dropped"].items():
-        yield "dropped_total", count, {"what": what}
+        yield "dropped_total", count, _label("what", what)

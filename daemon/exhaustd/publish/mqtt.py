@@ -18,6 +18,7 @@ from exhaustd.live.status import live_rows, totals_of
 from exhaustd.logs import QuietLog
 from exhaustd.pipeline import Output
 from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, RefusedError, connect, to_json
+from exhaustd.publish.health import heartbeats
 from exhaustd.publish.history import send_backlog, thinning
 from exhaustd.publish.schema import schema_of
 from exhaustd.samples import Samples
@@ -131,6 +132,7 @@ class MqttPublisher(Listener):
         try:
             await first_of(
                 self._listen(client),
+                self._send_health(client),
                 _whenever(self._wake_live, lambda: self._send_live(client)),
                 _whenever(self._wake_retained, lambda: self._send_retained(client)),
                 _whenever(self._wake_history, lambda: self._send_history(client)),
@@ -170,6 +172,12 @@ class MqttPublisher(Listener):
                 await client.publish(
                     f"{self._root}/live", to_json(row), timeout=ACKNOWLEDGE_TIMEOUT_S
                 )
+
+    async def _send_health(self, client: Client) -> None:
+        """Neither retained nor queued, so whoever gets one knows that we are here now."""
+        async for health in heartbeats(self._station):
+            topic = f"{self._root}/health"
+            await client.publish(topic, to_json(health), timeout=ACKNOWLEDGE_TIMEOUT_S)
 
     async def _send_retained(self, client: Client) -> None:
         while self._retained_due:

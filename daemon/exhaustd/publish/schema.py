@@ -6,6 +6,7 @@ from typing import Any
 from exhaustd.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
 from exhaustd.live.journal import VERSION
 from exhaustd.live.station import Station
+from exhaustd.publish.health import periods_s
 
 
 def schema_of(station: Station) -> dict[str, Any]:
@@ -15,6 +16,7 @@ def schema_of(station: Station) -> dict[str, Any]:
         "name": config.name,
         "version": VERSION,
         "rate_hz": config.settings.rate_hz,
+        "periods_s": periods_s(config),
         "fuel": config.fuel.label,
         "fields": _described([*station.pipeline.fields.values(), flags]),
         "totals": _described(TOTALS[name] for name in station.pipeline.odometer.totals),

@@ -1,0 +1,36 @@
+"""The config of `exhaustd gateway`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from exhaustd.config.service import MqttSettings, split_address
+from exhaustd.config.source import Source
+from exhaustd.config.validation import Findings
+from exhaustd.instruments.settings import ConfigPath, Settings
+
+_ONLY_FOR_DAEMONS = {"live_rate_hz", "history_rate_hz", "accept_resend"}
+
+
+class GatewayHttpSettings(Settings):
+    listen: Annotated[str, AfterValidator(lambda text: split_address(text) and text)] = (
+        "127.0.0.1:9656"
+    )
+
+
+class GatewaySettings(Settings):
+    mqtt: MqttSettings
+    http: GatewayHttpSettings = Field(default_factory=GatewayHttpSettings)
+    state_dir: ConfigPath | None = None
+
+
+def read_gateway_settings(source: Source) -> tuple[GatewaySettings, Path]:
+    """With its state folder. Raises InputError."""
+    findings = Findings(source)
+    settings = findings.validate(GatewaySettings, source.parse())
+    for key in sorted(settings.mqtt.model_fields_set & _ONLY_FOR_DAEMONS) if settings else ():
+        findings.add(["mqtt", key], "The gateway publishes nothing. Set this in each daemon.")
+    findings.raise_any()
+    assert settings is not None
+    return settings, settings.state_dir or source.path.with_suffix(".state")

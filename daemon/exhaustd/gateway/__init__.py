@@ -1,0 +1,1 @@
+"""Metrics for the daemons that Prometheus cannot reach, from their MQTT topics."""
