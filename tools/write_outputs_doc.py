@@ -6,7 +6,9 @@ from pathlib import Path
 
 from exhaustd.alerts import ALERT_KINDS
 from exhaustd.fields import ALWAYS, CHANNEL_FLAGS, FLAGS, TOTALS, WHERE_POSSIBLE, Field
+from exhaustd.gateway.server import GATEWAY_METRICS
 from exhaustd.publish.metrics import BASE_UNITS, OWN_METRICS
+from exhaustd.publish.topics import TOPICS
 from exhaustd.web.api import COMMANDS, QUESTIONS
 
 PAGE = Path(__file__).parent.parent / "docs" / "outputs.md"
@@ -36,6 +38,23 @@ def routes() -> str:
     return meanings("Route", {route: " ".join(h.__doc__.split()) for route, h in handlers.items()})
 
 
+def topics() -> str:
+    rows = (
+        [f"`{name}`", f"QoS {topic.qos}{', retained' * topic.retained}", topic.meaning]
+        for name, topic in TOPICS.items()
+    )
+    return table(["Topic", "Delivery", "Payload"], rows)
+
+
+def payloads() -> str:
+    rows = (
+        [f"`{name}`", f"`{key}`", meaning]
+        for name, topic in TOPICS.items()
+        for key, meaning in topic.keys.items()
+    )
+    return table(["Topic", "Key", "Meaning"], rows)
+
+
 def page() -> str:
     """The page, with what stands between each pair of markers made anew."""
     tables = {
@@ -46,6 +65,9 @@ def page() -> str:
         "channel-flags": meanings("Ending", CHANNEL_FLAGS),
         "alerts": meanings("Alert", ALERT_KINDS),
         "metrics": meanings("Metric, after `exhaustd_`", OWN_METRICS),
+        "gateway": meanings("Metric, after `exhaustd_gateway_`", GATEWAY_METRICS),
+        "topics": topics(),
+        "payloads": payloads(),
         "routes": routes(),
     }
     return re.sub(
