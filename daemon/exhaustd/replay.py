@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from exhaustd.pipeline import Output, Pipeline
 
 _LONGEST_GAP_S = 31 * 86_400
 _JUST_AFTER_S = 2e-6
+_READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any size
 _FEWEST_SLOW_SAMPLES = 100
 
 
@@ -70,14 +72,15 @@ class Replay:
             yield output
 
     def _outputs(self, origin_s: float) -> Iterator[Output]:
-        while True:
+        for reads in count(1):
             for recording in self._recordings:
                 self._feed(recording, origin_s)
             unfinished = [recording for recording in self._recordings if not recording.ended]
             if not unfinished:
                 break
             hindmost = min(unfinished, key=lambda recording: recording.until_s)
-            yield from self.pipeline.advance(hindmost.until_s - origin_s)
+            if reads % _READS_AT_ONCE == 0:
+                yield from self.pipeline.advance(hindmost.until_s - origin_s)
             self._read(hindmost)
             self._on_progress(min(recording.progress for recording in unfinished))
         end_s = max(

@@ -1,17 +1,23 @@
 """Printing results. Text from users and instruments is never taken for markup."""
 
+from __future__ import annotations
+
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from rich.console import Console, RenderableType
-from rich.table import Table
+if TYPE_CHECKING:  # rich is slow to import, and JSON does without it
+    from rich.console import Console, RenderableType
+    from rich.table import Table
 
 _PIPE_WIDTH = 120
 
 
 def console(*, stderr: bool = False) -> Console:
+    from rich.console import Console
+
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else _PIPE_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
@@ -32,6 +38,8 @@ def show(*parts: RenderableType | None) -> None:
 
 def table(rows: Iterable[Sequence[RenderableType]], header: Sequence[str] = ()) -> Table | None:
     """None if there are no rows."""
+    from rich.table import Table
+
     grid = Table(*header, box=None, show_header=bool(header), pad_edge=False)
     for row in rows:
         grid.add_row(*row)

@@ -24,7 +24,6 @@ def replay(
 ) -> None:
     """Run the pipeline over recorded files. It touches no state, broker or port."""
     from exhaustd.cli.output import print_json, progress, show
-    from exhaustd.cli.views import summary_view
     from exhaustd.config import load_config
     from exhaustd.exports import export_to
     from exhaustd.replay import Replay
@@ -50,4 +49,6 @@ def replay(
     if as_json:
         print_json(result)
     else:
+        from exhaustd.cli.views import summary_view
+
         show(*summary_view(result))

@@ -19,7 +19,7 @@ from exhaustd.pipeline.witnesses import Witnesses
 from exhaustd.quantities import QUANTITIES
 from exhaustd.samples import Samples
 
-_MOST_SAMPLES_A_BLOCK = 8192
+_MOST_SAMPLES_A_BLOCK = 12_288
 
 
 @dataclass(frozen=True)
