@@ -55,7 +55,7 @@ def test_the_examples_of_limits_and_webhooks_are_valid():
             config_of("co2", "nox", "fuel_flow", "exhaust_temperature", top=tomllib.loads(text))
         )
     (shown,) = map(json.loads, examples("alerts.md", "json"))
-    event = {key: shown[key] for key in ("alert", *TOPICS["alerts/ALERT"].keys)}
+    event = {key: shown[key] for key in ("alert", "active", "since", "message", "evidence")}
     assert shown == payload_of("cell-3", event)
 
 

@@ -72,6 +72,7 @@ async def test_a_limit_reaches_it_once_and_is_cleared_by_a_reload(hook, cell):
         await until(lambda: len(hook.changes("limit:running")) > 1)
     assert hook.changes("limit:running") == [("limit:running", True), ("limit:running", False)]
     first = next(each for each in hook.taken if each["alert"] == "limit:running")
+    assert first.keys() == {"text", "name", "alert", "active", "since", "message", "evidence"}
     assert first["text"].startswith("cell &lt;!here&gt;: limit:running raised at 20")
     assert (first["name"], first["evidence"]["field"]) == ("cell <!here>", "fuel_g_s")
 

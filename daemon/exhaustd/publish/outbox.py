@@ -53,7 +53,8 @@ class Outbox:
         if posted["active"] == (name in self._raised):
             return False
         self._raised ^= {name}
-        self.events.append({"alert": name, **posted})
+        told = {key: value for key, value in posted.items() if key in _Event.model_fields}
+        self.events.append({"alert": name, **told})
         if len(self.events) > MOST_EVENTS:
             self._make_room()
         self._note_change()

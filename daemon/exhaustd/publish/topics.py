@@ -35,12 +35,13 @@ TOPICS = {
     "alerts/ALERT": Topic(
         1,
         True,
-        "An alert, whenever it is raised, reworded or cleared",
+        "An alert, whenever it is raised, reworded, acknowledged or cleared",
         {
             "active": "Whether it stands",
             "since": "When it was raised or cleared; null if it never stood",
             "message": "What is wrong, and the mend",
             "evidence": "The figures behind it, which differ by alert",
+            "acknowledged": "When someone acknowledged this raising, or null",
         },
     ),
     "schema": Topic(
