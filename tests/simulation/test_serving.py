@@ -162,6 +162,7 @@ async def test_a_redirected_copy_reaches_nothing_real(tmp_path, monkeypatch):
         Path(),
         {"meter": {"profile": "meter.toml"}, "log": LOG},
         state_dir="odometer",
+        webhook={"url": "http://127.0.0.1:1/hook"},
         mqtt={"url": "mqtt://127.0.0.1:1"},
         http={"listen": "0.0.0.0:9700", "token_file": "token"},
     )
@@ -171,7 +172,7 @@ async def test_a_redirected_copy_reaches_nothing_real(tmp_path, monkeypatch):
     assert list(served.addresses) == ["meter"]
     assert copy.name == "cell"
     assert copy.state_dir.parent == tmp_path / "simulation"
-    assert copy.settings.mqtt is None
+    assert copy.settings.mqtt is copy.settings.webhook is None
     assert copy.settings.http.listen == "127.0.0.1:9700"
     assert copy.settings.http.token_file == tmp_path / "token"
     assert copy.instruments["log"].file == tmp_path / "logs" / "a.csv"

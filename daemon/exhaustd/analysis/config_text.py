@@ -11,7 +11,7 @@ from exhaustd.config import Config, Source
 # The other tables run the service. They change no result, and they are where secrets live.
 _MEASURING = (
     *("name", "rate_hz", "sampling", "exhaust_methods", "no2_percent"),
-    *("fuel", "fuels", "assume", "corrections", "energy", "drift", "instruments"),
+    *("fuel", "fuels", "assume", "corrections", "energy", "drift", "limits", "instruments"),
 )
 _SECRET_KEY = re.compile("password|token|secret|api_?key", re.IGNORECASE)
 

@@ -32,6 +32,7 @@ def write_copy(
     table["state_dir"] = str(state_dir if isolated else config.state_dir.absolute())
     if isolated:
         table.pop("mqtt", None)
+        table.pop("webhook", None)
         _, http_port = split_address(config.settings.http.listen)
         table.setdefault("http", {})["listen"] = f"127.0.0.1:{http_port}"
     path.touch(mode=0o600)  # a broker's URL can hold a password
