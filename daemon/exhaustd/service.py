@@ -35,8 +35,10 @@ def check_runnable(config: Config) -> None:
                 "This is a recording, which would be counted again at every start. Use `exhaustd "
                 "replay`, or give it a port or a bus.",
             )
-    table = "http"
+    table = "trips"
     try:
+        config.settings.trips.check([channel.quantity for channel in config.channels])
+        table = "http"
         config.settings.http.token()
         if mqtt := config.settings.mqtt:
             table = "mqtt"

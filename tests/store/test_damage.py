@@ -121,7 +121,9 @@ def test_a_log_without_its_database_is_kept(config):
 
 @pytest.mark.parametrize("how", ["truncated", "deleted", "folder deleted", "middle"])
 def test_damage_while_running_is_found_and_a_new_database_goes_on(config, how):
-    fill_store(config, 30)
+    # A run reads the end of the one before for the overview, and SQLite then has that in memory.
+    fill_store(config, 29)
+    fill_store(config, 1)
     path = config.state_dir / "exhaustd.db"
     with closing(Writer(config.state_dir)) as writer:
         filler = Filler(config, writer, time.time())

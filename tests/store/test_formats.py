@@ -11,6 +11,8 @@ from exhaustd.errors import ServiceError
 from exhaustd.live.stored import stored_monitors, stored_status
 from exhaustd.store import schema
 from exhaustd.store.reader import read_store
+from exhaustd.store.strips import strips
+from exhaustd.store.trips import find_trip
 from exhaustd.store.writer import Writer
 from support.stores import contents, fill_store
 
@@ -28,6 +30,9 @@ def test_a_store_of_each_format_is_read_and_carried_on(version, lost, tmp_path):
     known = {name: total for name, total in expected["totals"].items() if total is not None}
     assert known.items() <= stored_status(config)["totals"].items()
     assert stored_monitors(config).verdict().state == "learning"
+    with read_store(config.state_dir) as reader:
+        assert [find_trip(reader, number).plain() for number in "12"] == expected["trips"]
+        assert strips(reader, None, None, 5)["fields"]["co2_g_s"] == expected["chart"]
 
     assert fill_store(config, 5).odometer["peaks"]["co2_g"] > known["co2_g"]
     with read_store(config.state_dir) as reader:

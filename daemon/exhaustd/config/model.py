@@ -15,6 +15,7 @@ from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel, FuelSettings
 from exhaustd.config.limits import LimitSettings
 from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
+from exhaustd.config.trips import TripSettings
 from exhaustd.config.webhook import WebhookSettings
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
@@ -54,6 +55,7 @@ class TopSettings(Settings):
     drift: DriftSettings = Field(default_factory=DriftSettings)
     limits: dict[str, LimitSettings] = Field(default_factory=dict)
     webhook: WebhookSettings | None = None
+    trips: TripSettings = Field(default_factory=TripSettings)
     mqtt: MqttSettings | None = None
     http: HttpSettings = Field(default_factory=HttpSettings)
     store: StoreSettings = Field(default_factory=StoreSettings)

@@ -8,7 +8,15 @@ from exhaustd.logs import QuietLog
 from exhaustd.samples import format_time
 
 Posted = dict[str, Any]
-"""An alert as it is published: `active`, `since`, `message` and `evidence`."""
+"""An alert as it is published: `active`, `since`, `message`, `evidence` and `acknowledged`."""
+
+NEVER_RAISED: Posted = {
+    "active": False,
+    "since": None,
+    "message": "",
+    "evidence": {},
+    "acknowledged": None,
+}
 
 
 class Board:
@@ -24,19 +32,26 @@ class Board:
 
     def declare(self, name: str) -> None:
         """Publish an alert as inactive before it has ever stood."""
-        inactive: Posted = {"active": False, "since": None, "message": "", "evidence": {}}
-        self.alerts.setdefault(name, inactive)
+        self.alerts.setdefault(name, dict(NEVER_RAISED))
 
     def post(
         self, name: str, time_s: float, message: str, evidence: Mapping[str, Any] | None = None
     ) -> None:
         """Raise an alert, or reword one that stands."""
         before = self.alerts.get(name, {})
-        posted = before if before.get("active") else {"active": True, "since": format_time(time_s)}
+        posted = before
+        if not before.get("active"):
+            posted = NEVER_RAISED | {"active": True, "since": format_time(time_s)}
         posted = posted | {"message": message, "evidence": _as_json(evidence or {})}
         if posted != before:
             self.alerts[name] = posted
             self._log(name).warning(message)
+            self._on_change(name)
+
+    def acknowledge(self, name: str, time_s: float) -> None:
+        """Someone has seen an alert that stands. That holds until it is raised anew."""
+        if not self.alerts[name]["acknowledged"]:
+            self.alerts[name] = self.alerts[name] | {"acknowledged": format_time(time_s)}
             self._on_change(name)
 
     def clear(self, name: str, time_s: float) -> None:

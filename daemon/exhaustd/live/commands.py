@@ -33,6 +33,16 @@ async def reset_baseline(station: Station, request: object) -> dict[str, Any]:
     return station.pipeline.monitors.baseline()
 
 
+async def acknowledge_alert(station: Station, request: object) -> dict[str, Any]:
+    """Say that the alert `name` has been seen. It stands on, until its cause is gone."""
+    name, board = str(arguments(request, ("name",)).get("name", "")), station.board
+    if name not in board.active:
+        raise ValueError(f'No alert "{name}" stands. {suggest(name, board.active)}')
+    board.acknowledge(name, station.clock.wall_s())
+    await station.commit()
+    return board.alerts[name]
+
+
 async def declare_gas(station: Station, request: object) -> dict[str, Any]:
     """Say what the analyzers are reading: `gas` is sample, zero, span or purge; `instrument`."""
     given = arguments(request, ("gas", "instrument"))

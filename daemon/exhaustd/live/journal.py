@@ -13,6 +13,7 @@ from exhaustd.live.wall import WallLabel
 from exhaustd.pipeline import Output, Pipeline
 from exhaustd.samples import Samples
 from exhaustd.store.records import AlertRecord, CheckRecord, Setup, Span
+from exhaustd.trips.trip import Mark
 
 VERSION = version("exhaustd")
 
@@ -36,6 +37,12 @@ class Journal:
 
     def _time_s(self, t_s: float) -> float:
         return self._wall.offset_s + self.origin_s + t_s
+
+    def here(self) -> Mark:
+        """The place after the newest sample."""
+        pipeline = self._pipeline
+        time_s = self._time_s(pipeline.next_t_s) if self._wall.is_set else None
+        return Mark(time_s, pipeline.next_seq, pipeline.odometer.snapshot()["sums"])
 
     def enter(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
         self._enter_samples(output.samples)

@@ -16,6 +16,8 @@ from exhaustd.samples import Samples, join_samples
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, AlertRecord, Batch, CheckRecord, Ledger, Span
 from exhaustd.store.writer import Writer
+from exhaustd.trips.point import Point
+from exhaustd.trips.trip import Trip
 
 T = TypeVar("T")
 Block = tuple[Span, Samples]
@@ -38,6 +40,7 @@ class Recorder:
         self._most_a_commit = MOST_WAITING_SAMPLES
         self.alerts: deque[AlertRecord] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.checks: deque[CheckRecord] = deque(maxlen=_MOST_WAITING_EVENTS)
+        self.finished: deque[Trip | Point] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.committed = ledger
         """All that may leave the process."""
         self.cursor = Cursor(ledger.delivered_seq)
@@ -117,6 +120,8 @@ class Recorder:
         taken, self._blocks = blocks[:count], deque(blocks[count:])
         self._waiting -= sum(len(samples) for _, samples in taken)
         batch = Batch(ledger, taken, list(self.alerts), list(self.checks), state, undelivered_seq)
+        batch.finished = list(self.finished)
+        self.finished.clear()
         self.alerts.clear()
         self.checks.clear()
         return batch
@@ -125,6 +130,7 @@ class Recorder:
         self._blocks.extendleft(reversed(batch.samples))
         self.alerts.extendleft(reversed(batch.alerts))
         self.checks.extendleft(reversed(batch.checks))
+        self.finished.extendleft(reversed(batch.finished))
         self._waiting += sum(len(samples) for _, samples in batch.samples)
         self._drop_excess()
         # A failing disk is tried with a little, which costs little and may yet fit.

@@ -15,10 +15,12 @@ from exhaustd.live.feed import Feed
 from exhaustd.live.journal import Journal
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
+from exhaustd.live.trips import Trips
 from exhaustd.live.wall import WallLabel
 from exhaustd.pipeline import Output, Pipeline
 from exhaustd.samples import Samples
 from exhaustd.store.records import Ledger
+from exhaustd.store.trips import mark_of, newest_trip
 from exhaustd.store.writer import Writer
 
 _SHORTEST_STEP_S = 0.02
@@ -71,6 +73,10 @@ class Station:
         """As last committed."""
         self._take_over(pipeline, clock.now_s())
         self.board.declare("rq_drift")
+        self.trips = Trips(writer.state, self.recorder, lambda: self._journal.here())
+        self.trips.resume(config, mark_of(writer.ledger), self.now()[1])
+        self.trip = newest_trip(writer.state, writer.ledger)
+        """As last committed."""
 
     @property
     def config(self) -> Config:
@@ -85,6 +91,10 @@ class Station:
     def delivers_history(self) -> bool:
         mqtt = self.config.settings.mqtt
         return mqtt is not None and mqtt.history_rate_hz != 0
+
+    def now(self) -> tuple[float, float | None]:
+        """By the clock, and by the wall if that has been set."""
+        return self.clock.now_s(), self._wall.now_s() if self._wall.is_set else None
 
     def _take_over(self, pipeline: Pipeline, origin_s: float, *more_lasting: str) -> None:
         self.pipeline = pipeline
@@ -116,8 +126,15 @@ class Station:
     def _step(self) -> None:
         now_s = self.clock.now_s()
         self._take_in()
-        self._emit(self.pipeline.advance(now_s - self.origin_s))
+        self._make_samples(now_s - (self.pipeline.next_due_s - self.pipeline.next_t_s))
         self.stepped_at_s = time.monotonic()
+
+    def _make_samples(self, before_s: float) -> None:
+        """No block reaches across the start or the end of a trip or a point."""
+        while (edge_s := self.trips.next_edge_s) <= before_s:
+            self._emit(self.pipeline.flush(edge_s - self.origin_s))
+            self.trips.pass_edge()
+        self._emit(self.pipeline.flush(before_s - self.origin_s))
 
     def _take_in(self) -> None:
         instruments = self.supervisor.instruments
@@ -133,6 +150,7 @@ class Station:
     def _emit(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             self._journal.enter(output, self.supervisor.instruments)
+            self.trips.see(output.samples)
             self.latest = output.samples
             for listener in self.listeners:
                 listener.on_output(output)
@@ -158,10 +176,13 @@ class Station:
             totals, odometer = pipeline.odometer.totals, pipeline.odometer.snapshot()
             ledger = Ledger(pipeline.next_seq, self._wall.now_s(), self._wall.is_set, odometer)
             state = {"monitors": pipeline.monitors.snapshot(), "alerts": dict(self.board.alerts)}
-            if await self.recorder.commit(
-                ledger, state, settings, delivering=self.delivers_history
+            state |= self.trips.snapshot()
+            delivering = self.delivers_history
+            if is_safe := await self.recorder.commit(
+                ledger, state, settings, delivering=delivering
             ):
                 self.totals = totals
+            self.trip = newest_trip(state, ledger if is_safe else None)
             self._store_alerts.update()
             for listener in self.listeners:
                 listener.on_commit()
@@ -182,6 +203,7 @@ class Station:
         new.monitors.restore(old.monitors.snapshot())
         self.feed.hand_over(new, origin_s)
         self._take_over(new, origin_s, "broker_refuses")
+        self.trips.follow(config)
         for listener in self.listeners:
             listener.on_reload()
 
@@ -201,7 +223,7 @@ class Station:
         """Count up to this moment, without waiting for delayed channels, and commit."""
         now_s = self.clock.now_s()
         self._take_in()
-        self._emit(self.pipeline.flush(now_s - self.origin_s))
+        self._make_samples(now_s)
         await self.commit()
         await self.supervisor.stop_all_but({})
 

@@ -37,6 +37,7 @@ def status_of(station: Station) -> dict[str, Any]:
         "time": format_time(station.clock.wall_s()),
         "sample": sample,
         "totals": totals_of(station),
+        "trip": station.trip,
         "instruments": {
             name: _instrument(station, instrument, flags)
             for name, instrument in station.supervisor.instruments.items()

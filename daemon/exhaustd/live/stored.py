@@ -5,13 +5,14 @@ from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.errors import ServiceError
-from exhaustd.live.board import Posted
+from exhaustd.live.board import NEVER_RAISED
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.monitors import Monitors
 from exhaustd.samples import format_time
 from exhaustd.store.reader import NoStoreError, read_store
 from exhaustd.store.records import Batch, Ledger, newest_ledger
 from exhaustd.store.second_copy import SecondCopy
+from exhaustd.store.trips import newest_trip
 from exhaustd.store.writer import Writer
 
 
@@ -29,7 +30,7 @@ def stored_status(config: Config) -> dict[str, Any]:
     except ServiceError as error:
         if not copied:
             raise
-        unreadable: Posted = {"active": True, "since": None, "message": str(error), "evidence": {}}
+        unreadable = NEVER_RAISED | {"active": True, "message": str(error)}
         state = {"alerts": {"store_damaged": unreadable}}
     ledger = newest_ledger(own, copied)
     odometer = Pipeline(config).odometer
@@ -42,6 +43,7 @@ def stored_status(config: Config) -> dict[str, Any]:
         "time": time,
         "sample": None,
         "totals": {**odometer.totals, "samples": ledger.next_seq, "time": time},
+        "trip": newest_trip(state, ledger),
         "instruments": {},
         "drift": None,
         "alerts": state.get("alerts", {}),

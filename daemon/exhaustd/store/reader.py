@@ -42,32 +42,41 @@ class Reader:
         self.damaged_samples = 0
         """How many samples have been passed over because their bytes fail their checksum."""
 
-    def _all(self, query: str, *arguments: object) -> list[Any]:
+    def rows(self, query: str, *arguments: object) -> list[Any]:
         return self._connection.execute(query, arguments).fetchall()
 
+    @contextmanager
+    def at_one_moment(self) -> Iterator[None]:
+        """No commit comes between the queries of this block. Keep it short."""
+        self._connection.execute("BEGIN")
+        try:
+            yield
+        finally:
+            self._connection.rollback()
+
     def has_tables(self) -> bool:
-        return bool(self._all("SELECT 1 FROM sqlite_master LIMIT 1"))
+        return bool(self.rows("SELECT 1 FROM sqlite_master LIMIT 1"))
 
     def check(self) -> None:
         """Reads the whole file. Raises DamageError."""
-        if (verdict := self._all("PRAGMA quick_check(1)")[0][0]) != "ok":
+        if (verdict := self.rows("PRAGMA quick_check(1)")[0][0]) != "ok":
             raise DamageError(verdict.splitlines()[-1])
 
     def ledger(self) -> Ledger | None:
-        rows = self._all("SELECT value FROM ledger")
+        rows = self.rows("SELECT value FROM ledger")
         return Ledger.from_plain(unseal(rows[0][0])) if rows else None
 
     def state(self) -> dict[str, Any]:
-        return {key: unseal(value) for key, value in self._all("SELECT key, value FROM state")}
+        return {key: unseal(value) for key, value in self.rows("SELECT key, value FROM state")}
 
     def seq_range(self) -> range:
         """From the oldest sample kept to the newest."""
-        first = self._all("SELECT first_seq FROM chunks ORDER BY first_seq LIMIT 1")
-        last = self._all("SELECT first_seq + count FROM chunks ORDER BY first_seq DESC LIMIT 1")
+        first = self.rows("SELECT first_seq FROM chunks ORDER BY first_seq LIMIT 1")
+        last = self.rows("SELECT first_seq + count FROM chunks ORDER BY first_seq DESC LIMIT 1")
         return range(first[0][0], last[0][0]) if first and last else range(0)
 
     def spans(self, start_seq: int = 0, end_seq: int = END) -> list[Span]:
-        rows = self._all(
+        rows = self.rows(
             "SELECT first_seq, first_time_s, clock_set, setup_id FROM spans WHERE first_seq < ?2 "
             "AND first_seq >= coalesce((SELECT max(first_seq) FROM spans WHERE first_seq <= ?1), 0)"
             " ORDER BY first_seq",
@@ -78,13 +87,13 @@ class Reader:
 
     def _setup(self, setup_id: int) -> Setup:
         if setup_id not in self._setups:
-            rows = self._all("SELECT value FROM setups WHERE id = ?", setup_id)
+            rows = self.rows("SELECT value FROM setups WHERE id = ?", setup_id)
             self._setups[setup_id] = _unsealed_setup(rows[0][0] if rows else b"")
         return self._setups[setup_id]
 
     def seq_at(self, time_s: float) -> int:
         """The first sample stamped at or after a time, by a clock that had been set."""
-        spans = self._all(
+        spans = self.rows(
             "SELECT first_seq, first_time_s, clock_set, rate_hz FROM spans ORDER BY 1"
         )
         end_seq = self.seq_range().stop
@@ -137,7 +146,7 @@ class Reader:
             yield from blocks
 
     def alerts(self, start_seq: int = 0, end_seq: int = END) -> list[AlertRecord]:
-        rows = self._all(
+        rows = self.rows(
             "SELECT seq, time_s, name, active, message, evidence FROM alerts "
             "WHERE seq >= ? AND seq < ? ORDER BY id",
             start_seq,
@@ -149,7 +158,7 @@ class Reader:
         ]
 
     def checks(self) -> list[CheckRecord]:
-        rows = self._all(
+        rows = self.rows(
             "SELECT seq, time_s, channel, gas, as_found, as_left, bottle, passed FROM checks "
             "ORDER BY id"
         )

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 from exhaustd.fields import Field
 from exhaustd.samples import Samples, format_time
+from exhaustd.trips.point import Point
+from exhaustd.trips.trip import Trip
 
 END = 1 << 62
 """A `seq` beyond every sample."""
@@ -103,3 +105,4 @@ class Batch:
     """JSON values by key, of which only those that changed are written."""
     undelivered_seq: int = END
     """To drop a sample from this one on is a loss, and is counted."""
+    finished: list[Trip | Point] = field(default_factory=list)

@@ -6,6 +6,7 @@ Each function returns how many of the samples that it dropped had not been deliv
 import sqlite3
 
 from exhaustd.config.service import StoreSettings
+from exhaustd.store import overview
 from exhaustd.store.reader import Reader
 from exhaustd.store.schema import WAL_BYTES
 
@@ -65,4 +66,5 @@ def _drop_chunks_before(connection: sqlite3.Connection, end_seq: int, delivered_
         f"checks WHERE id <= (SELECT max(id) FROM checks WHERE seq < ?1) - {_CHECKS_KEPT_BEYOND}",
     ):
         connection.execute(f"DELETE FROM {rows}", (end_seq,))
+    overview.drop_before(connection, end_seq)
     return int(undelivered)

@@ -31,6 +31,16 @@ MIGRATIONS = [
         id INTEGER PRIMARY KEY, seq INTEGER NOT NULL, time_s REAL NOT NULL, channel TEXT NOT NULL,
         gas TEXT NOT NULL, as_found REAL, as_left REAL, bottle REAL, passed INTEGER
     );
+    CREATE TABLE overview (id INTEGER PRIMARY KEY, end_seq INTEGER NOT NULL, data BLOB NOT NULL);
+    CREATE TABLE makers (id INTEGER PRIMARY KEY, value BLOB NOT NULL);
+    CREATE TABLE trips (
+        id INTEGER PRIMARY KEY, name TEXT NOT NULL, value BLOB NOT NULL,
+        makers_id INTEGER NOT NULL REFERENCES makers
+    );
+    CREATE TABLE points (
+        trip_id INTEGER NOT NULL, number INTEGER NOT NULL, value BLOB NOT NULL,
+        PRIMARY KEY (trip_id, number)
+    );
     """,
 ]
 

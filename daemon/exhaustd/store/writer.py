@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 from exhaustd.config.service import StoreSettings
 from exhaustd.errors import ServiceError
-from exhaustd.store import retention, schema
+from exhaustd.store import overview, retention, schema
 from exhaustd.store.database import Database
 from exhaustd.store.packing import pack
 from exhaustd.store.reader import Reader, sealed_setup
 from exhaustd.store.records import Batch, Ledger, Span, newest_ledger
 from exhaustd.store.sealing import seal
 from exhaustd.store.second_copy import SecondCopy
+from exhaustd.store.trips import write_finished
 
 T = TypeVar("T")
 
@@ -129,6 +130,7 @@ class Writer:
             dropped = self._count_missing(Reader(connection), batch)
         connection.execute("BEGIN IMMEDIATE")
         ledger = self._write_samples(connection, batch)
+        overview.extend(connection)
         self._write_events(connection, batch)
         dropped += self._prune(connection, batch, settings)
         ledger = replace(ledger, dropped_samples=ledger.dropped_samples + dropped)
@@ -185,6 +187,7 @@ class Writer:
         connection.executemany(
             "INSERT INTO checks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, batch.checks)
         )
+        write_finished(connection, batch.finished)
         for key, value in batch.state.items():
             if (sealed := seal(value)) != self._written_state.get(key):
                 connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, sealed))

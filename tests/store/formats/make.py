@@ -6,18 +6,25 @@ A released format's folder is never made again.
 import json
 import shutil
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 
 from exhaustd.config import load_config
 from exhaustd.live.stored import stored_status
+from exhaustd.store import overview
 from exhaustd.store.reader import read_store
 from exhaustd.store.records import AlertRecord, CheckRecord
 from exhaustd.store.schema import MIGRATIONS
+from exhaustd.store.strips import strips
+from exhaustd.store.trips import find_trip, mark_of
 from exhaustd.store.writer import Writer
+from exhaustd.trips.point import Point
+from exhaustd.trips.trip import Maker, Mark, Trip
 from support.cells import CONFIG
 from support.stores import Filler
 
 START_S = 1_772_353_800
+overview.SAMPLES_A_WRITE = 1  # or so few samples would leave that table empty
 
 folder = Path(__file__).parent / str(len(MIGRATIONS))
 shutil.rmtree(folder, ignore_errors=True)
@@ -29,10 +36,18 @@ with closing(Writer(config.state_dir)) as writer:
     (batch,) = filler.batches(5)
     batch.alerts = [AlertRecord(20, START_S + 2, "stale:bench", True, "It is silent.", {})]
     batch.checks = [CheckRecord(30, START_S + 3, "co2", "span", 0.149, 0.15, 0.15, True)]
+    makers = (Maker("0", "diesel", 'name = "cell"'),)
+    trip = Trip(1, "run", "cold", False, Mark(START_S, 0, {}), makers, mark_of(batch.ledger))
+    point = Point(1, 1, "half load", 0.5, 0.8, START_S, "done", 0)
+    batch.finished = [point.including(batch.samples[0][1], 10), trip]
+    batch.state["trips"] = [asdict(Trip(2, "next", "", True, mark_of(batch.ledger), makers))]
     filler.commit(batch)
     with read_store(config.state_dir) as reader:
         checks = [check.plain() for check in reader.checks()]
+        trips = [find_trip(reader, number).plain() for number in "12"]
+        chart = strips(reader, None, None, 5)["fields"]["co2_g_s"]
     totals = stored_status(config)["totals"]
 rows = [row for _, chunk in batch.samples for row in chunk.rows()]
 expected = {"totals": totals, "last_sample": rows[-1], "checks": checks}
+expected |= {"trips": trips, "chart": chart}
 (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

@@ -1,0 +1,73 @@
+"""How fast a strip chart's data comes out of a large store: python benchmarks/history.py [DAYS]
+
+It fills a temporary store with the demo's 55 fields at 10 Hz, about 150 MB a day.
+"""
+
+import json
+import sys
+import tempfile
+import time
+import tracemalloc
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from exhaustd.analysis.interval import setup_of
+from exhaustd.config import Source, parse_config
+from exhaustd.samples import Samples
+from exhaustd.simulation import demo_config_text
+from exhaustd.store.reader import read_store
+from exhaustd.store.records import Batch, Ledger, Span
+from exhaustd.store.strips import strips
+from exhaustd.store.writer import Writer
+
+START_S = 1_772_353_800
+HOUR = 36_000  # samples
+RANGES_S = {"10 min": 600, "15 min": 900, "1 h": 3600, "1 d": 86_400, "7 d": 604_800, "all": 1e9}
+
+
+def fill(folder: Path, hours: int) -> None:
+    """The last hour is in chunks as small as a live daemon's, and the rest in large ones."""
+    config = parse_config(Source(folder / "demo.toml", demo_config_text()))
+    span = Span(0, START_S, True, setup_of(config))
+    noise = np.random.default_rng(0)
+    values = {name: noise.uniform(1, 2, HOUR) for name in span.setup.fields}
+    with closing(Writer(folder)) as writer:
+        for hour in range(hours):
+            seq = np.arange(hour * HOUR, (hour + 1) * HOUR, dtype=float)
+            stamps = {"seq": seq, "t_s": seq / 10, "time": START_S + seq / 10}
+            samples = Samples(span.setup.fields, values | stamps, {})
+            size = 8 if hour == hours - 1 else HOUR
+            chunks = [(span, samples[n : n + size]) for n in range(0, HOUR, size)]
+            ledger = Ledger((hour + 1) * HOUR, waiting_samples=HOUR)
+            writer.commit(Batch(ledger, chunks), config.settings.store)
+
+
+def ask(folder: Path, from_s: float, to_s: float) -> int:
+    with read_store(folder) as reader:
+        return len(json.dumps(strips(reader, from_s, to_s, None)))
+
+
+def main(days: float) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder, hours = Path(name), round(24 * days)
+        fill(folder, hours)
+        print(f"{(folder / 'exhaustd.db').stat().st_size / 1e9:.2f} GB, {hours * HOUR:,} samples")
+        end_s = START_S + 3600 * hours
+        for title, length_s in RANGES_S.items():
+            bounds = (max(end_s - length_s, START_S), end_s)
+            before_s = time.process_time()
+            size = ask(folder, *bounds)
+            took_s = time.process_time() - before_s
+            tracemalloc.start()
+            ask(folder, *bounds)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            print(
+                f"{title:>7}: {took_s:.2f} s of CPU, {peak / 1e6:.0f} MB, {size / 1e3:.0f} kB sent"
+            )
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]) if sys.argv[1:] else 14)

@@ -1,0 +1,140 @@
+"""Trips and points in the database. Retention never drops them.
+
+Those that are finished have tables. The rest are in the state, which each commit keeps current.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from exhaustd.store.reader import Reader
+from exhaustd.store.records import END, Ledger
+from exhaustd.store.sealing import seal, unseal
+from exhaustd.trips.composite import composites
+from exhaustd.trips.point import Point
+from exhaustd.trips.trip import Maker, Mark, Trip
+
+_LONGEST_ID = 18
+
+
+def write_finished(connection: sqlite3.Connection, finished: Iterable[Trip | Point]) -> None:
+    for each in finished:
+        if isinstance(each, Point):
+            point_row = (each.trip_id, each.number, seal(asdict(each)))
+            connection.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?)", point_row)
+            continue
+        # A vehicle makes thousands of trips with one config, which is therefore kept once.
+        makers = seal([asdict(maker) for maker in each.makers])
+        connection.execute(
+            "INSERT INTO makers (value) SELECT ?1 WHERE ?1 NOT IN (SELECT value FROM makers)",
+            (makers,),
+        )
+        connection.execute(
+            "INSERT OR REPLACE INTO trips SELECT ?, ?, ?, id FROM makers WHERE value = ?",
+            (each.id, each.name, seal(asdict(replace(each, makers=()))), makers),
+        )
+
+
+def newest_in(state: Mapping[str, Any]) -> tuple[dict[int, Trip], dict[tuple[int, int], Point]]:
+    trips = map(Trip.from_saved, state.get("trips", ()))
+    points = (Point(**saved) for saved in state.get("points", ()))
+    return {t.id: t for t in trips}, {(p.trip_id, p.number): p for p in points}
+
+
+def mark_of(ledger: Ledger) -> Mark:
+    sums = ledger.odometer["sums"] if ledger.odometer else None
+    return Mark(ledger.time_s if ledger.clock_set else None, ledger.next_seq, sums)
+
+
+def newest_trip(state: Mapping[str, Any], ledger: Ledger | None) -> dict[str, Any] | None:
+    """As a status shows it, with its newest point. With no ledger a running trip has no totals."""
+    trips, points = newest_in(state)
+    if not trips:
+        return None
+    trip = trips[max(trips)]
+    own = [point.heading() for point in points.values() if point.trip_id == trip.id]
+    return trip.plain(mark_of(ledger) if ledger else None) | {"point": own[-1] if own else None}
+
+
+@dataclass(frozen=True)
+class StoredTrip:
+    trip: Trip
+    points: list[Point]
+    now: Mark
+    kept: range
+    """The samples that the store still holds."""
+
+    @property
+    def seqs(self) -> range:
+        return self.trip.seqs(self.now)
+
+    @property
+    def kept_samples(self) -> int:
+        return max(min(self.seqs.stop, self.kept.stop) - max(self.seqs.start, self.kept.start), 0)
+
+    def heading(self) -> dict[str, Any]:
+        return self.trip.plain(self.now) | {"kept_samples": self.kept_samples}
+
+    def plain(self) -> dict[str, Any]:
+        return self.heading() | {
+            "made_with": [asdict(maker) for maker in self.trip.makers],
+            "points": [point.plain() for point in self.points],
+            "composite": {name: asdict(each) for name, each in composites(self.points).items()},
+        }
+
+
+def list_trips(reader: Reader, most: int = END) -> list[dict[str, Any]]:
+    """The newest first."""
+    with reader.at_one_moment():
+        trips, now, kept = newest_in(reader.state())[0], _now(reader), reader.seq_range()
+        rows = reader.rows("SELECT id, value FROM trips ORDER BY id DESC LIMIT ?", most)
+    trips |= {number: Trip.from_saved(unseal(value)) for number, value in rows}
+    newest = sorted(trips, reverse=True)[:most]
+    return [StoredTrip(trips[number], [], now, kept).heading() for number in newest]
+
+
+def find_trip(reader: Reader, wanted: str) -> StoredTrip:
+    """By its number, its name, or "last". Raises ValueError."""
+    with reader.at_one_moment():
+        trips, points = newest_in(reader.state())
+        number = _number_of(reader, wanted, trips)
+        trip = trips.get(number) or _finished_trip(reader, number)
+        own = {point.number: point for point in points.values() if point.trip_id == number}
+        rows = reader.rows("SELECT number, value FROM points WHERE trip_id = ?", number)
+        own |= {n: Point(**unseal(value)) for n, value in rows}
+        return StoredTrip(trip, [own[n] for n in sorted(own)], _now(reader), reader.seq_range())
+
+
+def _now(reader: Reader) -> Mark:
+    return mark_of(reader.ledger() or Ledger())
+
+
+def _number_of(reader: Reader, wanted: str, newest: Mapping[int, Trip]) -> int:
+    if not newest:
+        raise ValueError("There is no trip yet. Start one with `exhaustd trip start`.")
+    if wanted == "last":
+        return max(newest)
+    if wanted.isdecimal() and len(wanted) <= _LONGEST_ID:
+        number = int(wanted)
+        if number in newest or reader.rows("SELECT 1 FROM trips WHERE id = ?", number):
+            return number
+    name = wanted.encode(errors="replace").decode()
+    named = {row[0] for row in reader.rows("SELECT id FROM trips WHERE name = ?", name)}
+    named |= {trip.id for trip in newest.values() if trip.name == name}
+    if len(named) > 1:
+        numbers = ", ".join(map(str, sorted(named)[-10:]))
+        raise ValueError(f'Several trips are named "{name}". Give its number: {numbers}.')
+    if not named:
+        raise ValueError(f'There is no trip "{name}". `exhaustd trip list` shows them.')
+    return int(named.pop())
+
+
+def _finished_trip(reader: Reader, number: int) -> Trip:
+    ((value, makers),) = reader.rows(
+        "SELECT trips.value, makers.value FROM trips JOIN makers ON makers.id = makers_id "
+        "WHERE trips.id = ?",
+        number,
+    )
+    made_with = tuple(Maker(**maker) for maker in unseal(makers))
+    return replace(Trip.from_saved(unseal(value)), makers=made_with)
