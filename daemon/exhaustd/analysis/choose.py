@@ -1,9 +1,10 @@
-"""From a command's config, `--from` and `--to` to an interval."""
+"""From a command's config, `--from`, `--to` and `--trip` to an interval."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from exhaustd.analysis.interval import Interval
+from exhaustd.analysis.of_trip import open_trip, trip_interval
 from exhaustd.analysis.recorded import first_time_s, is_recording, recorded_interval
 from exhaustd.analysis.stored import stored_interval
 from exhaustd.config import Config
@@ -20,6 +21,7 @@ def open_interval(
     from_time: str | None = None,
     to_time: str | None = None,
     *,
+    trip: str | None = None,
     recompute: bool = False,
     last_s: float | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
@@ -28,6 +30,10 @@ def open_interval(
 
     Without `from_time`, `last_s` keeps just that much of the newest history.
     """
+    if trip is not None:
+        with open_trip(config, trip, from_time, to_time) as (reader, found):
+            yield trip_interval(config, reader, found, recompute=recompute, on_progress=on_progress)
+        return
     bounds = (("--from", from_time), ("--to", to_time))
     if is_recording(config):
         start_s, end_s = (_t_s(option, text, config) if text else None for option, text in bounds)

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, reading, refuse_to_overwrite_input
+from exhaustd.cli.intervals import Recompute, TripName, reading, refuse_to_overwrite_input
 from exhaustd.cli.options import AsJson, ConfigFile, FromTime, Recording, ToTime
 
 
@@ -15,10 +15,11 @@ def export(
     recording: Recording = None,
     from_time: FromTime = None,
     to_time: ToTime = None,
+    trip: TripName = None,
     recompute: Recompute = False,
     as_json: AsJson = False,
 ) -> None:
-    """Write the stored history, or part of a log, to a file for other programs."""
+    """Write a trip, the stored history or part of a log, to a file for other programs."""
     from exhaustd.cli.output import print_json
     from exhaustd.config import load_config
     from exhaustd.exports import export_to
@@ -26,7 +27,7 @@ def export(
     config, count = load_config(config_file, recording), 0
     refuse_to_overwrite_input(out, config)
     with (
-        reading(config, from_time, to_time, recompute=recompute) as interval,
+        reading(config, from_time, to_time, trip=trip, recompute=recompute) as interval,
         export_to(out, interval.fields) as write,
     ):
         for _, samples in interval.blocks():

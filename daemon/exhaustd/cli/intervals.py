@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from exhaustd.analysis.interval import Interval
     from exhaustd.config import Config
 
+TripName = Annotated[
+    str | None, typer.Option("--trip", metavar="TRIP", help='Its number, its name, or "last".')
+]
 Recompute = Annotated[
     bool,
     typer.Option(
@@ -28,6 +31,7 @@ def reading(
     from_time: str | None = None,
     to_time: str | None = None,
     *,
+    trip: str | None = None,
     recompute: bool = False,
     last_s: float | None = None,
 ) -> Iterator["Interval"]:
@@ -38,7 +42,13 @@ def reading(
     with (
         progress("Reading") as on_progress,
         open_interval(
-            config, from_time, to_time, recompute=recompute, last_s=last_s, on_progress=on_progress
+            config,
+            from_time,
+            to_time,
+            trip=trip,
+            recompute=recompute,
+            last_s=last_s,
+            on_progress=on_progress,
         ) as interval,
     ):
         yield interval

@@ -2,9 +2,11 @@
 
 import json
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from importlib.resources import files
+from itertools import count
 from pathlib import Path
 
 from plotly.offline import get_plotlyjs
@@ -30,15 +32,29 @@ def write_report(
     interval: Interval, path: Path, title: str | None = None, extra: Sequence[Section] = ()
 ) -> Findings:
     """`extra` sections come after the masses. Raises InputError and ServiceError."""
+    with _writing(path) as write:
+        findings = findings_of(interval)
+        write(_page(findings, title or interval.config.name, extra))
+    return findings
+
+
+def write_sections(path: Path, title: str, sections: Sequence[Section]) -> None:
+    """A report with no samples behind it. Raises InputError and ServiceError."""
+    heading = tag("header", *_heading(title), tag("p", _NOTICE, css="notice"))
+    with _writing(path) as write:
+        write(_document(title, heading, *map(_section, count(), sections)))
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[Callable[[Html], object]]:
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(
             str(path), "A report is HTML. End the name with .html, and print it for a PDF."
         )
     with replacing(path) as draft:
-        findings = findings_of(interval)
-        page = _page(findings, title or interval.config.name, extra)
-        draft.write_text(f"<!DOCTYPE html>\n{page.source}\n", encoding="utf-8", errors="replace")
-    return findings
+        yield lambda page: draft.write_text(
+            f"<!DOCTYPE html>\n{page.source}\n", encoding="utf-8", errors="replace"
+        )
 
 
 def _page(findings: Findings, title: str, extra: Sequence[Section]) -> Html:
@@ -55,6 +71,18 @@ def _page(findings: Findings, title: str, extra: Sequence[Section]) -> Html:
         checks.drift(findings),
         Section("How this was made", list(_provenance(findings.interval))),
     ]
+    chart_data = Html(json.dumps(charts, allow_nan=False).replace("<", r"\u003c"))
+    return _document(
+        title,
+        _first_page(findings, title, sections),
+        *(_section(number, each) for number, each in enumerate(sections) if any(each.body)),
+        tag("script", chart_data, type="application/json", id="chart-data"),
+        tag("script", Html(get_plotlyjs())),
+        tag("script", _asset("charts.js")),
+    )
+
+
+def _document(title: str, *body: Html) -> Html:
     head = tag(
         "head",
         Html('<meta charset="utf-8">'),
@@ -63,16 +91,11 @@ def _page(findings: Findings, title: str, extra: Sequence[Section]) -> Html:
         tag("title", f"{title}: exhaust report"),
         tag("style", _asset("report.css")),
     )
-    chart_data = Html(json.dumps(charts, allow_nan=False).replace("<", r"\u003c"))
-    body = tag(
-        "body",
-        _first_page(findings, title, sections),
-        *(_section(number, each) for number, each in enumerate(sections) if any(each.body)),
-        tag("script", chart_data, type="application/json", id="chart-data"),
-        tag("script", Html(get_plotlyjs())),
-        tag("script", _asset("charts.js")),
-    )
-    return tag("html", head, body, lang="en")
+    return tag("html", head, tag("body", *body), lang="en")
+
+
+def _heading(title: str) -> list[Html]:
+    return [tag("p", "Exhaust report", css="kicker"), tag("h1", title)]
 
 
 def _asset(name: str) -> Html:
@@ -105,8 +128,7 @@ def _first_page(findings: Findings, title: str, sections: Sequence[Section]) -> 
     )
     return tag(
         "header",
-        tag("p", "Exhaust report", css="kicker"),
-        tag("h1", title),
+        *_heading(title),
         tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in facts.items()), css="facts"),
         results.headline(findings),
         tag("div", tag("table", *verdicts), css="table verdicts"),

@@ -1,0 +1,82 @@
+"""Trips and points, laid out for a terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from exhaustd.cli.output import number, table
+from exhaustd.fields import TOTALS
+from exhaustd.trips.composite import MASS_RATES
+
+_LISTED = {"co2_g": "CO2, g", "fuel_g": "Fuel, g", "distance_km": "km", "work_kwh": "kWh"}
+_AVERAGED = {
+    "engine_speed_rpm": "rpm",
+    "brake_power_kw": "kW",
+    "co2_g_s": "CO2, g/s",
+    "rq": "RQ",
+    "lambda": "Lambda",
+}
+
+
+def trips_view(trips: Sequence[Mapping[str, Any]]) -> Table | None:
+    names = [name for name in _LISTED if any(t["totals"].get(name) is not None for t in trips)]
+    rows = (
+        (
+            str(trip["id"]),
+            Text(trip["name"]),
+            trip["state"],
+            trip["start"] or "unknown",
+            number(trip["duration_s"]),
+            *(number(trip["totals"].get(name)) for name in names),
+        )
+        for trip in trips
+    )
+    return table(rows, ["Trip", "Name", "State", "Start", "Seconds", *(_LISTED[n] for n in names)])
+
+
+def points_view(points: Sequence[Mapping[str, Any]]) -> Table | None:
+    names = [name for name in _AVERAGED if any(name in point["mean"] for point in points)]
+    rows = (
+        (
+            Text(point["label"]),
+            f"{point['weight']:g}",
+            point["state"].replace("_", " "),
+            number(point["duration_s"]),
+            *(_with_scatter(point["mean"].get(n), point["deviation"].get(n)) for n in names),
+        )
+        for point in points
+    )
+    return table(rows, ["Point", "Weight", "State", "Seconds", *(_AVERAGED[n] for n in names)])
+
+
+def _with_scatter(mean: float | None, deviation: float | None) -> str:
+    scatter = "" if deviation is None else f" +-{number(deviation, digits=2)}"
+    return number(mean, digits=4) + scatter
+
+
+def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
+    facts = [
+        ("Start", trip["start"] or "unknown"),
+        ("End", trip["end"] or "unknown" if trip["state"] == "ended" else trip["state"]),
+        ("Sampled", number(trip["duration_s"], "s")),
+        *(
+            (TOTALS[name].meaning, number(total, TOTALS[name].unit))
+            for name, total in trip["totals"].items()
+            if total or name in ("co2_g", "uncovered_s")
+        ),
+        *(("Made with", Text(f"exhaustd {m['version']}, {m['fuel']}")) for m in trip["made_with"]),
+    ]
+    composite = (
+        (MASS_RATES[rate].meaning, number(each["g_h"]), number(each["g_kwh"]))
+        for rate, each in trip["composite"].items()
+    )
+    return [
+        Text(f"Trip {trip['id']}: {trip['name']}", "bold"),
+        Text(trip["note"]),
+        table(facts),
+        points_view(trip["points"]),
+        table(composite, ["Weighted composite", "g/h", "g/kWh"]),
+    ]
