@@ -4,8 +4,8 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
 # Programs that the tests use, as program:Debian package.
-PROGRAMS := git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl promtool:prometheus \
-	strace:strace systemd-analyze:systemd
+PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl \
+	promtool:prometheus strace:strace systemd-analyze:systemd
 
 .PHONY: demo test lint docs bench bench-drift chaos bytecode programs lock
 

@@ -26,6 +26,7 @@ def cell(tmp_path_factory):
 @pytest.fixture(scope="module")
 def daemon(cell):
     with cell.daemon() as daemon:
+        wait_for(lambda: daemon.status()["totals"]["samples"])
         yield daemon
         assert daemon.stop() == 0
         assert "Traceback" not in daemon.log
@@ -38,7 +39,9 @@ def connect(daemon):
 
 @pytest.mark.parametrize("path", QUESTIONS)
 def test_questions_need_no_token_and_show_none(daemon, path):
-    status, answer = daemon.request(path, headers={"X-Forwarded-For": "192.0.2.1"})
+    if "{trip}" in path:
+        daemon.request("/api/v1/trips/start", {})
+    status, answer = daemon.request(path.format(trip=1), headers={"X-Forwarded-For": "192.0.2.1"})
     assert status == 200
     assert TOKEN not in str(answer)
 

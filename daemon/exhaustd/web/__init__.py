@@ -1,1 +1,1 @@
-"""HTTP: the metrics, the health check and the API."""
+"""HTTP: the live page, the metrics, the health check and the API."""

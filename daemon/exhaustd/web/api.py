@@ -8,15 +8,18 @@ from typing import Any
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from exhaustd.live import commands
+from exhaustd.live import commands, trip_commands
 from exhaustd.live.station import Station
 from exhaustd.live.status import is_progressing, status_of
 from exhaustd.publish.metrics import CONTENT_TYPE, render_metrics
 from exhaustd.publish.schema import schema_of
+from exhaustd.web import downloads, stored
 from exhaustd.web.access import refusal
+from exhaustd.web.assets import ASSETS, SAFETY_HEADERS, Assets, get_asset, get_page
+from exhaustd.web.context import DOWNLOADING, READING, STATION, RefusalError, Turns
+from exhaustd.web.page_setup import get_setup
 from exhaustd.web.server import MOST_REQUEST_BYTES
 
-STATION = web.AppKey("station", Station)
 _TOKEN = web.AppKey[Callable[[], str | None]]("token")
 
 Command = Callable[[Station, object], Awaitable[dict[str, Any]]]
@@ -37,7 +40,7 @@ async def get_health(request: web.Request) -> web.Response:
 
 
 async def get_status(request: web.Request) -> web.Response:
-    """The latest sample, the totals, instruments, drift verdict, alerts and MQTT backlog."""
+    """The latest sample, totals, trip, instruments, drift verdict, alerts and MQTT backlog."""
     return web.json_response(status_of(request.app[STATION]))
 
 
@@ -60,18 +63,29 @@ async def get_checks(request: web.Request) -> web.Response:
 
 
 QUESTIONS: dict[str, Handler] = {
+    "/": get_page,
     "/metrics": get_metrics,
     "/healthz": get_health,
     "/api/v1/status": get_status,
     "/api/v1/schema": get_schema,
     "/api/v1/baseline": get_baseline,
     "/api/v1/calibration": get_checks,
+    "/api/v1/history": stored.get_history,
+    "/api/v1/trips": stored.get_trips,
+    "/api/v1/trips.csv": stored.get_trips_csv,
+    "/api/v1/trips/{trip}": stored.get_trip,
+    "/api/v1/export": downloads.get_export,
+    "/api/v1/report": downloads.get_report,
 }
 
 COMMANDS: dict[str, Command] = {
+    "/api/v1/alerts/acknowledge": commands.acknowledge_alert,
     "/api/v1/baseline/reset": commands.reset_baseline,
     "/api/v1/calibration": commands.declare_gas,
     "/api/v1/history/resend": commands.resend_history,
+    "/api/v1/trips/start": trip_commands.start_trip,
+    "/api/v1/trips/stop": trip_commands.stop_trip,
+    "/api/v1/trips/point": trip_commands.take_point,
 }
 
 
@@ -101,6 +115,8 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
         return await handler(request)
     except web.HTTPError as error:
         return error_response(error.status, error.reason)
+    except RefusalError as error:
+        return error_response(error.status, str(error))
     except ConnectionError:
         raise
     except Exception:
@@ -108,9 +124,18 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
         return error_response(500, "exhaustd failed; its log has the cause.")
 
 
+async def _add_safety_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(SAFETY_HEADERS)
+
+
 def make_app(station: Station, token: Callable[[], str | None]) -> web.Application:
     app = web.Application(client_max_size=MOST_REQUEST_BYTES, middlewares=[_errors_as_json])
     app[STATION], app[_TOKEN] = station, token
+    app[ASSETS] = Assets()
+    app[READING] = Turns(1, 16, "Too many are reading the store. Try again in a moment.")
+    app[DOWNLOADING] = Turns(2, 0, "Two downloads are under way. Try again when one has ended.")
+    app.on_response_prepare.append(_add_safety_headers)
+    app.add_routes([web.get("/page/setup", get_setup), web.get("/page/{name}", get_asset)])
     app.add_routes(web.get(path, handler) for path, handler in QUESTIONS.items())
     app.add_routes(web.post(path, _posted(command)) for path, command in COMMANDS.items())
     return app

@@ -1,0 +1,55 @@
+// RQ against its baseline and limits.
+
+import { post } from "./api.js";
+import { byId, confirmed, fillFigures, onPress, say, setBadge } from "./dom.js";
+import { UNKNOWN, duration, fixed, isKnown, sentence } from "./format.js";
+
+const VERDICTS = {
+  ok: ["good", "No drift"],
+  drifting: ["bad", "Drifting"],
+  learning: ["warn", "Learning"],
+  no_verdict: ["", "No verdict"],
+};
+const LIMITS_TO_THE_END = 4; // of the gauge, on either side
+
+const signed = (percent) => `${percent >= 0.05 ? "+" : ""}${fixed(percent, 1)} %`;
+
+function words({ state, reason, for_s, learned_percent }) {
+  const parts = [];
+  if (state === "learning") parts.push(`the baseline is ${fixed(learned_percent, 0)} % learned`);
+  if (reason) parts.push(`nothing judged${for_s ? ` for ${duration(for_s)}` : ""}: ${reason}`);
+  else parts.push("judged on the last minute of steady running");
+  return parts.map(sentence).join(" ");
+}
+
+function showGauge(shiftPercent, limitPercent) {
+  const share = Math.min(Math.max(shiftPercent / limitPercent / LIMITS_TO_THE_END, -1), 1);
+  byId("needle").style.left = `${50 + 50 * share}%`;
+  byId("low-limit").textContent = signed(-limitPercent);
+  byId("high-limit").textContent = signed(limitPercent);
+}
+
+export function showDrift({ status: { drift }, setup }) {
+  byId("drift").hidden = !setup.fields.includes("rq");
+  setBadge(byId("verdict"), ...VERDICTS[drift.state]);
+  // Once nothing is being judged, the last comparison is no longer about now.
+  const rq = drift.reason ? null : drift.rq;
+  const isCompared = isKnown(rq) && isKnown(drift.baseline_rq);
+  const shiftPercent = 100 * (rq / drift.baseline_rq - 1);
+  fillFigures(byId("comparison"), [
+    ["Steady RQ", fixed(rq, 4)],
+    ["Baseline", fixed(drift.baseline_rq, 4)],
+    ["Shift", isCompared ? signed(shiftPercent) : UNKNOWN],
+  ]);
+  byId("gauge").hidden = !isCompared;
+  if (isCompared) showGauge(shiftPercent, drift.limit_percent);
+  Object.assign(byId("learned"), { hidden: drift.state !== "learning", value: drift.learned_percent });
+  byId("verdict-words").textContent = words(drift);
+}
+
+onPress(byId("reset"), async () => {
+  if (await confirmed(byId("reset-dialog"))) {
+    await post("baseline/reset");
+    say("The baseline was reset. A new one is learned from steady running.");
+  }
+});

@@ -1,0 +1,99 @@
+// Asks the daemon for its state, again and again, and hands that to each panel.
+
+import { showAlerts } from "./alerts.js";
+import { get } from "./api.js";
+import { byId, setBadge } from "./dom.js";
+import { showDrift } from "./drift.js";
+import { duration, moment } from "./format.js";
+import { followHistory, redrawHistory } from "./history.js";
+import { showInstruments } from "./instruments.js";
+import { startTheme } from "./theme.js";
+import { showTiles } from "./tiles.js";
+import { showTrips } from "./trips.js";
+
+const ASK_EVERY_MS = 500;
+const SETUP_EVERY_MS = 5000;
+const LOST_AFTER_MS = 4000;
+const LEAST_STALE_S = 4;
+
+/** How long ago a value last changed, by the browser's own clock. */
+class Age {
+  see(value) {
+    if (value !== this.value || !this.changedMs) this.changedMs = performance.now();
+    this.value = value;
+  }
+
+  get seconds() {
+    return (performance.now() - this.changedMs) / 1000;
+  }
+}
+
+const ages = { sample: new Age(), totals: new Age() };
+let status, setup;
+let setupMs = -Infinity;
+let isConnected = false;
+
+async function ask() {
+  const newer = await get("api/v1/status", LOST_AFTER_MS);
+  if (status && newer.version !== status.version) location.reload();
+  const isNews = !isConnected || newer.drift.state !== status.drift.state || !status.sample;
+  if (isNews || performance.now() - setupMs > SETUP_EVERY_MS) {
+    setup = await get("page/setup", LOST_AFTER_MS);
+    setupMs = performance.now();
+  }
+  status = newer;
+  ages.sample.see(status.sample?.time);
+  ages.totals.see(status.totals.samples);
+}
+
+/** For the sample and for the totals, their age in seconds if that is too much, and else null. */
+function staleness() {
+  const stale = (age, periodS) =>
+    !isConnected || age.seconds > Math.max(LEAST_STALE_S, 3 * periodS) ? age.seconds : null;
+  return {
+    sample: stale(ages.sample, 1 / setup.rate_hz),
+    totals: stale(ages.totals, 1 / setup.rate_hz + setup.commit_interval_s),
+  };
+}
+
+function showConnection(stale) {
+  let [tone, word, trouble] = ["good", "Live", ""];
+  if (!isConnected) {
+    const since = status ? ` What is shown is from ${moment(status.time, { second: "2-digit" })}.` : "";
+    [tone, word, trouble] = ["bad", "No connection", `No connection to exhaustd.${since} Retrying.`];
+  } else if (!status.sample) {
+    [tone, word] = ["warn", "Starting"];
+  } else if (stale.sample !== null) {
+    [tone, word] = ["bad", "Stalled"];
+    trouble = `exhaustd answers, but has made no sample for ${duration(stale.sample)}.`;
+  }
+  setBadge(byId("connection"), tone, word);
+  Object.assign(byId("trouble"), { textContent: trouble, hidden: !trouble });
+  document.body.classList.toggle("stale", tone === "bad");
+}
+
+function show() {
+  const stale = status && staleness();
+  showConnection(stale);
+  if (!status) return;
+  const hasNews = Object.values(status.alerts).some((alert) => alert.active && !alert.acknowledged);
+  document.title = `${hasNews ? "\u26a0 " : ""}${status.name} \u00b7 exhaustd`;
+  byId("name").textContent = status.name;
+  const about = [setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`];
+  byId("about").textContent = about.filter(Boolean).join(" \u00b7 ");
+  byId("clock").textContent = moment(status.time, { second: "2-digit", timeZoneName: "short" });
+  const now = { status, setup, stale, isConnected };
+  for (const panel of [showAlerts, showTiles, showDrift, showTrips, showInstruments, followHistory]) {
+    panel(now);
+  }
+}
+
+async function keepAsking() {
+  // A browser drops a kept connection now and then, so one failure is not yet a loss.
+  isConnected = await ask().catch(ask).then(() => true, () => false);
+  setTimeout(keepAsking, isConnected ? ASK_EVERY_MS : 2 * ASK_EVERY_MS);
+  show();
+}
+
+startTheme(redrawHistory);
+keepAsking();

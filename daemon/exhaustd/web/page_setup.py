@@ -1,0 +1,56 @@
+"""What the page needs to know that changes seldom. It is for the page alone, and no API."""
+
+from aiohttp import web
+
+from exhaustd.alerts import ALERT_KINDS
+from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
+from exhaustd.fields import CHANNEL_FLAGS, FLAGS
+from exhaustd.live.station import Station
+from exhaustd.web.context import STATION
+
+_GOOD_RIG_PERCENT = 2
+
+
+async def get_setup(request: web.Request) -> web.Response:
+    station = request.app[STATION]
+    config, pipeline = station.config, station.pipeline
+    return web.json_response(
+        {
+            "fuel": " + ".join(f.label for f in config.fuels.values())
+            if config.settings.fuel
+            else None,
+            "rate_hz": config.settings.rate_hz,
+            "commit_interval_s": config.settings.store.commit_interval_s,
+            "fields": sorted({*pipeline.results, *(channel.field for channel in config.channels)}),
+            "counts_co2": "co2_g_s" in pipeline.results or config.measures("fuel_total"),
+            "automatic_trips": config.settings.trips.automatic,
+            "bands": pipeline.monitors.baseline()["bands"],
+            "fuel_line": _fuel_line(station),
+            "alert_kinds": ALERT_KINDS,
+            "flags": FLAGS,
+            "channel_flags": CHANNEL_FLAGS,
+        }
+    )
+
+
+def _fuel_line(station: Station) -> dict[str, object] | None:
+    """Dry CO2 and O2 of air, and of the fuel burnt in just enough of it. Lean gas lies between."""
+    config = station.config
+    rq = station.latest.get("rq_expected")[-1] if station.latest else 0
+    if not rq > 0:
+        return None
+    fuel, air_co2 = config.fuel.composition, config.assumptions["intake_co2"].value
+    air_o2 = AIR_O2_PLUS_CO2 - air_co2
+
+    def burnt(off_percent: float) -> list[float]:
+        air_per_carbon = 1 / (rq * (1 + off_percent / 100)) / air_o2
+        dry_per_carbon = 1 + fuel.gamma + fuel.delta / 2 + air_per_carbon * (1 - air_o2)
+        return [float((1 + air_per_carbon * air_co2) / dry_per_carbon), 0.0]
+
+    return {
+        "air": [air_co2, air_o2],
+        "burnt": burnt(0),
+        "low": burnt(-_GOOD_RIG_PERCENT),
+        "high": burnt(_GOOD_RIG_PERCENT),
+        "band_percent": _GOOD_RIG_PERCENT,
+    }

@@ -1,0 +1,59 @@
+"""The routes that look back: history and trips. A docstring is its line in the docs."""
+
+import math
+
+from aiohttp import web
+
+from exhaustd.store.reader import Reader
+from exhaustd.store.strips import strips
+from exhaustd.store.trips import find_trip, list_trips
+from exhaustd.times import parse_time
+from exhaustd.trips.spreadsheet import trips_csv
+from exhaustd.web.context import STATION, RefusalError, answer_from_store, query_of
+from exhaustd.web.downloads import attachment
+
+_USUAL_TRIPS = 100
+_LARGEST = 1e12
+
+
+async def get_history(request: web.Request) -> web.Response:
+    """The main fields' low, mean and high in each `step_s`, between `from` and `to`."""
+    query = query_of(request, "from", "to", "step_s")
+    step_s = _positive(query, "step_s")
+
+    def question(reader: Reader) -> object:
+        from_s, to_s = (parse_time(query[key]) if key in query else None for key in ("from", "to"))
+        return strips(reader, from_s, to_s, step_s)
+
+    return web.json_response(text=await answer_from_store(request, question))
+
+
+async def get_trips(request: web.Request) -> web.Response:
+    """The newest trips with their totals: 100, or as many as `limit` says."""
+    most = math.ceil(_positive(query_of(request, "limit"), "limit") or _USUAL_TRIPS)
+    return web.json_response(text=await answer_from_store(request, lambda r: list_trips(r, most)))
+
+
+async def get_trips_csv(request: web.Request) -> web.Response:
+    """Every trip with its totals, for a spreadsheet."""
+    text = await answer_from_store(request, lambda r: trips_csv(list_trips(r)), as_json=False)
+    name = f"{request.app[STATION].config.name}-trips.csv"
+    return web.Response(text=text, content_type="text/csv", headers=attachment(name))
+
+
+async def get_trip(request: web.Request) -> web.Response:
+    """A trip by its number, its name or `last`, with its points and what made it."""
+    wanted = request.match_info["trip"]
+    text = await answer_from_store(request, lambda reader: find_trip(reader, wanted).plain())
+    return web.json_response(text=text)
+
+
+def _positive(query: dict[str, str], key: str) -> float | None:
+    if key not in query:
+        return None
+    try:
+        if 0 < (number := float(query[key])) < _LARGEST:
+            return number
+    except ValueError:
+        pass
+    raise RefusalError(400, f"{key} must be a number above 0.")

@@ -1,0 +1,167 @@
+import os
+import re
+import signal
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect
+from pytest import approx
+
+from exhaustd.config import load_config
+from support.browsers import chromium, visit
+from support.cells import CONFIG, quick_cell
+from support.processes import EXHAUSTD, Daemon, free_port, wait_for
+from support.stores import fill_store
+
+MARKUP = '<img src=x onerror="alert(1)">'
+DASH = "\N{EN DASH}"
+NUMBER = re.compile(r"\d")
+AXIS_START_S = "new Date(document.querySelector('#strips > div').layout.xaxis.range[0]) / 1000"
+GAS_ONLY = CONFIG.partition("[instruments.meter]")[0]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def grams(page, tile):
+    expect(page.locator(f"{tile} .value")).to_have_text(NUMBER)
+    value, unit = re.fullmatch(r"(.+?)(k?g)", page.text_content(f"{tile} .reading")).groups()
+    return float(value.replace("\u202f", "")) * {"g": 1, "kg": 1000}[unit]
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).first.click()
+
+
+def pieces(page, field):
+    """The unbroken pieces of a chart's line, each as its first and last time in seconds."""
+    points = page.evaluate(
+        """field => {
+            const line = document.querySelector("#strips > div")?.data.find(t => t.name === field);
+            return line?.x.map((date, n) => line.y[n] === null ? null : date / 1000) ?? [];
+        }""",
+        field,
+    )
+    ends = [n for n, point in enumerate(points) if point is None]
+    return [(points[a + 1], points[b - 1]) for a, b in zip([-1, *ends], ends, strict=False)]
+
+
+@pytest.fixture
+def demo(tmp_path):
+    demo = Daemon(tmp_path / "demo", free_port(), env=os.environ | {"TMPDIR": str(tmp_path)})
+    # So large that it is found against the fuel, should a busy machine delay the baseline.
+    fault = ["--fault", "co2-span:size=-15%", "--cycle", "steady", "--speed", "20"]
+    demo.command = [*EXHAUSTD, "demo", "--listen", f"127.0.0.1:{demo.port}", *fault]
+    with demo:
+        yield demo
+        assert demo.stop() == 0
+
+
+def test_the_demo_shows_its_odometer_a_trip_and_a_drift(browser, demo):
+    with visit(browser, demo.url) as page:
+        first_g = grams(page, "#odometer")
+        wait_for(lambda: grams(page, "#odometer") > first_g)
+        expect(page.locator("#trip-meter .value")).to_have_text(DASH)
+
+        page.get_by_label("Name").fill(MARKUP)
+        press(page, "Start trip")
+        expect(page.locator("#running-name")).to_have_text(MARKUP)
+        page.get_by_label("Point").fill("<b>half load")
+        press(page, "Average")
+        expect(page.locator("#point")).to_have_text("Point 1, <b>half load: done.")
+        press(page, "Stop trip")
+        expect(page.locator("#trip-meter h2")).to_contain_text("Last trip")
+        trip = demo.request("/api/v1/trips/1")[1]
+        assert grams(page, "#trip-meter") == approx(trip["totals"]["co2_g"], abs=0.5)
+        expect(page.locator("#trip-list strong")).to_have_text(MARKUP)
+        with page.expect_download() as download:
+            page.locator("#trip-list").get_by_role("button", name="Report").click()
+        assert download.value.suggested_filename == "demo-trip-1.html"
+        assert "&lt;b&gt;half load" in Path(download.value.path()).read_text()
+
+        drift = page.locator(".alert", has_text="rq_drift")
+        expect(drift).to_contain_text(re.compile("RQ is .* below .*CO2 span error"))
+        expect(page.locator("#verdict")).to_have_text("Drifting")
+        expect(page.locator("#plane")).to_contain_text("Fuel\u2019s line")
+        drift.get_by_role("button", name="Acknowledge").click()
+        expect(drift).to_contain_text("Acknowledged")
+
+        press(page, "Reset baseline")
+        press(page, "Cancel")
+        raised = demo.status()["alerts"]["rq_drift"]
+        assert raised["active"]
+        press(page, "Reset baseline")
+        press(page, "Reset")
+        wait_for(lambda: demo.status()["alerts"]["rq_drift"]["since"] != raised["since"])
+
+
+def test_it_opens_on_stored_history_and_survives_a_restart(browser, tmp_path):
+    with quick_cell(tmp_path) as cell:
+        config = load_config(cell.path)
+        old_s = fill_store(config, 300, ago_s=3 * 86_400).time_s
+        fill_store(config, 120, ago_s=30)
+        with (
+            cell.daemon() as daemon,
+            visit(browser, daemon.url, tolerated=["net::ERR_"], timezone_id="Asia/Tokyo") as page,
+        ):
+            first_s, last_s = wait_for(lambda: pieces(page, "co2_g_s")[:-1])[0]
+            assert last_s - first_s == approx(120, abs=3)
+            press(page, "Start trip")
+            before_g = grams(page, "#trip-meter")
+
+            daemon.stop(signal.SIGKILL)
+            expect(page.locator("#trouble")).to_contain_text("No connection")
+            expect(page.locator("#odometer")).to_have_class(re.compile("stale"))
+            expect(page.locator("#rq .note")).to_contain_text("stale")
+            count = len(pieces(page, "co2_g_s"))
+            daemon.start()
+            expect(page.locator("#connection")).to_have_text("Live")
+            expect(page.locator(".stale")).to_have_count(0)
+            wait_for(lambda: grams(page, "#trip-meter") > before_g)
+            wait_for(lambda: len(pieces(page, "co2_g_s")) > count, "the gap")
+
+            press(page, "7 d")
+            wait_for(lambda: pieces(page, "co2_g_s")[0][0] < old_s)
+            press(page, "All")
+            wait_for(lambda: old_s - 900 < page.evaluate(AXIS_START_S) < old_s)
+            box = page.locator("#strips").bounding_box()
+            page.mouse.move(box["x"] + 200, box["y"] + 50)
+            page.mouse.down()
+            page.mouse.move(box["x"], box["y"] + 50, steps=4)
+            page.mouse.up()
+            expect(page.locator("#strips-note")).to_contain_text("Paused")
+            with page.expect_download() as download:
+                page.click("#range-csv")
+            assert len(Path(download.value.path()).read_text().splitlines()) == approx(3000, abs=50)
+
+
+def test_on_a_phone_elsewhere_with_no_flow_and_a_silent_analyzer(browser, tmp_path):
+    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "color_scheme": "dark"}
+    phone["extra_http_headers"] = {"X-Forwarded-For": "192.0.2.1"}
+    (tmp_path / "token").write_text("s3cret")
+    with quick_cell(tmp_path, text=GAS_ONLY) as cell:
+        cell.configure(http=cell.table["http"] | {"token_file": "token"})
+        with (
+            cell.daemon() as daemon,
+            visit(browser, daemon.url, tolerated=["401"], **phone) as page,
+        ):
+            expect(page.locator("#rq .value")).to_have_text(NUMBER)
+            expect(page.locator("#odometer, #exhaust_mol_s")).to_have_count(0)
+            expect(page.locator("html")).to_have_class("dark")
+
+            press(page, "Start trip")
+            for token, words in (("guess", "needs the token"), ("s3cret", "wrong")):
+                expect(page.locator("#token-reason")).to_contain_text(words)
+                page.get_by_label("Token").fill(token)
+                press(page, "Send")
+            press(page, "Stop trip")
+            wait_for(lambda: daemon.status()["trip"]["state"] == "ended")
+
+            cell.unplug("bench")
+            expect(page.locator("#rq .value")).to_have_text(DASH)
+            expect(page.locator("#instruments .badge")).to_have_text(re.compile("down|stale"))
+            wait_for(lambda: pieces(page, "rq"))
+            assert page.evaluate("document.documentElement.scrollWidth") == 360
