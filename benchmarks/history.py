@@ -1,6 +1,6 @@
 """How fast a strip chart's data comes out of a large store: python benchmarks/history.py [DAYS]
 
-It fills a temporary store with the demo's 55 fields at 10 Hz, about 150 MB a day.
+It fills a temporary store with the demo's 55 fields at 10 Hz, about 140 MB a day.
 """
 
 import json
@@ -24,7 +24,7 @@ from exhaustd.store.writer import Writer
 
 START_S = 1_772_353_800
 HOUR = 36_000  # samples
-RANGES_S = {"10 min": 600, "15 min": 900, "1 h": 3600, "1 d": 86_400, "7 d": 604_800, "all": 1e9}
+RANGES_S = {"10 min": 600, "30 min": 1800, "1 h": 3600, "1 d": 86_400, "7 d": 604_800, "all": 1e9}
 
 
 def fill(folder: Path, hours: int) -> None:

@@ -98,12 +98,12 @@ def test_a_damaged_run_is_read_from_below(tmp_path):
 
 
 def test_the_overview_goes_with_its_samples(tmp_path):
-    values = np.random.default_rng(2).uniform(1, 2, 900_000)
+    values = np.random.default_rng(2).uniform(1, 2, 1_200_000)
     add(tmp_path, START_S, values, commit=45_000, settings=StoreSettings(max_size_mib=8))
     with read_store(tmp_path) as reader:
         kept = reader.seq_range()
         ((oldest_end,),) = reader.rows("SELECT min(end_seq) FROM overview")
-    answer = ask(tmp_path, 0, START_S + 90_000, 100)
+    answer = ask(tmp_path, 0, START_S + 120_000, 200)
     assert 0 < kept.start - SAMPLES_A_WRITE < oldest_end
     assert answer["first_s"][0] == answer["oldest_s"] == approx(START_S + kept.start / 10, abs=1e-3)
 

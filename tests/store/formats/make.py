@@ -24,7 +24,8 @@ from support.cells import CONFIG
 from support.stores import Filler
 
 START_S = 1_772_353_800
-overview.SAMPLES_A_WRITE = 1  # or so few samples would leave that table empty
+# So few samples would otherwise leave the overview empty.
+overview.SAMPLES_A_RUN, overview.SAMPLES_A_WRITE = (32,), 1
 
 folder = Path(__file__).parent / str(len(MIGRATIONS))
 shutil.rmtree(folder, ignore_errors=True)
