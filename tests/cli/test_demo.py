@@ -27,7 +27,7 @@ ANY_PORT = ("--listen", "127.0.0.1:0")
 
 def test_a_fault_brings_its_alert():
     summary = exhaustd_json(
-        "demo", "--fault", "co2-span", "--speed", 20, "--duration", 600, *ANY_PORT
+        "demo", "--fault", "co2-span", "--speed", 20, "--duration", 660, *ANY_PORT
     )
     (alarm,) = (alert for alert in summary["alerts"] if alert["name"] == "rq_drift")
     assert "co2_span" in alarm["evidence"]["causes"]

@@ -77,13 +77,13 @@ def test_every_field_makes_a_metric_of_its_own_that_promtool_accepts():
         "fields": described(RESULTS),
         "totals": described(TOTALS),
     }
-    status = defaultdict(dict, name="a", sample=dict.fromkeys(RESULTS, 36.0))
+    status = defaultdict(dict, name="a", running=True, sample=dict.fromkeys(RESULTS, 36.0))
     status["totals"] = dict.fromkeys(TOTALS, 36.0)
     text = render_metrics([(status, schema)])
     subprocess.run([program("promtool"), "check", "metrics"], input=text, check=True)
 
     values = re.findall(r'^exhaustd_(\w+)\{name="a"\} (.*)$', text.decode(), re.MULTILINE)
-    assert len(dict(values)) == len(schema["fields"]) + len(schema["totals"])
+    assert len(dict(values).keys() - {"up"}) == len(schema["fields"]) + len(schema["totals"])
     expected = {
         "co2_per_distance_grams_per_meter": 0.036,
         "co2_per_work_grams_per_joule": 1e-5,

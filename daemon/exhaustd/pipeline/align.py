@@ -14,6 +14,7 @@ from exhaustd.quantities import QUANTITIES
 _US = 1_000_000
 _LEAST_MAX_AGE_US = 1 * _US
 _FIRST_MAX_AGE_US = 10 * _US
+_SLOW_US = 1_200_000
 _MOST_OVER_RANGE = 2
 _PERIODS_HELD = 3
 _PERIODS_REMEMBERED = 6
@@ -45,6 +46,8 @@ class Aligned(NamedTuple):
     state: Codes
     shown: Floats
     """What the instrument showed, calibration gas and impossible values included."""
+    slow_step: Floats | None = None
+    """For CO2 and O2, how far a slow reading was from the one before, since holding hides that."""
 
 
 Frames = dict[Channel, Aligned]
@@ -115,6 +118,7 @@ class Track:
         if bounds[1] == 0:
             state[bounds[1:] == 0] = State.MISSING
 
+        slow_step = self._slow_step(latest) if self.channel.quantity in ("co2", "o2") else None
         keep_from = max(int(bounds[-1]) - 1 - _PERIODS_REMEMBERED, 0)
         self._t_us = self._t_us[keep_from:]
         self._value = self._value[keep_from:]
@@ -123,7 +127,12 @@ class Track:
         value = only(state == State.OK, shown) if some(state) else shown.copy()
         if self.channel.cutoff:
             value[np.abs(value) < self.channel.cutoff] = 0.0
-        return Aligned(value, state, shown)
+        return Aligned(value, state, shown, slow_step)
+
+    def _slow_step(self, latest: Ints) -> Floats:
+        before = np.maximum(latest - 1, 0)
+        is_slow = self._t_us[latest] - self._t_us[before] > _SLOW_US
+        return np.where(is_slow, np.abs(self._value[latest] - self._value[before]), 0.0)
 
     def _average(self, bounds: Ints, shown: Floats, state: Codes) -> None:
         """A period's valid readings count, unless something other than exhaust was among them."""

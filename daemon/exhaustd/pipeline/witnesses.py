@@ -10,7 +10,7 @@ import numpy as np
 from exhaustd.arrays import Bools, Floats, first_known, known, only, some
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
 from exhaustd.config import Channel, Config
-from exhaustd.pipeline.align import Aligned, Frames, State
+from exhaustd.pipeline.align import Frames, State
 from exhaustd.pipeline.series import Count
 from exhaustd.units import Dimension
 
@@ -74,7 +74,7 @@ class Witnesses:
             false = self._counts[channel].update(doubted) > _CONTRADICTED_AFTER_S * self._rate_hz
             if some(false := false if at_once is None else false | at_once):
                 state = np.where(false, State.CONTRADICTED, aligned.state).astype(np.uint8)
-                heard[channel] = Aligned(only(~false, aligned.value), state, aligned.shown)
+                heard[channel] = aligned._replace(value=only(~false, aligned.value), state=state)
 
         flow = first_known([fuel_g_s, gas_g_s])
         assert flow is not None

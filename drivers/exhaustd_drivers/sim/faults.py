@@ -13,7 +13,7 @@ from exhaustd.testing import RigPlan, Sensor
 from exhaustd_drivers.sim.noise import Array
 from exhaustd_drivers.sim.specs import GASES, SPECS, analyzers_among
 
-_DEFAULT_ONSET = "240s"
+_DEFAULT_ONSET = "360s"
 
 
 class _Kind(NamedTuple):

@@ -30,17 +30,17 @@ def changed_by(*faults, config=CONFIG, cycle="steady"):
         ("air-meter", "air_flow", 0.92, 0),
     ],
 )
-def test_a_gain_or_zero_error_has_its_size_from_240_s(fault, channel, gain, zero):
+def test_a_gain_or_zero_error_has_its_size_from_360_s(fault, channel, gain, zero):
     changed = changed_by(fault)
     assert list(changed) == [channel]
     healthy, faulty = changed[channel]
-    expected = np.where(T_S >= 240, healthy * gain + zero, healthy)
+    expected = np.where(T_S >= 360, healthy * gain + zero, healthy)
     assert faulty == pytest.approx(expected, rel=5e-4)
 
 
 def test_a_ramp_grows_stays_and_ends():
     healthy, faulty = changed_by("co2-span:size=10%,at=1min,over=200s,for=0.1h")["co2"]
-    size = (faulty / healthy - 1)[[599, 1600, 2600, 4199, 4200]]
+    size = (faulty / healthy - 1)[[599, 1600, 3800, 4199, 4200]]
     assert size == pytest.approx([0, 0.05, 0.1, 0.1, 0], abs=5e-4)
 
 
@@ -48,9 +48,9 @@ def test_a_fuel_meter_errs_in_its_flow_and_its_counter():
     changed = changed_by("fuel-meter")
     assert set(changed) == {"fuel_flow", "fuel_total"}
     healthy, faulty = changed["fuel_flow"]
-    assert faulty[2400:] == pytest.approx(healthy[2400:] * 1.08, rel=5e-4)
+    assert faulty[3600:] == pytest.approx(healthy[3600:] * 1.08, rel=5e-4)
     healthy, faulty = changed["fuel_total"]
-    assert np.ptp(faulty[2400:]) == pytest.approx(np.ptp(healthy[2400:]) * 1.08)
+    assert np.ptp(faulty[3600:]) == pytest.approx(np.ptp(healthy[3600:]) * 1.08)
 
 
 def test_errors_show_in_zero_and_span_gas_but_a_leak_does_not():
@@ -67,9 +67,9 @@ def test_wet_dry_gives_the_other_basis(configured, real):
     def bench(basis):
         return config_of(co2={"basis": basis}, o2={"basis": basis})
 
-    mistaken = means(bench(configured), end_s=600, faults=["wet-dry"])
-    assert mistaken == pytest.approx(means(bench(real), end_s=600))
-    assert mistaken != pytest.approx(means(bench(configured), end_s=600), rel=0.03)
+    mistaken = means(bench(configured), start_s=420, end_s=600, faults=["wet-dry"])
+    assert mistaken == pytest.approx(means(bench(real), start_s=420, end_s=600))
+    assert mistaken != pytest.approx(means(bench(configured), start_s=420, end_s=600), rel=0.03)
     assert set(changed_by("wet-dry")) == {"co2", "o2", "co"}
 
 
@@ -79,13 +79,13 @@ def test_a_leak_mixes_in_air():
     assert set(changed) == {"co2", "o2"}
     for gas, in_air in (("co2", 420e-6 * 0.99), ("o2", 0.2094 * 0.99)):
         healthy, faulty = changed[gas]
-        assert faulty[2600:] == pytest.approx(0.9 * healthy[2600:] + 0.1 * in_air, rel=1e-3)
+        assert faulty[3800:] == pytest.approx(0.9 * healthy[3800:] + 0.1 * in_air, rel=1e-3)
 
 
 @pytest.mark.parametrize(("fuel", "before", "after"), [("CH1.8", 1.8, 2.07), ("CH4", 4, 3.4)])
 def test_a_change_of_fuel_moves_the_true_rq(fuel, before, after):
     rig = make_rig(config_of("co2", fuel=fuel), cycle="steady", faults=["fuel-change"])
-    assert rig.truth([239, 241]).rq == pytest.approx([4 / (4 + before), 4 / (4 + after)])
+    assert rig.truth([359, 361]).rq == pytest.approx([4 / (4 + before), 4 / (4 + after)])
 
 
 @pytest.mark.parametrize(
@@ -103,15 +103,15 @@ def test_a_stuck_reading(fault, channel, value):
     changed = changed_by(fault, cycle="transient")
     assert list(changed) == [channel]
     healthy, faulty = changed[channel]
-    assert (faulty[:2400] == healthy[:2400]).all()
-    assert faulty[2400:] == pytest.approx(value or healthy[2400], rel=1e-12)
+    assert (faulty[:3600] == healthy[:3600]).all()
+    assert faulty[3600:] == pytest.approx(value or healthy[3600], rel=1e-12)
 
 
 def test_fault_codes_and_silence_strike_one_instrument():
     rig = make_rig(CONFIG, faults=["fault-code:for=10s", "silence:on=meter,at=100s,for=20s"])
-    assert [rig.has_fault("bench", t_s) for t_s in (239, 240, 250)] == [False, True, False]
+    assert [rig.has_fault("bench", t_s) for t_s in (359, 360, 370)] == [False, True, False]
     assert [rig.is_silent("meter", t_s) for t_s in (99, 100, 120)] == [False, True, False]
-    assert not rig.has_fault("meter", 245)
+    assert not rig.has_fault("meter", 365)
     assert not rig.is_silent("bench", 110)
     series = rig.series(T_S)
     assert np.array_equal(series["bench.co2"].t_s, T_S)

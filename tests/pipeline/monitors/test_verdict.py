@@ -157,6 +157,15 @@ def test_plain_air_shows_an_o2_span_error_that_lambda_1_hides():
     assert alert.evidence["causes"] == approx({"o2_span": -0.04}, abs=0.002)
 
 
+def test_a_slow_reading_that_is_held_is_not_taken_for_steady():
+    readings = {name: values[::8].copy() for name, values in gas((600, 2), (80, None)).items()}
+    readings["o2"][75] = 0.197  # on its way to air, which CO2 has reached
+    slow = {name: series(np.arange(0, 680, 8), values) for name, values in readings.items()}
+    run = run_on(bench(), 680, **slow)
+    assert run.alerts == []
+    assert run.verdict.learned_percent == 100
+
+
 def test_exhaust_lingering_in_the_pipe_is_not_a_misreading_of_air():
     readings = gas((600, 2), (600, 30)) | {"fuel_flow": np.repeat([1.0, 0.0], 600)}
     assert run_of(readings, bench("fuel_flow")).alerts == []

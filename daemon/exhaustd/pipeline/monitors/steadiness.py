@@ -103,10 +103,11 @@ class Steadiness:
         means, rq_expected = ticks.means, self._rq_expected(ticks)
         carbon, co2, o2 = (means[f"{name}_dry_mol_mol"] for name in ("ccomb", "co2", "o2"))
         allowed = _STEADY_SHARE * np.abs(carbon) + _STEADY_FLOOR
-        steady = self._co2_spread.update(co2) < allowed
-        steady &= self._o2_spread.update(o2) < allowed + _O2_NOISE_SHARE * np.abs(o2)
+        noisy = allowed + _O2_NOISE_SHARE * np.abs(o2)
+        steady = (self._co2_spread.update(co2) < allowed) & (self._o2_spread.update(o2) < noisy)
+        steady &= ticks.slow_step < noisy
         steady_as_air = self._air_co2_spread.update(co2) < allowed
-        steady_as_air &= self._air_o2_spread.update(o2) < allowed
+        steady_as_air &= np.maximum(self._air_o2_spread.update(o2), ticks.slow_step) < allowed
 
         # One analyzer at its air reading is enough, since the other may be the faulty one.
         unburnt = ticks.flags["engine_off"] | ticks.flags["no_fuel"] | (carbon < _LEAST_CARBON / 2)

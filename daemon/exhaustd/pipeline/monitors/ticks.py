@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Codes, Floats, floats, known
+from exhaustd.arrays import Bools, Codes, Floats, floats, known, only
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.config import Channel
 from exhaustd.pipeline.series import Count
@@ -42,6 +42,8 @@ class Ticks:
     running: Bools
     """Whether fuel is being burnt."""
     warm: Bools
+    slow_step: Floats
+    """The larger of the last steps of CO2 and O2, where their readings are held."""
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -75,6 +77,7 @@ class Ticker:
             *(samples.flag(name) for name in _FLAGS),
             *(frames[channel].state for channel in self._channels),
             testimony.running,
+            _slow_step(testimony),
         ]
         self._waiting.append(np.array(rows, dtype=np.float64))
         waiting = sum(block.shape[1] for block in self._waiting)
@@ -100,4 +103,14 @@ class Ticker:
         running = burning & ~flags["engine_off"]
         cold = self._stopped.update(~running) > self.count(_COLD_AFTER_S)
         warm = self._warming.update(running, cold) > self.count(_WARM_UP_S)
-        return Ticks(table[0, :, -1], means, flags, shown, state, running, running & warm)
+        return Ticks(
+            table[0, :, -1], means, flags, shown, state, running, running & warm, next(highest)
+        )
+
+
+def _slow_step(testimony: Testimony) -> Floats:
+    largest = np.zeros(len(testimony.running))
+    for aligned in testimony.frames.values():
+        if aligned.slow_step is not None:
+            largest = np.fmax(largest, only(known(aligned.value), aligned.slow_step))
+    return largest
