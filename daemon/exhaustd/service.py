@@ -13,8 +13,8 @@ from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
 from exhaustd.live.status import is_progressing, status_of
 from exhaustd.pipeline.monitors.limits import Limits
-from exhaustd.publish.broker import tls_context
 from exhaustd.publish.mqtt import MqttPublisher
+from exhaustd.publish.secrets import unreadable_secrets
 from exhaustd.publish.webhook import Webhook
 from exhaustd.tasks import cancel, first_of
 from exhaustd.web.api import make_app
@@ -35,27 +35,13 @@ def check_runnable(config: Config) -> None:
                 "This is a recording, which would be counted again at every start. Use `exhaustd "
                 "replay`, or give it a port or a bus.",
             )
-    table = "trips"
-    try:
-        config.settings.trips.check([channel.quantity for channel in config.channels])
-        table = "http"
-        config.settings.http.token()
-        if mqtt := config.settings.mqtt:
-            table = "mqtt"
-            mqtt.password()
-            tls_context(mqtt)
-    except ValueError as error:
-        raise config.source.error([table], str(error)) from None
-    _webhook_url(config)
+    for table, problem in unreadable_secrets(config):
+        raise config.source.error([table], problem)
     Limits(config)
 
 
 def _webhook_url(config: Config) -> str | None:
-    """Raises InputError."""
-    try:
-        return config.settings.webhook.secret_url() if config.settings.webhook else None
-    except ValueError as error:
-        raise config.source.error(["webhook"], str(error)) from None
+    return config.settings.webhook.secret_url() if config.settings.webhook else None
 
 
 def _reread(old: Config) -> tuple[Config, str | None, str | None]:

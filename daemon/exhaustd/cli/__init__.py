@@ -1,14 +1,21 @@
 """The command line. Each command imports what it needs as it runs, so that starting is quick."""
 
+import os
 import sys
 from typing import Annotated
 
 import typer
 
-from exhaustd.cli import baseline, calc, calibration
+from exhaustd.cli import baseline, calc, calibration, trip
+from exhaustd.cli.align import align
+from exhaustd.cli.capture import capture
 from exhaustd.cli.check import check
 from exhaustd.cli.demo import demo
+from exhaustd.cli.export import export
+from exhaustd.cli.gateway import gateway
+from exhaustd.cli.init import init
 from exhaustd.cli.replay import replay
+from exhaustd.cli.report import report
 from exhaustd.cli.resend import resend
 from exhaustd.cli.run import run
 from exhaustd.cli.simulate import simulate
@@ -21,8 +28,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for command in (demo, check, run, replay, status, simulate, resend):
-    app.command()(command)
+for command in (
+    *(demo, init, check, run, status, replay, report, export, align),
+    *(simulate, capture, resend, gateway),
+):
+    # Left to itself, the list of commands cuts each line short.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+app.add_typer(trip.app, name="trip")
 app.add_typer(baseline.app, name="baseline")
 app.add_typer(calibration.app, name="calibration")
 app.add_typer(calc.app, name="calc")
@@ -50,6 +62,8 @@ def _options(
 
 
 def main() -> None:
+    # No matrix here is large, and a pool of threads for them costs start-up time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="exhaustd")
     except (InputError, ServiceError) as error:

@@ -34,17 +34,19 @@ def check(
     """
     from exhaustd.cli.output import print_json
     from exhaustd.commissioning.listening import look_at, open_recordings
-    from exhaustd.commissioning.secrets import advice_on_secrets
     from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
     from exhaustd.plan import plan_of
+    from exhaustd.publish.secrets import unreadable_secrets
 
     if duration and not live:
         raise InputError("--duration", "This is how long --live listens. Add --live.")
     config = load_config(config_file)
     open_recordings(config)
     plan = plan_of(config)
-    plan["advice"] += advice_on_secrets(config)
+    # Only advice, since the service may run as another user and with another environment.
+    for table, problem in unreadable_secrets(config):
+        plan["advice"].append(f"[{table}] would stop `exhaustd run` for this user: {problem}")
     if not as_json:
         _show_plan(str(config_file), plan)
     if live:

@@ -1,6 +1,6 @@
 """Trips and points, laid out for a terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from rich.console import RenderableType
@@ -39,7 +39,7 @@ def trips_view(trips: Sequence[Mapping[str, Any]]) -> Table | None:
 
 def points_view(points: Sequence[Mapping[str, Any]]) -> Table | None:
     names = [name for name in _AVERAGED if any(name in point["mean"] for point in points)]
-    rows = (
+    rows: Iterator[Sequence[RenderableType]] = (
         (
             Text(point["label"]),
             f"{point['weight']:g}",

@@ -22,6 +22,8 @@ def check_coherence(config: Config, findings: Findings) -> None:
     _check_corrections(config, findings)
     _check_nmhc(config, findings)
     check_limits(config.settings.limits, config.channels, findings)
+    with findings.at("trips"):
+        config.settings.trips.check([channel.quantity for channel in config.channels])
     if config.settings.sampling == "raw":
         for quantity in filter(config.has, ("dilute_flow", "dilution_h2o", "dilution_co2")):
             findings.add(_key_of(config, quantity), _ONLY_DILUTE)

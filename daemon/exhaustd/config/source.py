@@ -15,7 +15,7 @@ Key = Sequence[str | int]
 _MOST_BYTES = 1 << 20
 _KEY_PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
-_URL_PASSWORD = re.compile(r"(://[^\s:/]*:)[^\n]*@")
+_URL_PASSWORD = re.compile(r"""(://[^\s:/]*:)[^\n"]*@""")
 _TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
 _VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
 _WORD_PROCESSORS = (b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

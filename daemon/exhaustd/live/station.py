@@ -142,7 +142,7 @@ class Station:
         self.pipeline.monitors.health.asleep = {n for n, each in instruments.items() if each.asleep}
         for name, instrument in instruments.items():
             if faults := instrument.faults:
-                message = f"{name} reports: {'; '.join(faults)}. See its manual."
+                message = f"{name} reports: {'; '.join(faults).rstrip('.')}. See its manual."
                 self.board.post(f"fault:{name}", self.clock.wall_s(), message)
             elif instrument.last_reading_s is not None:
                 self.board.clear(f"fault:{name}", self.clock.wall_s())
