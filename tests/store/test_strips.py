@@ -76,7 +76,7 @@ def test_a_long_range_unpacks_next_to_no_samples(day, monkeypatch):
     monkeypatch.setattr(reader_module, "unpack", lambda *a: counts.append(a[2]) or unpack(*a))
     answer = ask(folder, times_s[5], times_s[-5], step_s=1e-3)
     assert max(answer["fields"]["co2_g_s"]["high"], key=lambda high: high or 0) == 500
-    assert sum(counts) <= 4000
+    assert sum(counts) <= SAMPLES_A_WRITE + 2000  # the newest, and a chunk at either end
 
 
 def test_a_range_with_no_samples_is_empty(day, tmp_path):

@@ -15,7 +15,7 @@ from exhaustd.store.extents import END_SEQ, FIRST_SEQ
 from exhaustd.store.reader import Reader
 
 SAMPLES_A_RUN = tuple(64 * 8**level for level in range(6))
-SAMPLES_A_WRITE = 1024  # runs come and go in batches, since each write wears a flash card
+SAMPLES_A_WRITE = 4096  # runs come and go in batches, since each write wears a flash card
 _LEVEL = 1 << 56  # a row's id is its level times this, plus its first `seq`
 
 
