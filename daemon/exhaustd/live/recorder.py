@@ -26,7 +26,7 @@ MOST_WAITING_SAMPLES = 50_000
 _MOST_WAITING_EVENTS = 10_000
 _MERGED_UP_TO = 256
 _HUNG_AFTER_S = 15.0
-_SPARE_SHARE = 0.15  # of the interval, for a commit that is slower than those before it
+_SPARE_SHARE = 0.05  # of the interval, for a commit that is slower than those before it
 _SLOWNESS_FADES = 0.9
 
 
