@@ -15,6 +15,7 @@ import numpy as np
 
 from exhaustd.analysis.interval import setup_of
 from exhaustd.config import Source, parse_config
+from exhaustd.pipeline import Pipeline
 from exhaustd.samples import Samples
 from exhaustd.simulation import demo_config_text
 from exhaustd.store.reader import read_store
@@ -30,7 +31,7 @@ RANGES_S = {"10 min": 600, "30 min": 1800, "1 h": 3600, "1 d": 86_400, "7 d": 60
 def fill(folder: Path, hours: int) -> None:
     """The last hour is in chunks as small as a live daemon's, and the rest in large ones."""
     config = parse_config(Source(folder / "demo.toml", demo_config_text()))
-    span = Span(0, START_S, True, setup_of(config))
+    span = Span(0, START_S, True, setup_of(Pipeline(config)))
     noise = np.random.default_rng(0)
     values = {name: noise.uniform(1, 2, HOUR) for name in span.setup.fields}
     with closing(Writer(folder)) as writer:

@@ -5,6 +5,7 @@ It feeds the samples, the schema topic, the metrics, the exports and the docs.
 
 import math
 from dataclasses import dataclass
+from typing import Literal, get_args
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Field:
     """Whether it is stored and published in full, rather than to seven digits."""
 
 
-EXHAUST_METHODS = ("measured", "air", "fuel", "dilute", "air_fuel")
+ExhaustMethod = Literal["measured", "air", "fuel", "dilute", "air_fuel"]
+EXHAUST_METHODS = get_args(ExhaustMethod)
 CO2_METHODS = ("fuel", "gas", "lambda", "counter")
 
 GAS_NAMES = {

@@ -65,14 +65,14 @@ class Interval:
         return str(format_time(time_s)) if self.dated else f"{time_s:.10g} s"
 
 
-def setup_of(config: Config) -> Setup:
-    source = config.source
+def setup_of(pipeline: Pipeline) -> Setup:
+    source = pipeline.config.source
     return Setup(
         version("exhaustd"),
         source.without_secrets,
         str(source.path.absolute()),
-        config.settings.rate_hz,
-        Pipeline(config).fields,
+        pipeline.config.settings.rate_hz,
+        pipeline.fields,
     )
 
 

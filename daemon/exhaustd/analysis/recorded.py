@@ -7,6 +7,7 @@ from functools import partial
 from exhaustd.analysis.interval import Interval, Stretch, alerts_during, setup_of
 from exhaustd.config import Config
 from exhaustd.errors import InputError
+from exhaustd.pipeline import Pipeline
 from exhaustd.replay import Replay
 from exhaustd.samples import Samples
 from exhaustd.store.records import END, AlertRecord, CheckRecord
@@ -41,7 +42,7 @@ def recorded_interval(
     files = dict.fromkeys(each.file.name for each in config.instruments.values() if each.file)
     interval = Interval(config, ", ".join(files), dated=origin_s is not None)
     read = partial(_replay, interval, origin_s or 0.0, on_progress)
-    interval.stretches.append(Stretch(setup_of(config), seqs, read, lambda: config))
+    interval.stretches.append(Stretch(setup_of(Pipeline(config)), seqs, read, lambda: config))
     return interval
 
 

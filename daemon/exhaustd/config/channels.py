@@ -71,6 +71,11 @@ class Channel:
     def label(self) -> str:
         return f"{self.instrument}.{self.name}"
 
+    @property
+    def over_range_from(self) -> float | None:
+        """A hair below `full_scale`, since converting a reading that is there can round it down."""
+        return None if self.full_scale is None else self.full_scale * (1 - 1e-9)
+
     def show(self, value: float) -> str:
         """A value of the pipeline's, as the instrument shows it."""
         return f"{self.conversion.undo(value):.4g} {self.unit}"

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
@@ -17,11 +17,9 @@ from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
 from exhaustd.config.trips import TripSettings
 from exhaustd.config.webhook import WebhookSettings
+from exhaustd.fields import EXHAUST_METHODS, ExhaustMethod
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
-
-ExhaustMethod = Literal["measured", "air", "fuel", "dilute", "air_fuel"]
-EXHAUST_METHODS: tuple[ExhaustMethod, ...] = get_args(ExhaustMethod)
 
 
 def check_name(name: str) -> str:

@@ -25,8 +25,6 @@ _Period = Annotated[float, Field(gt=0, le=1e9)]
 _OBJECT = TypeAdapter(dict[str, Any])
 _TIME = TypeAdapter[Any](AwareDatetime | None)
 
-Described = dict[str, dict[str, str]]
-
 
 def _described(unit: str, meaning: str, metric: str) -> dict[str, str]:
     return {"unit": unit, "meaning": meaning, "metric": metric}

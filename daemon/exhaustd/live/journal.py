@@ -6,13 +6,14 @@ from importlib.metadata import version
 import numpy as np
 
 from exhaustd.alerts import Alert
+from exhaustd.analysis.interval import setup_of
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.board import Board
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.wall import WallLabel
 from exhaustd.pipeline import Output, Pipeline
 from exhaustd.samples import Samples
-from exhaustd.store.records import AlertRecord, CheckRecord, Setup, Span
+from exhaustd.store.records import AlertRecord, CheckRecord, Span
 from exhaustd.trips.trip import Mark
 
 VERSION = version("exhaustd")
@@ -30,9 +31,8 @@ class Journal:
         self._wall = wall
         self._recorder = recorder
         self._board = board
-        source, self._rate_hz = pipeline.config.source, pipeline.config.settings.rate_hz
-        path = str(source.path.absolute())
-        self._setup = Setup(VERSION, source.without_secrets, path, self._rate_hz, pipeline.fields)
+        self._rate_hz = pipeline.config.settings.rate_hz
+        self._setup = setup_of(pipeline)
         self._span: Span | None = None
 
     def _time_s(self, t_s: float) -> float:

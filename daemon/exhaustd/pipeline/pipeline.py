@@ -111,6 +111,6 @@ def _channel_flags(frames: Frames) -> dict[str, Bools]:
         if some(aligned.state):
             for state in np.unique(aligned.state[aligned.state > 0]).tolist():
                 flags[f"{channel.key}_{STATE_NAMES[state]}"] = aligned.state == state
-        if channel.full_scale is not None:
-            flags[f"{channel.key}_over_range"] = aligned.value >= channel.full_scale * (1 - 1e-9)
+        if channel.over_range_from is not None:
+            flags[f"{channel.key}_over_range"] = aligned.value >= channel.over_range_from
     return flags

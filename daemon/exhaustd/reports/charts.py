@@ -90,7 +90,7 @@ class Charts:
             x_s = np.clip(np.array(ends) - (start_s or 0), self._first_s, self._last_s)
             return list((zero + scale * x_s).tolist())
 
-        # After a jump of the clock, an alert's stamp no longer says where it is on the axis.
+        # After a jump of the clock, an alert's stamp does not say where it is on the axis.
         placed = list(alerts) if start_s is not None or not self._dated else []
         band = [usual_rq * (1 - _BAND), usual_rq * (1 + _BAND)] if usual_rq else None
         panels = [

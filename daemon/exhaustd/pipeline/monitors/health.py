@@ -54,8 +54,8 @@ class ChannelHealth:
             ),
         }
         over = np.zeros(len(ticks), dtype=bool)
-        if channel.full_scale is not None:
-            over = value >= channel.full_scale * (1 - 1e-9)
+        if channel.over_range_from is not None:
+            over = value >= channel.over_range_from
             changes["pinned"] = (
                 self._over.update(over) >= count(_PINNED_S),
                 self._under.update(~over) >= count(_CLEAN_S),

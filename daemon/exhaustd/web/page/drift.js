@@ -32,7 +32,7 @@ function showGauge(shiftPercent, limitPercent) {
 export function showDrift({ status: { drift }, setup }) {
   byId("drift").hidden = !setup.fields.includes("rq");
   setBadge(byId("verdict"), ...VERDICTS[drift.state]);
-  // Once nothing is being judged, the last comparison is no longer about now.
+  // While nothing is being judged, the last comparison is out of date.
   const rq = drift.reason ? null : drift.rq;
   const isCompared = isKnown(rq) && isKnown(drift.baseline_rq);
   const shiftPercent = 100 * (rq / drift.baseline_rq - 1);
