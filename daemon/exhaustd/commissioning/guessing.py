@@ -15,7 +15,9 @@ _NOT_A_MEASUREMENT = re.compile(
     r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific)"
 )
 _NOT_EXHAUST = {"amb", "ambient", "intake", "inlet", "air", "egr", "dilution", "room"}
-_FILLERS = {"conc", "concentration", "dry", "wet", "raw", "exhaust", "engine", "mass", "measured"}
+_FILLERS = {"conc", "concentration", "wet", "raw", "exhaust", "engine", "mass", "measured"}
+# A gas has a basis to say that it is dry. A flow is always taken with its water.
+_GAS_FILLERS = _FILLERS | {"dry"}
 
 # Each quantity's whole name, and what a name that may mean it holds; both without spaces.
 _NAMES = {
@@ -89,4 +91,4 @@ def _guess_gas(column: Column, gases: list[re.Match[str]], words: list[str]) -> 
         return None
     if is_word and quantity in ("co", "no") and not known_unit(column.unit):
         return None
-    return Guess(quantity, column, not set(words) - _FILLERS - {gases[0][0]})
+    return Guess(quantity, column, not set(words) - _GAS_FILLERS - {gases[0][0]})
