@@ -128,7 +128,7 @@ _UNITS = {
     for name in names.split()
 } | {name: unit for names, unit in _OTHER_UNITS.items() for name in names.split()}
 
-# Case is forgiven, except where it alone tells milli from mega or nano from newton.
+# Case is forgiven, but "mW" is not taken for "MW", nor "Mg" for "mg".
 _ANY_CASE = {name.lower(): unit for name, unit in _UNITS.items() if name != "MW"}
 
 _QUOTIENTS = {
@@ -169,6 +169,11 @@ def parse_unit(text: str) -> Unit:
     quotients = ["kg/h", "g/s", "L/h", "L/min", "m3/h", "mol/s", "km/h", "g/kg", "g/L", "kg/m3"]
     quotients += ["MJ/kg", "Btu/lb", "g/kWh"]
     raise ValueError(f'"{text}" is not a known unit. {suggest(name, [*quotients, *_UNITS])}')
+
+
+def is_relative_humidity(unit_text: str) -> bool:
+    """Whether this is "%RH": a share of saturation, where any other "%" is a share of the gas."""
+    return unit_text.translate(_SPELLINGS).lower() == "%rh"
 
 
 def split_value(text: str) -> tuple[float, str]:

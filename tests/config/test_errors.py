@@ -72,6 +72,10 @@ def parse(text):
         ),
         (FLOW, FLOW + "\n[assume]\nintake_co2 = 420", 14, 'with its unit, like "420 ppm"'),
         (FLOW, FLOW + '\n[assume]\nintake_h2o = "50 %"', 14, "not a possible intake_h2o"),
+        (FLOW, FLOW + '\n[assume]\nintake_h2o = "15 %RH"', 14, "h2o: .*relative humidity"),
+        (FLOW, 'channels.intake_h2o = { source = "A", unit = "% rh" }', 12, "relative humidity"),
+        (FLOW, FLOW + '\n[assume]\nco = "9 pmm"', 14, 'assume.co: "pmm" is not a known unit'),
+        (FLOW, FLOW + '\n[assume]\nlambda_sensor = "1,1"', 14, "Give a plain number"),
         (FLOW, FLOW + '\n[assume]\nintake_h20 = "1 %"', 14, 'Did you mean "intake_h2o"'),
         (FLOW, FLOW + '\n[mqtt]\nurl = "broker:1883"', 14, "mqtt://broker:1883"),
         (FLOW, FLOW + '\n[http]\nlisten = "9655"', 14, "127.0.0.1:9655"),
@@ -112,6 +116,22 @@ def test_units(channel, reading, expected):
     text = GOOD.replace(FLOW, f"channels.{channel}, source = 3 }}")
     config = parse(text.replace('"diesel"', '"diesel"\ndensity = "835 kg/m3"'))
     assert config.channels[-1].conversion.apply(reading) == approx(expected, rel=1e-5)
+
+
+def test_humidity_may_be_in_percent_rh():
+    air = '[assume]\nhumidity = "15 %RH"\nair_temperature = "20 degC"\nair_pressure = "1 bar"'
+    assert parse(GOOD + air).assumptions["humidity"].value == approx(0.15)
+
+
+@pytest.mark.parametrize(
+    ("preset", "share"),
+    [
+        *((name, 0.25) for name in ("diesel", "diesel-1", "biodiesel", "B7", "b20", "hvo")),
+        *((name, 0) for name in ("petrol", "e10", "natural-gas")),
+    ],
+)
+def test_nox_is_split_as_1065_655_c_1_says_for_the_fuels_engine(preset, share):
+    assert parse(GOOD.replace("diesel", preset)).no2_share == share
 
 
 @pytest.mark.parametrize("command", ["check", "run", "replay", "simulate", "status"])

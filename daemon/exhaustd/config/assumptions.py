@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from exhaustd.config.channels import Channel, resolve_channel
 from exhaustd.config.fuels import ConfiguredFuel
-from exhaustd.config.validation import Findings
+from exhaustd.config.validation import Findings, KeyedError
 from exhaustd.errors import suggest
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.quantities import QUANTITIES, Kind, Quantity
 from exhaustd.units import Dimension, parse_unit, split_value
 
 DEFAULTS = {"intake_h2o": "10 mmol/mol", "intake_co2": "420 ppm", "dryer_h2o": "8 mmol/mol"}
@@ -42,18 +42,27 @@ def _resolve(
     about = QUANTITIES[quantity]
     if quantity == "fuel_total":
         raise ValueError("A counter cannot be a constant. Remove the key.")
-    if about.dimensions == (Dimension.NUMBER,):
-        number, unit = float(text), Dimension.NUMBER.value
-    elif isinstance(text, str):
-        number, unit = split_value(text)
-    else:
-        raise ValueError(f'Give the number with its unit, like "{text:g} {about.example_unit}".')
+    number, unit = _number_and_unit(text, about)
     if about.kind is Kind.GAS_FLOW and parse_unit(unit).dimension is Dimension.VOLUME_FLOW:
         raise ValueError('Give an assumed gas flow as mass or moles, like "kg/h" or "mol/s".')
     facts = ChannelFacts(unit, "dry" if about.kind is Kind.GAS else None)
-    channel = resolve_channel("assume", quantity, ChannelSettings(source=""), facts, fuels)
+    try:
+        channel = resolve_channel("assume", quantity, ChannelSettings(source=""), facts, fuels)
+    except KeyedError as error:  # its key is a channel's, which an assumption does not have
+        raise ValueError(str(error)) from None
     value = float(channel.conversion.apply(number))
     lowest, highest = about.possible
     if not max(lowest, 0) <= value <= highest:
         raise ValueError(f'"{text}" is not a possible {quantity}. Check the number and its unit.')
     return channel, value
+
+
+def _number_and_unit(given: str | float, about: Quantity) -> tuple[float, str]:
+    if about.dimensions == (Dimension.NUMBER,):
+        try:
+            return float(given), Dimension.NUMBER.value
+        except ValueError:
+            raise ValueError("This has no unit. Give a plain number, like 1.05.") from None
+    if not isinstance(given, str):
+        raise ValueError(f'Give the number with its unit, like "{given:g} {about.example_unit}".')
+    return split_value(given)

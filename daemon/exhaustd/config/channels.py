@@ -14,7 +14,7 @@ from exhaustd.errors import suggest
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
 from exhaustd.quantities import QUANTITIES, Kind
-from exhaustd.units import Dimension, parse_unit, parse_value, split_value
+from exhaustd.units import Dimension, is_relative_humidity, parse_unit, parse_value, split_value
 
 _DEF_DENSITY_G_L = 1090.0  # at 20 C
 _SETTLING_S = 5.0
@@ -227,6 +227,11 @@ def _conversion(
             )
         if unit.carbon_atoms > 1 and quantity != "thc":
             raise ValueError('Only thc is counted as propane or hexane. Use "ppm".')
+        if allowed.kind is Kind.WATER and is_relative_humidity(unit_text):
+            raise ValueError(
+                f'{quantity} is not a relative humidity. Give it in "mmol/mol" or "g/kg", or use '
+                "the quantity humidity for the intake air."
+            )
     if unit.dimension is Dimension.MASS_RATIO:
         return Conversion(Dimension.FRACTION, unit.factor, 0.0, from_humidity_ratio=True)
     if unit.dimension not in (Dimension.VOLUME, Dimension.VOLUME_FLOW):

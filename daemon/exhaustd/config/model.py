@@ -1,5 +1,6 @@
 """The top level of a config, as written and as resolved."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +21,8 @@ from exhaustd.config.webhook import WebhookSettings
 from exhaustd.fields import EXHAUST_METHODS, ExhaustMethod
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
+
+_DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
 
 
 def check_name(name: str) -> str:
@@ -123,7 +126,7 @@ class Config:
         """Of a NOx reading. By default, that of 1065.655(c)(1) for the fuel's usual engine."""
         if self.settings.no2_percent is not None:
             return self.settings.no2_percent / 100
-        return 0.25 if "diesel" in self.fuel.label else 0.0
+        return 0.25 if _DIESEL_PRESET.search(self.fuel.label) else 0.0
 
     def first_source(self, quantity: str) -> Channel | None:
         return next((channel for channel in self.channels if channel.quantity == quantity), None)

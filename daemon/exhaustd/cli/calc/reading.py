@@ -10,7 +10,7 @@ from exhaustd.chemistry import FUELS, Fuel, h2o_from_humidity_ratio
 from exhaustd.chemistry.thermo import COLDEST_K, HOTTEST_K
 from exhaustd.cli.options import blame
 from exhaustd.errors import InputError, suggest
-from exhaustd.units import Dimension, parse_unit, parse_value, split_value
+from exhaustd.units import Dimension, is_relative_humidity, parse_unit, parse_value, split_value
 
 T = TypeVar("T")
 _LARGEST = 1e9
@@ -74,7 +74,7 @@ def water(place: str, text: str) -> float:
     if text == "0":
         return 0.0
     value, dimension = amount(place, text, Dimension.FRACTION, Dimension.MASS_RATIO)
-    if "rh" in text.lower():
+    if is_relative_humidity(split_value(text)[1]):
         raise InputError(place, "A relative humidity is not enough. Give mmol/mol or g/kg.")
     h2o = value if dimension is Dimension.FRACTION else float(h2o_from_humidity_ratio(value))
     if h2o > 0.3:
