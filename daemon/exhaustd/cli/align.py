@@ -1,31 +1,29 @@
 """`exhaustd align`."""
 
-from dataclasses import asdict
+from typing import TYPE_CHECKING
 
-from exhaustd.cli.intervals import reading
-from exhaustd.cli.options import AsJson, ConfigFile, FromTime, Recording, ToTime
+from exhaustd.cli.intervals import Span
+from exhaustd.cli.option_groups import with_option_groups
+from exhaustd.cli.options import AsJson
+from exhaustd.cli.output import print_json, show, table
+
+if TYPE_CHECKING:
+    from exhaustd.analysis.delays.estimate import Delay
 
 _HISTORY_S = 86_400
 _COARSE_RATE_HZ = 5
 
 
-def align(
-    config_file: ConfigFile,
-    recording: Recording = None,
-    from_time: FromTime = None,
-    to_time: ToTime = None,
-    as_json: AsJson = False,
-) -> None:
+@with_option_groups
+def align(span: Span, as_json: AsJson = False) -> None:
     """Estimate each channel's delay from a log, or from the last day of stored history."""
+    from dataclasses import asdict
+
     from exhaustd.analysis.delays.estimate import config_lines, estimate_delays, on_grid
     from exhaustd.analysis.recorded import is_recording
-    from exhaustd.cli.output import print_json, show, table
-    from exhaustd.config import load_config
 
-    config = load_config(config_file, recording)
-    with reading(
-        on_grid(config), from_time, to_time, recompute=True, last_s=_HISTORY_S
-    ) as interval:
+    config = span.load_config()
+    with span.open(on_grid(config), recompute=True, last_s=_HISTORY_S) as interval:
         delays = estimate_delays(config, interval)
     lines, notes = list(config_lines(config, delays)), interval.notes
     if lines and is_recording(config) and config.settings.rate_hz < _COARSE_RATE_HZ:
@@ -36,21 +34,7 @@ def align(
     if as_json:
         print_json({"delays": list(map(asdict, delays)), "config_lines": lines, "notes": notes})
         return
-
-    rows = []
-    for delay in delays:
-        if delay.state == "found":
-            verdict = f"{delay.delay_s:.1f} +-{delay.uncertainty_s:.2f} s"
-            detail = (
-                f"+-{delay.evidence_uncertainty_s:.2f} s against {delay.evidence}, which explains "
-                f"{delay.explained_percent} % of its changes in {delay.segments} segments"
-            )
-        elif delay.state == "reference":
-            verdict, detail = "reference", "taken as configured"
-            detail += f"; it has no place among the flows: {delay.reason}" * bool(delay.reason)
-        else:
-            verdict, detail = "cannot tell", str(delay.reason)
-        rows.append((delay.channel, f"{delay.configured_s:g} s", verdict, detail))
+    rows = ((delay.channel, f"{delay.configured_s:g} s", *_verdict(delay)) for delay in delays)
     show(
         table(rows, ["Channel", "In the config", "Delay", "Evidence"]),
         "\n".join(notes),
@@ -60,3 +44,17 @@ def align(
     )
     if lines:
         print("", *lines, sep="\n")
+
+
+def _verdict(delay: "Delay") -> tuple[str, str]:
+    """With its evidence."""
+    if delay.state == "found":
+        return (
+            f"{delay.delay_s:.1f} +-{delay.uncertainty_s:.2f} s",
+            f"+-{delay.evidence_uncertainty_s:.2f} s against {delay.evidence}, which explains "
+            f"{delay.explained_percent} % of its changes in {delay.segments} segments",
+        )
+    if delay.state == "reference":
+        unplaced = f"; it has no place among the flows: {delay.reason}" if delay.reason else ""
+        return "reference", f"taken as configured{unplaced}"
+    return "cannot tell", str(delay.reason)

@@ -4,6 +4,7 @@ from typing import Any
 
 import typer
 
+from exhaustd.cli import output
 from exhaustd.cli.options import AsJson, ConfigFile
 
 app = typer.Typer(help="Show or reset the RQ baseline.", no_args_is_help=True)
@@ -42,7 +43,6 @@ def _at_rest(baseline: dict[str, Any]) -> dict[str, Any]:
 
 
 def _print(baseline: dict[str, Any], as_json: bool) -> None:
-    from exhaustd.cli import output
     from exhaustd.cli.views import describe_drift
 
     if as_json:

@@ -1,12 +1,13 @@
 """`exhaustd calibration`."""
 
-from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, reading
-from exhaustd.cli.options import AsJson, ConfigFile, FromTime, Recording, ToTime
+from exhaustd.cli.intervals import Recompute, Span
+from exhaustd.cli.option_groups import with_option_groups
+from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.cli.output import number, print_json, show, table
 from exhaustd.errors import InputError
 
 app = typer.Typer(help="Zero and span checks, and the drift correction.", no_args_is_help=True)
@@ -21,7 +22,6 @@ def gas(
 ) -> None:
     """Tell the daemon what gas is flowing, for analyzers that cannot say so themselves."""
     from exhaustd.cli.client import ask
-    from exhaustd.cli.output import print_json
     from exhaustd.config import load_config
 
     answer = ask(
@@ -36,7 +36,6 @@ def gas(
 @app.command("list")
 def list_checks(config_file: ConfigFile, as_json: AsJson = False) -> None:
     """List the stored zero and span checks."""
-    from exhaustd.cli.output import print_json, show, table
     from exhaustd.config import load_config
     from exhaustd.store.reader import read_store
 
@@ -66,22 +65,15 @@ def list_checks(config_file: ConfigFile, as_json: AsJson = False) -> None:
 
 
 @app.command()
-def correct(
-    config_file: ConfigFile,
-    recording: Recording = None,
-    from_time: FromTime = None,
-    to_time: ToTime = None,
-    recompute: Recompute = False,
-    as_json: AsJson = False,
-) -> None:
+@with_option_groups
+def correct(span: Span, recompute: Recompute = False, as_json: AsJson = False) -> None:
     """Correct a log or the stored history for drift (1065.672), and judge it (1065.550)."""
+    from dataclasses import asdict
+
     from exhaustd.analysis.drift_correction import Applied, correct_drift
     from exhaustd.analysis.tally import tally_of
-    from exhaustd.cli.output import number, print_json, show, table
-    from exhaustd.config import load_config
 
-    config = load_config(config_file, recording)
-    with reading(config, from_time, to_time, recompute=recompute) as interval:
+    with span.open(span.load_config(), recompute=recompute) as interval:
         correction = correct_drift(interval, tally_of(interval))
     if correction is None:
         raise InputError(

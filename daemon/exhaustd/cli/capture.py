@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.cli.output import print_json, show
 
 
 def capture(
@@ -21,7 +22,6 @@ def capture(
     """Save a live instrument's traffic, to replay it or to attach to a bug report."""
     from dataclasses import asdict
 
-    from exhaustd.cli.output import print_json, show
     from exhaustd.commissioning.capturing import capture_to
     from exhaustd.config import load_config
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.cli.output import number, print_json, show, table
 from exhaustd.errors import InputError
 
 _TITLES = {
@@ -32,7 +33,6 @@ def check(
 
     With --live, the exit status is 1 if an instrument gives nothing usable.
     """
-    from exhaustd.cli.output import print_json
     from exhaustd.commissioning.listening import look_at, open_recordings
     from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
@@ -45,8 +45,8 @@ def check(
     open_recordings(config)
     plan = plan_of(config)
     # Only advice, since the service may run as another user and with another environment.
-    for table, problem in unreadable_secrets(config):
-        plan["advice"].append(f"[{table}] would stop `exhaustd run` for this user: {problem}")
+    for section, problem in unreadable_secrets(config):
+        plan["advice"].append(f"[{section}] would stop `exhaustd run` for this user: {problem}")
     if not as_json:
         _show_plan(str(config_file), plan)
     if live:
@@ -61,8 +61,6 @@ def check(
 
 
 def _show_verdict(name: str, verdict: dict[str, Any]) -> None:
-    from exhaustd.cli.output import number, show, table
-
     rows = (
         [
             channel,
@@ -82,18 +80,15 @@ def _show_verdict(name: str, verdict: dict[str, Any]) -> None:
 
 
 def _show_plan(config_file: str, plan: dict[str, Any]) -> None:
-    from exhaustd.cli.output import number, show, table
-
     fuel = plan["fuel"]
     about_fuel = (
         f"{fuel['label']}: {number(100 * fuel['carbon_mass_fraction'], '%', 4)} carbon, "
         f"RQ {number(fuel['rq'], digits=4)}"
     )
-    joint = {"cross_checks": "; "}
     results = [
         ("Fuel", about_fuel),
         *(
-            (_TITLES[name], joint.get(name, "; or else ").join(ways))
+            (_TITLES[name], ("; " if name == "cross_checks" else "; or else ").join(ways))
             for name, ways in plan["computed"].items()
         ),
         *((_TITLES[name], f"none: {needs}") for name, needs in plan["not_computed"].items()),

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from exhaustd.cli.options import AsJson, Cycle, Duration, Faults
+from exhaustd.cli.output import print_json, show
 
 
 def demo(
@@ -28,7 +29,6 @@ def demo(
     import asyncio
 
     from exhaustd.cli.demo_run import DemoOptions, run_demo
-    from exhaustd.cli.output import print_json, show
     from exhaustd.cli.views import summary_view
 
     options = DemoOptions(duration, speed, faults or [], cycle, listen, mqtt, quiet=as_json)

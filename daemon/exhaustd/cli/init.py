@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from exhaustd.cli.options import AsJson
+from exhaustd.cli.output import print_json, show, table
 from exhaustd.errors import InputError
 
 
@@ -30,7 +31,6 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a commented config from profiles or logs. What it cannot know, it leaves to fill in."""
-    from exhaustd.cli.output import print_json, show
     from exhaustd.commissioning.drafting import write_config
 
     if listing:
@@ -51,7 +51,6 @@ def init(
 
 
 def _list_profiles(as_json: bool) -> None:
-    from exhaustd.cli.output import print_json, show, table
     from exhaustd.config.profiles import load_profile
     from exhaustd.instruments.plugins import profile_files
 

@@ -3,16 +3,19 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
+from exhaustd.cli.options import ConfigFile, FromTime, Recording
+from exhaustd.cli.output import progress
 from exhaustd.errors import InputError
 
 if TYPE_CHECKING:
     from exhaustd.analysis.interval import Interval
     from exhaustd.config import Config
 
+ToTime = Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default, now.")]
 TripName = Annotated[
     str | None, typer.Option("--trip", metavar="TRIP", help='Its number, its name, or "last".')
 ]
@@ -25,36 +28,46 @@ Recompute = Annotated[
 ]
 
 
-@contextmanager
-def reading(
-    config: "Config",
-    from_time: str | None = None,
-    to_time: str | None = None,
-    *,
-    trip: str | None = None,
-    recompute: bool = False,
-    last_s: float | None = None,
-) -> Iterator["Interval"]:
-    """The interval, with a progress bar."""
-    from exhaustd.analysis.choose import open_interval
-    from exhaustd.cli.output import progress
+class Span(NamedTuple):
+    """Part of a config's log or stored history, as the command line names it."""
 
-    with (
-        progress("Reading") as on_progress,
-        open_interval(
-            config,
-            from_time,
-            to_time,
-            trip=trip,
-            recompute=recompute,
-            last_s=last_s,
-            on_progress=on_progress,
-        ) as interval,
-    ):
-        yield interval
+    config_file: ConfigFile
+    recording: Recording = None
+    from_time: FromTime = None
+    to_time: ToTime = None
+
+    def load_config(self) -> "Config":
+        from exhaustd.config import load_config
+
+        return load_config(self.config_file, self.recording)
+
+    @contextmanager
+    def open(
+        self,
+        config: "Config",
+        *,
+        trip: str | None = None,
+        recompute: bool = False,
+        last_s: float | None = None,
+    ) -> Iterator["Interval"]:
+        """The interval, with a progress bar."""
+        from exhaustd.analysis.choose import open_interval
+
+        with (
+            progress("Reading") as on_progress,
+            open_interval(
+                config,
+                self.from_time,
+                self.to_time,
+                trip=trip,
+                recompute=recompute,
+                last_s=last_s,
+                on_progress=on_progress,
+            ) as interval,
+        ):
+            yield interval
 
 
 def refuse_to_overwrite_input(out: Path, config: "Config") -> None:
-    inputs = (config.source.path, *(each.file for each in config.instruments.values()))
-    if any(path and path.exists() and out.exists() and out.samefile(path) for path in inputs):
+    if out.exists() and any(path.exists() and out.samefile(path) for path in config.files):
         raise InputError(str(out), "This is the recording or the config itself. Name another file.")

@@ -30,7 +30,6 @@ Cycle = Annotated[str, typer.Option(metavar="NAME", help="transient, shift, stea
 FromTime = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help='Like 2026-03-01T08:30Z or "2h ago".')
 ]
-ToTime = Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default, now.")]
 
 
 @contextmanager

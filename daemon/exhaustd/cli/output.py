@@ -1,14 +1,16 @@
-"""Printing results. Text from users and instruments is never taken for markup."""
+"""Printing results. Text from users and instruments is never taken for markup.
+
+Every start loads this module, so rich and json are imported only once they are used.
+"""
 
 from __future__ import annotations
 
-import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:  # rich is slow to import, and JSON does without it
+if TYPE_CHECKING:
     from rich.console import Console, RenderableType
     from rich.table import Table
 
@@ -24,6 +26,8 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def print_json(result: object) -> None:
+    import json
+
     print(json.dumps(result, indent=2, allow_nan=False))
 
 

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import reading, refuse_to_overwrite_input
+from exhaustd.cli.intervals import Span, refuse_to_overwrite_input
 from exhaustd.cli.options import AsJson, ConfigFile, Recording
+from exhaustd.cli.output import print_json, progress, show
 
 
 def replay(
@@ -23,7 +24,6 @@ def replay(
     as_json: AsJson = False,
 ) -> None:
     """Run the pipeline over recorded files. It touches no state, broker or port."""
-    from exhaustd.cli.output import print_json, progress, show
     from exhaustd.config import load_config
     from exhaustd.exports import export_to
     from exhaustd.replay import Replay
@@ -43,7 +43,7 @@ def replay(
     if report:
         from exhaustd.reports import write_report
 
-        with reading(config) as interval:
+        with Span(config_file).open(config) as interval:
             write_report(interval, report)
     result = summary.result(outputs.notes)
     if as_json:

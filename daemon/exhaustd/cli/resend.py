@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile, FromTime
+from exhaustd.cli.output import print_json
 from exhaustd.errors import InputError
 
 
@@ -16,7 +17,6 @@ def resend(
 ) -> None:
     """Have the running daemon send its MQTT history again."""
     from exhaustd.cli.client import ask
-    from exhaustd.cli.output import print_json
     from exhaustd.config import load_config
 
     if (from_seq is None) == (from_time is None):

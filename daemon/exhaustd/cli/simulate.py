@@ -1,12 +1,12 @@
 """`exhaustd simulate`."""
 
-import tempfile
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile, Cycle, Duration, Faults, blame
+from exhaustd.cli.output import show, table
 
 
 def simulate(
@@ -24,8 +24,8 @@ def simulate(
     """Serve a config's instruments from a simulated engine, over their real protocols."""
     import asyncio
     import json
+    import tempfile
 
-    from exhaustd.cli.output import show, table
     from exhaustd.clock import Clock
     from exhaustd.config import load_config
     from exhaustd.simulation import make_rig, serve_instruments

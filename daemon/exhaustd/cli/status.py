@@ -3,6 +3,7 @@
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile
+from exhaustd.cli.output import print_json, show
 
 
 def status(config_file: ConfigFile, as_json: AsJson = False) -> None:
@@ -12,7 +13,6 @@ def status(config_file: ConfigFile, as_json: AsJson = False) -> None:
     broker out of reach.
     """
     from exhaustd.cli.client import NotRunningError, status_from_daemon
-    from exhaustd.cli.output import print_json, show
     from exhaustd.cli.views import status_view
     from exhaustd.config import load_config
     from exhaustd.live.stored import stored_status
@@ -26,9 +26,11 @@ def status(config_file: ConfigFile, as_json: AsJson = False) -> None:
         print_json(found)
     else:
         show(status_view(found))
+    if not found["running"]:
+        raise typer.Exit(3)
     troubled = (
         any(alert["active"] for alert in found["alerts"].values())
         or any(each["state"] not in ("up", "asleep") for each in found["instruments"].values())
         or (found["mqtt"] and not found["mqtt"]["connected"])
     )
-    raise typer.Exit(3 if not found["running"] else 4 if troubled else 0)
+    raise typer.Exit(4 if troubled else 0)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile, blame
+from exhaustd.cli.output import print_json, show
 from exhaustd.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
@@ -26,7 +27,6 @@ def start(
 ) -> None:
     """Start a trip."""
     from exhaustd.cli.client import ask
-    from exhaustd.cli.output import print_json
     from exhaustd.config import load_config
 
     trip = ask(load_config(config_file), "trips/start", {"name": name, "note": note})
@@ -44,7 +44,7 @@ def stop(config_file: ConfigFile, as_json: AsJson = False) -> None:
 
     config = load_config(config_file)
     trip = ask(config, "trips/stop", {})
-    _print_trip(_once(config, trip["id"], lambda now: now["state"] == "ended"), as_json)
+    _print_trip(_wait_for(config, trip["id"], lambda now: now["state"] == "ended"), as_json)
 
 
 @app.command()
@@ -57,7 +57,6 @@ def point(
 ) -> None:
     """Average the next seconds as a steady-state point of the trip, and wait for the result."""
     from exhaustd.cli.client import ask
-    from exhaustd.cli.output import print_json, show
     from exhaustd.cli.trip_views import points_view
     from exhaustd.config import load_config
 
@@ -68,7 +67,7 @@ def point(
         own = (each for each in trip["points"] if each["number"] == asked["number"])
         return [each for each in own if each["state"] != "averaging"]
 
-    (taken,) = finished(_once(config, asked["trip"], finished))
+    (taken,) = finished(_wait_for(config, asked["trip"], finished))
     if as_json:
         print_json(taken)
     else:
@@ -85,7 +84,6 @@ def list_(
 ) -> None:
     """List every trip with its totals, the newest first."""
     from exhaustd.cli.client import NotRunningError, ask
-    from exhaustd.cli.output import print_json, show
     from exhaustd.cli.trip_views import trips_view
     from exhaustd.config import load_config
     from exhaustd.store.reader import NoStoreError, read_store
@@ -134,7 +132,8 @@ def show_(
     _print_trip(found, as_json)
 
 
-def _once(config: "Config", number: int, is_ready: Callable[[Any], object]) -> dict[str, Any]:
+def _wait_for(config: "Config", number: int, is_ready: Callable[[Any], object]) -> dict[str, Any]:
+    """The trip of that number, once it is ready."""
     from exhaustd.cli.client import ask
 
     while not is_ready(trip := dict(ask(config, f"trips/{number}"))):
@@ -145,7 +144,6 @@ def _once(config: "Config", number: int, is_ready: Callable[[Any], object]) -> d
 
 
 def _print_trip(trip: dict[str, Any], as_json: bool) -> None:
-    from exhaustd.cli.output import print_json, show
     from exhaustd.cli.trip_views import trip_view
 
     if as_json:

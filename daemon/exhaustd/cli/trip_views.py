@@ -60,7 +60,7 @@ def _with_scatter(mean: float | None, deviation: float | None) -> str:
 def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
     facts = [
         ("Start", trip["start"] or "unknown"),
-        ("End", trip["end"] or "unknown" if trip["state"] == "ended" else trip["state"]),
+        ("End", (trip["end"] or "unknown") if trip["state"] == "ended" else trip["state"]),
         ("Sampled", number(trip["duration_s"], "s")),
         *(
             (TOTALS[name].meaning, number(total, TOTALS[name].unit))

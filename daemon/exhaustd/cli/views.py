@@ -100,7 +100,8 @@ def status_view(status: Mapping[str, Any]) -> Group:
         table(instruments, ["Instrument", "Driver", "State", "Age", ""]),
         table(alerts, ["Alert", "Since", "Message"]) or "No alerts.",
     ]
-    return Group(*[piece for part in parts if part for piece in (part, "")][:-1])
+    spaced = [piece for part in parts if part for piece in (part, "")]
+    return Group(*spaced[:-1])
 
 
 def _age(age_s: float | None) -> str:

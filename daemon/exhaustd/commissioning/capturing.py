@@ -39,8 +39,7 @@ def capture_to(path: Path, config: Config, name: str, duration_s: float, *, forc
     if config.instruments[name].file:
         problem = "This is a recording already. Capture an instrument on a port or a bus."
         raise config.source.error(["instruments", name], problem)
-    inputs = [config.source.path, *(each.file for each in config.instruments.values() if each.file)]
-    with new_file(path, force=force, inputs=inputs) as file:
+    with new_file(path, force=force, inputs=config.files) as file:
         return asyncio.run(_capture(config.instruments[name], file, duration_s))
 
 

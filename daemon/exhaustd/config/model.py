@@ -92,6 +92,11 @@ class Config:
         return self.settings.state_dir or self.source.path.parent / f"{self.name}.state"
 
     @property
+    def files(self) -> list[Path]:
+        """Its own file and its recordings, which no command may write over."""
+        return [self.source.path, *(each.file for each in self.instruments.values() if each.file)]
+
+    @property
     def fuel(self) -> ConfiguredFuel:
         return self.fuels[MAIN_FUEL]
 

@@ -1,7 +1,7 @@
 """What is said of a blend."""
 
 import math
-from typing import cast, get_args
+from typing import get_args
 
 from exhaustd.chemistry import BlendEstimate, Fuel, mix_fuels, net_rq
 from exhaustd.chemistry.blends import Basis, amount_per_carbon
@@ -22,8 +22,7 @@ _VAGUE = {
 }
 
 
-def from_shares(parts: list[str], by: str, process_rq: float) -> Result:
-    basis = cast(Basis, by)
+def from_shares(parts: list[str], basis: Basis, process_rq: float) -> Result:
     fuels, percents = zip(*map(_part, parts), strict=True)
     with blame(" ".join(parts)):
         shares_of({f"Part {n}": percent for n, percent in enumerate(percents, 1)}, "shares")

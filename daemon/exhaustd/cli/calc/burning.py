@@ -3,22 +3,19 @@
 from typing import Annotated
 
 from exhaustd.cli.calc import options as o
+from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
 
 
+@with_option_groups
 def burn(
+    *,
     fuel: o.FuelText,
-    fuel_air: o.FuelAir = None,
-    afr: o.Afr = None,
-    phi: o.Phi = None,
-    air_lambda: o.Lambda = None,
+    strength: o.Strength,
     target_temperature: o.TargetTemperature = None,
     air_temperature: o.AirTemperature = "300K",
     humidity: o.Humidity = "0",
-    lhv: o.Lhv = None,
-    hhv: o.Hhv = None,
-    fuel_temperature: o.FuelTemperature = "300K",
-    latent_heat: o.LatentHeat = "0kJ/kg",
+    heat: o.FuelHeat,
     water_gas: o.WaterGas = None,
     as_json: AsJson = False,
 ) -> None:
@@ -27,31 +24,26 @@ def burn(
     from exhaustd.cli.calc.results import show
 
     air_k = reading.temperature_k("--air-temperature", air_temperature)
-    air = hot.air(reading.fuel(fuel, lhv=lhv, hhv=hhv), air_k, humidity, water_gas)
-    fuel_heat = hot.fuel_heat_mj_kg(fuel_temperature, latent_heat)
-    strengths = hot.strengths(fuel_air, afr, phi, air_lambda)
-    reading.one_of({**strengths, "--target-temperature": target_temperature})
+    air = hot.air(reading.fuel(fuel, lhv=heat.lhv, hhv=heat.hhv), air_k, humidity, water_gas)
+    fuel_heat_mj_kg = hot.fuel_heat_mj_kg(heat)
+    reading.one_of({**strength.by_option, "--target-temperature": target_temperature})
     if target_temperature is None:
-        gas = air.burn(hot.fuel_air(air, strengths), fuel_heat)
+        gas = air.burn(hot.fuel_air(air, strength.by_option), fuel_heat_mj_kg)
     else:
-        gas = hot.heated(air, target_temperature, fuel_heat)
+        gas = hot.heated(air, target_temperature, fuel_heat_mj_kg)
     show(hot.result(gas, [], uses_heating_value=True), as_json)
 
 
+@with_option_groups
 def reheat(
+    *,
     fuel: o.FuelText,
     gas_temperature: o.GasTemperature,
-    fuel_air: o.FuelAir = None,
-    afr: o.Afr = None,
-    phi: o.Phi = None,
-    air_lambda: o.Lambda = None,
+    strength: o.Strength,
     target_temperature: o.TargetTemperature = None,
     added_fuel_air: Annotated[float | None, o.option("Find the temperature it gives.")] = None,
     humidity: o.Humidity = "0",
-    lhv: o.Lhv = None,
-    hhv: o.Hhv = None,
-    fuel_temperature: o.FuelTemperature = "300K",
-    latent_heat: o.LatentHeat = "0kJ/kg",
+    heat: o.FuelHeat,
     water_gas: o.WaterGas = None,
     as_json: AsJson = False,
 ) -> None:
@@ -62,15 +54,17 @@ def reheat(
     from exhaustd.cli.calc.results import Row, show
 
     gas_k = reading.temperature_k("--gas-temperature", gas_temperature)
-    air = hot.air(reading.fuel(fuel, lhv=lhv, hhv=hhv), gas_k, humidity, water_gas)
-    before = hot.burnt(air, hot.strengths(fuel_air, afr, phi, air_lambda))
-    fuel_heat = hot.fuel_heat_mj_kg(fuel_temperature, latent_heat)
+    air = hot.air(reading.fuel(fuel, lhv=heat.lhv, hhv=heat.hhv), gas_k, humidity, water_gas)
+    before = hot.burnt(air, strength.by_option)
+    fuel_heat_mj_kg = hot.fuel_heat_mj_kg(heat)
     reading.one_of({"--target-temperature": target_temperature, "--added-fuel-air": added_fuel_air})
     removed_kj_kg = 0.0
     if target_temperature is None:
-        after = before.burn(reading.number("--added-fuel-air", added_fuel_air or 0), fuel_heat)
+        after = before.burn(
+            reading.number("--added-fuel-air", added_fuel_air or 0), fuel_heat_mj_kg
+        )
     elif (target_k := reading.temperature_k("--target-temperature", target_temperature)) > gas_k:
-        after = hot.heated(before, target_temperature, fuel_heat)
+        after = hot.heated(before, target_temperature, fuel_heat_mj_kg)
     else:
         after = replace(before, temperature_k=target_k)
         removed_kj_kg = float(before.enthalpy_kj_kg - after.enthalpy_kj_kg)

@@ -10,11 +10,13 @@ from exhaustd.chemistry.numbers import Numbers, ratio
 from exhaustd.chemistry.thermo import COLDEST_K, HOTTEST_K, REFERENCE_K
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.fuel_rows import fuel_flags
+from exhaustd.cli.calc.options import FuelHeat
 from exhaustd.cli.calc.results import Result, Row
 from exhaustd.errors import InputError
 from exhaustd.units import Dimension, convert
 
 Strengths = dict[str, float | None]
+"""By the option that gave each. One that is not an option of `Strength` is a fuel-air ratio."""
 
 _LIQUID_FUEL_MJ_KG_K = 2.0934e-3  # NACA TN 1086's 0.5 Btu/lb a degree F
 _DISSOCIATION = {
@@ -25,10 +27,10 @@ _DISSOCIATION = {
 
 def air(fuel: Fuel, temperature_k: float, humidity: str, water_gas: str | None) -> HotGas:
     moist = Air(h2o=reading.water("--humidity", humidity))
-    return HotGas(fuel, 0.0, temperature_k, moist, _water_gas_k(water_gas))
+    return HotGas(fuel, 0.0, temperature_k, moist, _water_gas_constant(water_gas))
 
 
-def _water_gas_k(text: str | None) -> Numbers | None:
+def _water_gas_constant(text: str | None) -> Numbers | None:
     if text is None:
         return None
     if _has_unit(text):
@@ -42,19 +44,14 @@ def _water_gas_k(text: str | None) -> Numbers | None:
 
 
 def _has_unit(text: str) -> bool:
+    """Any letter but the "e" of an exponent."""
     return bool(re.search(r"[a-df-zA-DF-Z]", text))
 
 
-def fuel_heat_mj_kg(temperature: str, latent_heat: str) -> float:
-    warmer_k = reading.temperature_k("--fuel-temperature", temperature) - REFERENCE_K
-    latent_mj_kg = reading.amount("--latent-heat", latent_heat, Dimension.SPECIFIC_ENERGY)[0]
+def fuel_heat_mj_kg(heat: FuelHeat) -> float:
+    warmer_k = reading.temperature_k("--fuel-temperature", heat.fuel_temperature) - REFERENCE_K
+    latent_mj_kg = reading.amount("--latent-heat", heat.latent_heat, Dimension.SPECIFIC_ENERGY)[0]
     return _LIQUID_FUEL_MJ_KG_K * warmer_k + latent_mj_kg
-
-
-def strengths(
-    fuel_air: float | None, afr: float | None, phi: float | None, air_lambda: float | None
-) -> Strengths:
-    return {"--fuel-air": fuel_air, "--afr": afr, "--phi": phi, "--lambda": air_lambda}
 
 
 def fuel_air(gas: HotGas, given: Strengths) -> Numbers:

@@ -3,10 +3,11 @@
 from typing import Annotated
 
 from exhaustd.cli.calc import options as o
+from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
 from exhaustd.errors import InputError
 
-_FROZEN_WATER_GAS_K = "3.8"  # NACA TN 1086's, for exhaust that has cooled since it burnt
+_FROZEN_WATER_GAS_CONSTANT = "3.8"  # NACA TN 1086's, for exhaust that has cooled since it burnt
 
 
 def mix(
@@ -20,7 +21,7 @@ def mix(
         ),
     ],
     humidity: o.Humidity = "0",
-    water_gas: o.WaterGas = _FROZEN_WATER_GAS_K,
+    water_gas: o.WaterGas = _FROZEN_WATER_GAS_CONSTANT,
     as_json: AsJson = False,
 ) -> None:
     """The temperature of burnt gases and air once they have mixed."""
@@ -40,19 +41,17 @@ def mix(
     show(hot.result(mix_gases(zip(gases, amounts, strict=True)), []), as_json)
 
 
+@with_option_groups
 def afterburn(
     fuel: o.FuelText,
     gas_temperature: o.GasTemperature,
-    fuel_air: o.FuelAir = None,
-    afr: o.Afr = None,
-    phi: o.Phi = None,
-    air_lambda: o.Lambda = None,
+    strength: o.Strength,
     added_air: Annotated[
         float | None, o.option("Per mass of the gas's own air. By default, just enough.")
     ] = None,
     air_temperature: o.AirTemperature = "300K",
     humidity: o.Humidity = "0",
-    water_gas: o.WaterGas = _FROZEN_WATER_GAS_K,
+    water_gas: o.WaterGas = _FROZEN_WATER_GAS_CONSTANT,
     as_json: AsJson = False,
 ) -> None:
     """The temperature of rich exhaust once added air has burnt its CO and H2."""
@@ -61,7 +60,7 @@ def afterburn(
 
     gas_k = reading.temperature_k("--gas-temperature", gas_temperature)
     air = hot.air(reading.fuel(fuel), gas_k, humidity, water_gas)
-    rich = hot.burnt(air, hot.strengths(fuel_air, afr, phi, air_lambda))
+    rich = hot.burnt(air, strength.by_option)
     if rich.phi <= 1:
         raise InputError(
             "the mixture", f"At phi {rich.phi:.3f} nothing is left to burn. Use calc mix."

@@ -1,6 +1,6 @@
 """The options that several commands share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -18,16 +18,9 @@ FuelText = Annotated[str, typer.Argument(metavar="FUEL", help=FUEL_HELP)]
 Lhv = Annotated[str | None, option("The measured lower heating value.", example="43MJ/kg")]
 Hhv = Annotated[str | None, option("The measured higher heating value.", example="46MJ/kg")]
 
-FuelAir = Annotated[float | None, option("Mass of fuel per mass of dry air.")]
-Afr = Annotated[float | None, option("Mass of dry air per mass of fuel.")]
-Phi = Annotated[float | None, option("The equivalence ratio.")]
-Lambda = Annotated[float | None, option("1/phi.", "--lambda")]
-
 AirTemperature = Annotated[str, option("Of the air.", example="500K")]
 GasTemperature = Annotated[str, option("Of the gas as it is.", example="900degC")]
 TargetTemperature = Annotated[str | None, option("Find the fuel that gives it.", example="1200K")]
-FuelTemperature = Annotated[str, option("Of a liquid fuel.", example="60degC")]
-LatentHeat = Annotated[str, option("Of a liquid fuel that enters as vapour.", example="350kJ/kg")]
 Humidity = Annotated[str, option("Water in the air, by moles or by mass.", example="6g/kg")]
 WaterGas = Annotated[
     str | None,
@@ -37,3 +30,27 @@ IntakeCo2 = Annotated[str, option("In the intake air, dry.", example="420ppm")]
 
 USUAL_INTAKE_CO2 = "420ppm"
 """What a config assumes."""
+
+
+class Strength(NamedTuple):
+    """The four ways to say how rich a mixture is."""
+
+    fuel_air: Annotated[float | None, option("Mass of fuel per mass of dry air.")] = None
+    afr: Annotated[float | None, option("Mass of dry air per mass of fuel.")] = None
+    phi: Annotated[float | None, option("The equivalence ratio.")] = None
+    air_lambda: Annotated[float | None, option("1/phi.", "--lambda")] = None
+
+    @property
+    def by_option(self) -> dict[str, float | None]:
+        return dict(zip(("--fuel-air", "--afr", "--phi", "--lambda"), self, strict=True))
+
+
+class FuelHeat(NamedTuple):
+    """The heat that a fuel gives, and that it brings with it."""
+
+    lhv: Lhv = None
+    hhv: Hhv = None
+    fuel_temperature: Annotated[str, option("Of a liquid fuel.", example="60degC")] = "300K"
+    latent_heat: Annotated[
+        str, option("Of a liquid fuel that enters as vapour.", example="350kJ/kg")
+    ] = "0kJ/kg"

@@ -19,6 +19,7 @@ class Row(NamedTuple):
     def plain(self) -> float | str | None:
         if self.value is None or isinstance(self.value, str):
             return self.value
+        # Adding zero makes -0.0 plain 0.0.
         return float(self.value) + 0.0 if math.isfinite(self.value) else None
 
     def text(self, digits: int) -> str:
