@@ -43,7 +43,9 @@ def plan_of(config: Config) -> dict[str, Any]:
     pipeline = Pipeline(config)
     results, fuel = pipeline.results, config.fuel.composition
     exhaust_fields = (f"exhaust_{method}_mol_s" for method in config.settings.exhaust_methods)
-    co2_methods = [*pipeline.co2_methods, *["counter"] * config.measures("fuel_total")]
+    co2_methods = list(pipeline.co2_methods)
+    if config.measures("fuel_total"):
+        co2_methods.append("counter")
     computed = {
         "exhaust_flow": [
             RESULTS[name].meaning.removeprefix("Raw exhaust flow ")
@@ -51,7 +53,7 @@ def plan_of(config: Config) -> dict[str, Any]:
             if name in results
         ],
         "co2_odometer": [_CO2_METHODS[method] for method in co2_methods],
-        "rq": ["from co2 and o2, watched for drift"] * ("rq" in results),
+        "rq": ["from co2 and o2, watched for drift"] if "rq" in results else [],
         "cross_checks": list(_cross_checks(config, results)),
     }
     return {
@@ -118,8 +120,10 @@ def _unmet(config: Config, results: frozenset[str]) -> Iterator[str]:
     """What the config asks for, or nearly allows, and does not get."""
     corrections = config.settings.corrections
     asked = {f"{gas}_corrected_g_s" for gas in corrections.background.by_gas}
-    asked |= {*["nox_corrected_g_s"] * bool(corrections.nox_humidity)}
-    asked |= {*["nmhc_g_s"] * corrections.nmhc}
+    if corrections.nox_humidity:
+        asked.add("nox_corrected_g_s")
+    if corrections.nmhc:
+        asked.add("nmhc_g_s")
     if unmet := sorted(asked - results):
         yield f"[corrections] gives no {', '.join(unmet)}: a mass needs co2 and a flow."
     if corrections.nox_humidity and "intake_h2o" in (assumed := dict(_assumed(config))):
@@ -160,7 +164,7 @@ def _assumed(config: Config) -> Iterator[tuple[str, str]]:
     }
     for quantity, assumption in config.assumptions.items():
         if not config.measures(quantity) and not unused.get(quantity):
-            yield quantity, assumption.text + " (the default)" * assumption.is_default
+            yield quantity, assumption.text + (" (the default)" if assumption.is_default else "")
     if config.has("co2") and config.has("nox") and not (config.has("no") or config.has("no2")):
         yield "no2_percent", f"{100 * config.no2_share:g} % of NOx"
 

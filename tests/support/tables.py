@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from exhaustd.instruments import Block, InputError, Note, Series
+from exhaustd.tables.table import open_unconfigured
 from exhaustd_drivers.table.driver import TableDriver
 
 CHANNELS = {"co2": {"source": "CO2", "unit": "%"}, "fuel_flow": {"source": "Fuel", "unit": "g/h"}}
@@ -42,6 +43,10 @@ def read_file(path, **keys):
         for name in blocks[0].series
     }
     return Result(series, blocks, "\n".join(i.message for i in items if isinstance(i, Note)))
+
+
+def read_columns(path):
+    return open_unconfigured(path).layout.columns
 
 
 def save(folder, content):

@@ -13,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from exhaustd.instruments import InputError, Status
-from exhaustd.tables import lines, read_columns
-from support.tables import BY_NUMBER, read_file, save, with_times
+from exhaustd.tables import lines
+from support.tables import BY_NUMBER, read_columns, read_file, save, with_times
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=200)
 

@@ -9,9 +9,9 @@ import zipfile
 import pytest
 
 from exhaustd.instruments import InputError, Status
-from exhaustd.tables import Column, read_columns
+from exhaustd.tables import Column
 from exhaustd.tables.lines import MAX_LINE_CHARACTERS
-from support.tables import BY_NUMBER, read, read_file, refusal, save
+from support.tables import BY_NUMBER, read, read_columns, read_file, refusal, save
 
 T_S = [0.5 * row for row in range(12)]
 CO2 = [12.25 + row for row in range(12)]

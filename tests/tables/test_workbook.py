@@ -5,8 +5,7 @@ import openpyxl
 import pytest
 
 from exhaustd.instruments import InputError, Status
-from exhaustd.tables import read_columns
-from support.tables import read_file
+from support.tables import read_columns, read_file
 
 HEADER = ["Time", "CO2", "Fuel"]
 

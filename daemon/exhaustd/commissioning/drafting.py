@@ -63,10 +63,8 @@ def _drafts_from_log(path: Path, folder: Path) -> list[InstrumentDraft]:
             'driver = "dbc" and the DBC file of its sender.',
         )
     for draft in drafts:
-        draft.keys = {
-            "driver": draft.keys["driver"],
-            "file": from_folder(path, folder),
-        } | draft.keys
+        first = {"driver": draft.keys["driver"], "file": from_folder(path, folder)}
+        draft.keys = first | draft.keys
     return drafts
 
 
@@ -79,7 +77,8 @@ def _tell_apart(drafts: Sequence[InstrumentDraft]) -> None:
     names: Counter[str] = Counter()
     for draft in drafts:
         names[draft.name] += 1
-        draft.name += f"-{names[draft.name]}" * (names[draft.name] > 1)
+        if names[draft.name] > 1:
+            draft.name += f"-{names[draft.name]}"
     sources = Counter((channel.quantity, channel.get("fuel")) for channel in _used(drafts))
     for channel in _used(drafts):
         if sources[channel.quantity, channel.get("fuel")] > 1 and not channel.get("priority"):

@@ -51,13 +51,13 @@ def drafts_from_can_log(path: Path) -> list[InstrumentDraft]:
         driver = load_driver(protocol)
         keys = {"driver": protocol, "file": path, "channels": channels}
         reader = driver(driver.settings_model.model_validate(keys))
-        moves = _sources_held(reader)
-        if moves.get(_COMMANDED_LAMBDA) and moves.keys() & quantities["fuel_flow"].keys():
-            del moves[_COMMANDED_LAMBDA]
+        held = _sources_held(reader)
+        if held.keys() & quantities["fuel_flow"].keys():
+            held.pop(_COMMANDED_LAMBDA, None)
         found = [
-            _channel(reader, quantity, {s: meaning for s, meaning in sources.items() if s in moves})
-            for quantity, sources in _moving_first(quantities, moves).items()
-            if moves.keys() & sources.keys()
+            _channel(reader, quantity, meanings, held)
+            for quantity, meanings in quantities.items()
+            if held.keys() & meanings.keys()
         ]
         if found:
             about = "These are the channels that have a valid value in the log."
@@ -67,27 +67,22 @@ def drafts_from_can_log(path: Path) -> list[InstrumentDraft]:
 
 def _sources_held(reader: AnyDriver) -> dict[str, bool]:
     """Each source with a valid value, and whether it is ever anything but 0."""
-    moves: dict[str, bool] = {}
+    held: dict[str, bool] = {}
     for block in reader.read_recording():
-        for source, series in block.series.items() if isinstance(block, Block) else ():
+        if not isinstance(block, Block):
+            continue
+        for source, series in block.series.items():
             if len(valid := series.value[series.status == Status.OK]):
-                moves[source] = moves.get(source, False) or bool(valid.any())
-    return moves
+                held[source] = held.get(source, False) or bool(valid.any())
+    return held
 
 
-def _moving_first(
-    quantities: dict[str, dict[str, str]], moves: dict[str, bool]
-) -> dict[str, dict[str, str]]:
-    """Some ECUs send 0 for what they lack."""
-    return {
-        quantity: dict(sorted(sources.items(), key=lambda item: not moves.get(item[0])))
-        for quantity, sources in quantities.items()
-    }
-
-
-def _channel(reader: AnyDriver, quantity: str, sources: dict[str, str]) -> ChannelDraft:
-    best, *others = sources
-    channel = ChannelDraft(quantity, {"source": best}, comments=[f"This is {sources[best]}."])
-    channel.comments += [f"Or: source = {toml(other)}  # {sources[other]}" for other in others]
+def _channel(
+    reader: AnyDriver, quantity: str, meanings: dict[str, str], held: dict[str, bool]
+) -> ChannelDraft:
+    # Some ECUs send 0 for what they lack, so a source that is always 0 comes last.
+    best, *others = sorted((s for s in meanings if s in held), key=lambda source: not held[source])
+    channel = ChannelDraft(quantity, {"source": best}, comments=[f"This is {meanings[best]}."])
+    channel.comments += [f"Or: source = {toml(other)}  # {meanings[other]}" for other in others]
     channel.leave_blanks(reader.describe(best))
     return channel

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from contextlib import suppress
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +16,7 @@ from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.tables import Column, TableSettings, read_table
 from exhaustd.tables.cells import Content, Source, content, keyword
 from exhaustd.tables.columns import columns_named, known_unit
-from exhaustd.tables.settings import TableFormat
-from exhaustd.tables.table import Table, open_table
+from exhaustd.tables.table import Table, open_unconfigured
 from exhaustd.units import parse_unit
 
 _MOST_ROWS = 100_000
@@ -28,7 +26,7 @@ _NEEDS_COMPANIONS = ("humidity",)
 
 def draft_from_table(path: Path) -> InstrumentDraft:
     """Raises InputError."""
-    table = open_table(path, TableFormat(), [])
+    table = open_unconfigured(path)
     guesses = [found for column in table.layout.columns if (found := guess(column))]
     idle = _idle_columns(table, [each.column for each in guesses])
     rivals: defaultdict[str, list[Guess]] = defaultdict(list)
@@ -138,14 +136,13 @@ def _add_time(draft: InstrumentDraft, table: Table) -> None:
 
 def _step_s(table: Table, time: object) -> float | None:
     """The usual time from row to row, if the log's start can be read with this as `time`."""
-    cells = table.layout.data[0].contents
-    numbers = (c for c in table.layout.columns if c.index < len(cells))
-    column = next((c for c in numbers if cells[c.index] is Content.NUMBER), None)
+    row = table.layout.data[0]
+    column = next((c for c in table.layout.columns if row.holds(c.index) is Content.NUMBER), None)
     if column is None:
         return None
     keys = {"file": table.path, "time": time, "channels": {"any": {"source": column.number}}}
     with suppress(InputError):
-        for block in islice(read_table(TableSettings.model_validate({"driver": "", **keys})), 1):
-            if isinstance(block, Block) and len(t_s := block.series["any"].t_s) > 1:
-                return float(np.median(np.diff(t_s)))
+        block = next(read_table(TableSettings.model_validate({"driver": "", **keys})), None)
+        if isinstance(block, Block) and len(t_s := block.series["any"].t_s) > 1:
+            return float(np.median(np.diff(t_s)))
     return None

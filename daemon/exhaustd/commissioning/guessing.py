@@ -65,7 +65,7 @@ def guess(column: Column) -> Guess | None:
 
 
 def _words(name: str) -> list[str]:
-    """ "CalCO2_dry" is cal, co2 and dry."""
+    """The words of "CalCO2_dry" are cal, co2 and dry."""
     name = re.sub("N[Oo]x", "NOX", unicodedata.normalize("NFKC", name))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z])", " ", name)
     return re.findall(r"[^\W_]+", name.lower())

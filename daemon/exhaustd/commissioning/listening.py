@@ -25,6 +25,8 @@ _MOST_MESSAGES = 10
 
 @dataclass
 class Look:
+    """All that was heard of one instrument."""
+
     instrument: Instrument
     readings: dict[str, deque[Reading]] = field(default_factory=dict)
     traffic: deque[Event] = field(default_factory=lambda: deque(maxlen=_MOST_KEPT))
@@ -37,6 +39,7 @@ class Look:
         if isinstance(outcome, Reading):
             self.readings.setdefault(outcome.channel, deque(maxlen=_MOST_KEPT)).append(outcome)
         elif isinstance(outcome, Exception):
+            # The first failure is often the cause, and the latest is the state of things.
             first = islice(self.failures, 1)
             self.failures = dict.fromkeys([*first, describe_failure(outcome)])
         elif len(self.messages) < _MOST_MESSAGES:

@@ -21,7 +21,7 @@ def verdict_on(look: Look) -> dict[str, Any]:
     problems = [*look.failures, *look.messages, *filter(None, _explanations(look))]
     return {
         "usable": any(is_usable(c, look.readings.get(name, ())) for name, c in channels.items()),
-        "raw": _raw_frames(look) if look.identifiers else _raw_bytes(look),
+        "raw": _raw_frames(look) or _raw_bytes(look),
         "channels": {name: _channel(look, channel) for name, channel in channels.items()},
         "problems": list(dict.fromkeys(problems)),
     }
@@ -40,16 +40,21 @@ def _explanations(look: Look) -> Iterator[str | None]:
 
 def _channel(look: Look, channel: Channel) -> dict[str, Any]:
     """The value is as the config scales it, in the channel's unit."""
-    facts = {"value": None, "unit": channel.unit, "status": "missing", "rate_hz": None}
     if not (readings := look.readings.get(channel.name)):
-        return {**facts, "age_s": None}
+        return {
+            "value": None,
+            "unit": channel.unit,
+            "status": "missing",
+            "rate_hz": None,
+            "age_s": None,
+        }
     last, span_s = readings[-1], readings[-1].t_s - readings[0].t_s
     settings = look.instrument.driver.settings.channels[channel.name]
     value = last.value * settings.scale + settings.offset
     is_absurd = last.status == Status.OK and not makes_sense(channel, last.value)
     return {
-        **facts,
         "value": value if math.isfinite(value) else None,
+        "unit": channel.unit,
         "status": "impossible" if is_absurd else Status(last.status).name.lower(),
         "rate_hz": (len(readings) - 1) / span_s if span_s > 0 else None,
         "age_s": max(look.until_s - last.t_s, 0.0),
@@ -71,8 +76,6 @@ def _raw_bytes(look: Look) -> list[str]:
     replies: dict[bytes, bytes] = {}
     request, is_fresh = b"", False
     for _, kind, payload in look.traffic:
-        if isinstance(payload, Frame):
-            return _raw_frames(look)
         if isinstance(payload, bytes) and kind is Kind.SENT:
             request, is_fresh = payload, True
             replies.setdefault(request, b"")

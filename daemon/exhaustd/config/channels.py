@@ -64,12 +64,16 @@ class Channel:
     rank: int = 1
     """1 for the quantity's first source, 2 for the one that stands in for it, and so on."""
 
-    def __hash__(self) -> int:
+    def __hash__(self) -> int:  # a key in every block, so cheaper than a hash of each field
         return hash(self.name)
 
     @property
     def label(self) -> str:
         return f"{self.instrument}.{self.name}"
+
+    @property
+    def config_key(self) -> tuple[str, ...]:
+        return "instruments", self.instrument, "channels", self.name
 
     @property
     def over_range_from(self) -> float | None:
@@ -125,11 +129,12 @@ def resolve_channel(
             return None
         with about(key):
             number, unit_text = split_value(given) if isinstance(given, str) else (given, unit)
-            if conversion_from(unit_text).dimension is not plain.dimension:
+            own = conversion_from(unit_text)
+            if own.dimension is not plain.dimension:
                 raise ValueError(f'Give it in the channel\'s own kind of unit, such as "{unit}".')
             if number < 0:
                 raise ValueError("This cannot be negative. Remove the sign.")
-            return float(conversion_from(unit_text).apply(number))
+            return float(own.apply(number))
 
     plain = conversion_from(unit)
     _check_applicable(quantity, settings)
@@ -204,9 +209,8 @@ def _fuel(quantity: str, settings: ChannelSettings, fuels: Mapping[str, Configur
 
 def _check_applicable(quantity: str, settings: ChannelSettings) -> None:
     kind = QUANTITIES[quantity].kind
-    only_gases = ("basis", "zero_gas", "span_gas")
-    for key in only_gases if kind is not Kind.GAS else ():
-        if getattr(settings, key) is not None:
+    for key in ("basis", "zero_gas", "span_gas"):
+        if kind is not Kind.GAS and getattr(settings, key) is not None:
             raise KeyedError(key, "Only a gas in the exhaust takes this key. Remove it.")
     if settings.cutoff is not None and kind not in _FLOWS and quantity != "vehicle_speed":
         raise KeyedError("cutoff", "Only a flow or vehicle_speed takes a cutoff. Remove it.")

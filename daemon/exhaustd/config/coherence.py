@@ -8,6 +8,7 @@ from exhaustd.config.validation import Findings
 
 _EXAMPLES = {"air_pressure": "101.325 kPa", "air_temperature": "22 degC"}
 _COMPANIONS = {"dewpoint": ["air_pressure"], "humidity": ["air_temperature", "air_pressure"]}
+_CORRECTED_GAS = {"nox_humidity": "nox", "nmhc": "thc", "ch4_response": "ch4"}
 _ONLY_DILUTE = (
     'This belongs to diluted sampling. Remove it, or add sampling = "dilute" at the top of the '
     "config if the analyzers read diluted exhaust."
@@ -49,7 +50,7 @@ def _check_fuels(config: Config, findings: Findings) -> None:
     for channel in config.channels:
         if channel.quantity == "fuel_return_flow" and channel.fuel not in supplied:
             findings.add(
-                ["instruments", channel.instrument, "channels", channel.name],
+                channel.config_key,
                 "A return flow is subtracted from a supply. Add this fuel's fuel_flow channel.",
             )
     if len(config.fuels) > 1:
@@ -95,7 +96,7 @@ def _check_without_fuel(config: Config, findings: Findings) -> None:
         problem = f"A fuel's mass needs the fuel, which is missing. {mend}."
         findings.add(["energy", "specific_consumption"], problem)
     has_flow = config.has("air_flow") or config.has("exhaust_flow")
-    needy = next(filter(config.has, ["co2", *["lambda_sensor"] * has_flow]), None)
+    needy = next(filter(config.has, ["co2", "lambda_sensor"] if has_flow else ["co2"]), None)
     if needy and not config.fuel_inferred:
         absent = " and ".join(gas for gas in ("co2", "o2") if not config.measures(gas))
         findings.add(
@@ -110,12 +111,8 @@ def _check_corrections(config: Config, findings: Findings) -> None:
     read = {channel.quantity for channel in config.channels}
     if {"no", "no2"} <= read:
         read.add("nox")
-    corrected: list[tuple[Key, str]] = [
-        *[(["nox_humidity"], "nox")] * bool(settings.nox_humidity),
-        *[(["nmhc"], "thc")] * settings.nmhc,
-        *[(["ch4_response"], "ch4")] * bool(settings.ch4_response),
-        *((["background", gas], gas) for gas in settings.background.by_gas),
-    ]
+    corrected = [([key], gas) for key, gas in _CORRECTED_GAS.items() if getattr(settings, key)]
+    corrected += [(["background", gas], gas) for gas in settings.background.by_gas]
     for key, gas in corrected:
         if gas not in read:
             problem = f"This needs a {gas} channel. Add one, or remove the key."
@@ -144,5 +141,5 @@ def _check_nmhc(config: Config, findings: Findings) -> None:
 
 def _key_of(config: Config, quantity: str) -> Key:
     if channel := config.first_source(quantity):
-        return ["instruments", channel.instrument, "channels", channel.name]
+        return channel.config_key
     return ["assume", quantity]

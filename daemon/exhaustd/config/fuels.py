@@ -63,8 +63,9 @@ def resolve_fuel(settings: FuelSettings) -> ConfiguredFuel:
             "balance of 1065.656, which exhaustd does not have. Check the composition."
         )
     fuel_text.check_burns(fuel)
-    stated_density = None if settings.density is None else fuel.density_g_l
-    return ConfiguredFuel(fuel, None if stated_density is None else float(stated_density), label)
+    if settings.density is None or fuel.density_g_l is None:
+        return ConfiguredFuel(fuel, None, label)
+    return ConfiguredFuel(fuel, float(fuel.density_g_l), label)
 
 
 def _single(settings: _Description) -> tuple[Fuel, str]:

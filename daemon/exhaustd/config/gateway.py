@@ -1,11 +1,10 @@
 """The config of `exhaustd gateway`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from pydantic import AfterValidator, Field
+from pydantic import Field
 
-from exhaustd.config.service import MqttSettings, split_address
+from exhaustd.config.service import ListenAddress, MqttSettings
 from exhaustd.config.source import Source
 from exhaustd.config.validation import Findings
 from exhaustd.instruments.settings import ConfigPath, Settings
@@ -14,9 +13,7 @@ _ONLY_FOR_DAEMONS = {"live_rate_hz", "history_rate_hz", "accept_resend"}
 
 
 class GatewayHttpSettings(Settings):
-    listen: Annotated[str, AfterValidator(lambda text: split_address(text) and text)] = (
-        "127.0.0.1:9656"
-    )
+    listen: ListenAddress = "127.0.0.1:9656"
 
 
 class GatewaySettings(Settings):
@@ -28,9 +25,8 @@ class GatewaySettings(Settings):
 def read_gateway_settings(source: Source) -> tuple[GatewaySettings, Path]:
     """With its state folder. Raises InputError."""
     findings = Findings(source)
-    settings = findings.validate(GatewaySettings, source.parse())
-    for key in sorted(settings.mqtt.model_fields_set & _ONLY_FOR_DAEMONS) if settings else ():
+    settings = findings.require(GatewaySettings, source.parse())
+    for key in sorted(settings.mqtt.model_fields_set & _ONLY_FOR_DAEMONS):
         findings.add(["mqtt", key], "The gateway publishes nothing. Set this in each daemon.")
     findings.raise_any()
-    assert settings is not None
     return settings, settings.state_dir or source.path.with_suffix(".state")

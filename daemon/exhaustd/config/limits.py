@@ -12,7 +12,7 @@ from exhaustd.config.validation import Findings, KeyedError, about
 from exhaustd.errors import suggest
 from exhaustd.fields import RESULTS
 from exhaustd.instruments.settings import Settings
-from exhaustd.units import convert, split_value
+from exhaustd.units import Dimension, convert, split_value
 
 
 class LimitSettings(Settings):
@@ -69,7 +69,9 @@ def resolve_limit(settings: LimitSettings, channels: Sequence[Channel]) -> Limit
 def _unit_of(field: str, channels: Sequence[Channel]) -> str:
     units = {name: each.unit for name, each in RESULTS.items() if not each.choices}
     del units["time"]
-    units |= {c.field: c.conversion.dimension.value.strip("1") for c in channels}
+    for channel in channels:
+        dimension = channel.conversion.dimension
+        units[channel.field] = "" if dimension is Dimension.NUMBER else dimension.value
     if field in units:
         return units[field]
     if field in RESULTS or field == "flags":
@@ -90,4 +92,5 @@ def _level(given: float | str, unit: str, *, is_difference: bool = False) -> flo
         zero = convert(0, given_unit, unit)
     except ValueError as error:
         raise ValueError(f"{error} A plain number is taken in {unit}.") from None
-    return convert(number, given_unit, unit) - zero * is_difference
+    level = convert(number, given_unit, unit)
+    return level - zero if is_difference else level

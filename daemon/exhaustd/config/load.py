@@ -31,9 +31,7 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     findings = Findings(source)
     written = source.parse()
     refuse_blanks(written, findings)
-    settings = findings.validate(TopSettings, written)
-    findings.raise_any()
-    assert settings is not None
+    settings = findings.require(TopSettings, written)
 
     fuels = _fuels(settings, findings)
     findings.raise_any()
@@ -47,9 +45,8 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
         with findings.at("instruments", name):
             check_name(name)
             if driver := _driver(name, table, findings):
-                instruments[name] = Instrument(
-                    name, driver, _channels(name, driver, fuels, findings)
-                )
+                channels = _channels(name, driver, fuels, findings)
+                instruments[name] = Instrument(name, driver, channels)
     findings.raise_any()
     if capture:
         instruments = with_capture(instruments, capture)
@@ -126,7 +123,7 @@ def _ranked(instruments: dict[str, Instrument], findings: Findings) -> dict[str,
         priorities = {channel.priority for channel in rivals} - {None}
         if len(rivals) > 1 and len(priorities) < len(rivals):
             findings.add(
-                ["instruments", rivals[-1].instrument, "channels", rivals[-1].name],
+                rivals[-1].config_key,
                 f"{' and '.join(channel.label for channel in rivals)} measure the same thing. "
                 "Give each a priority of its own: 1 is used first, and 2 while 1 is absent.",
             )

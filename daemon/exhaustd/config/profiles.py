@@ -36,9 +36,7 @@ def load_profile(name: str, folder: Path) -> Profile:
         path = installed[name]
     findings = Findings(Source.read(path))
     table = findings.source.parse()
-    about = findings.validate(About, table.pop("about", {}), "about")
-    findings.raise_any()
-    assert about is not None
+    about = findings.require(About, table.pop("about", {}), "about")
     own_folder = str(path.parent.resolve())
     return Profile(
         about,

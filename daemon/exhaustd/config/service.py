@@ -32,6 +32,9 @@ def _check_address(address: str) -> str:
     return address
 
 
+ListenAddress = Annotated[str, AfterValidator(_check_address)]
+
+
 def check_broker_url(url: object) -> object:
     """Raises ValueError, whose message never repeats the URL: it may hold a password."""
     try:
@@ -116,7 +119,7 @@ class MqttSettings(Settings):
 
 
 class HttpSettings(Settings):
-    listen: Annotated[str, AfterValidator(_check_address)] = "127.0.0.1:9655"
+    listen: ListenAddress = "127.0.0.1:9655"
     token_file: ConfigPath | None = None
     token_env: str | None = None
 

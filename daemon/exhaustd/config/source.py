@@ -66,16 +66,17 @@ class Source:
         return _URL_PASSWORD.sub(r"\1***@", text)
 
     def error(self, key: Key, problem: str) -> InputError:
-        line = self._line_of([str(part) for part in key])
+        line = self._line_of(key)
         place = f"{self.path}:{line}" if line else str(self.path)
         return InputError(f"{place}: {'.'.join(map(str, key))}" if key else place, problem)
 
     def line_at(self, key: Key) -> str:
-        number = self._line_of([str(part) for part in key])
+        number = self._line_of(key)
         return self.text.split("\n")[number - 1] if number else ""
 
-    def _line_of(self, key: list[str]) -> int | None:
+    def _line_of(self, key: Key) -> int | None:
         """The first line that spells the longest part of the key."""
+        parts = [str(part) for part in key]
         table: list[str] = []
         best_line, best_length = None, 0
         for number, line in enumerate(self.text.split("\n"), start=1):
@@ -85,8 +86,8 @@ class Source:
                 spelt = table + _split(match[1])
             else:
                 continue
-            length = min(len(spelt), len(key))
-            if length > best_length and spelt[:length] == key[:length]:
+            length = min(len(spelt), len(parts))
+            if length > best_length and spelt[:length] == parts[:length]:
                 best_line, best_length = number, length
         return best_line
 

@@ -61,6 +61,13 @@ class Findings:
                 self.add((*key, *place), problem)
             return None
 
+    def require(self, model: type[ModelT], table: object, *key: str) -> ModelT:
+        """Validate a table without which nothing more can be checked. Raises ConfigError."""
+        settings = self.validate(model, table, *key)
+        if settings is None:
+            raise ConfigError(self._errors)
+        return settings
+
 
 class KeyedError(ValueError):
     """A ValueError about one key of the table being checked."""
@@ -72,6 +79,7 @@ class KeyedError(ValueError):
 
 @contextmanager
 def about(key: str) -> Iterator[None]:
+    """Pin a ValueError to one key."""
     try:
         yield
     except ValueError as error:

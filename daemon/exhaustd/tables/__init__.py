@@ -3,6 +3,5 @@
 from exhaustd.tables.columns import Column
 from exhaustd.tables.reader import read_table
 from exhaustd.tables.settings import TableSettings
-from exhaustd.tables.table import read_columns
 
-__all__ = ["Column", "TableSettings", "read_columns", "read_table"]
+__all__ = ["Column", "TableSettings", "read_table"]

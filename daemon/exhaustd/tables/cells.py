@@ -34,10 +34,12 @@ _PYTHON_SPELLING = {
 
 
 def _grammar(mark: str, other: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?<![{mark}]...)"
-    return re.compile(
-        rf"[-+]?(?:(?:{grouped})(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eEdD][-+]?\d+)?)"
-    )
+    """Numbers with the decimal mark `mark`, where `other` may separate thousands."""
+    thousands = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+"
+    lakhs = rf"[1-9]\d?(?:,\d\d)+,\d{{3}}(?<![{mark}]...)"  # 1,23,456, unless "," is the mark
+    decimals = rf"(?:[{mark}]\d*)?"
+    ungrouped = rf"(?:\d+{decimals}|[{mark}]\d+)(?:[eEdD][-+]?\d+)?"
+    return re.compile(rf"[-+]?(?:(?:{thousands}|{lakhs}){decimals}|{ungrouped})")
 
 
 _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}

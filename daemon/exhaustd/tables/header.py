@@ -37,6 +37,10 @@ class Row(NamedTuple):
     def has_values(self) -> bool:
         return any(kind in VALUES for kind in self.contents)
 
+    @property
+    def value_indexes(self) -> list[int]:
+        return [index for index, kind in enumerate(self.contents) if kind in VALUES]
+
     def holds(self, index: int) -> Content:
         return self.contents[index] if index < len(self.contents) else Content.EMPTY
 
@@ -114,8 +118,10 @@ def _numbers_the_columns(row: Row, following: Row) -> bool:
 
 def _is_unit_row(row: Row, share: float) -> bool:
     filled = [cell for cell in row.cells if unit_in_cell(cell)]
-    is_statistic = row.has_values and sum(map(is_unit, filled)) == is_unit(row.cells[0])
-    return sum(map(is_unit, filled)) > share * len(filled) and not is_statistic
+    units = sum(map(is_unit, filled))
+    # "Min, 0.2, 17" has a unit only in its first cell.
+    is_statistic = row.has_values and units == is_unit(row.cells[0])
+    return units > share * len(filled) and not is_statistic
 
 
 def _is_numbered_heading(row: Row, wanted: Sequence[str]) -> bool:
@@ -127,7 +133,7 @@ def _is_numbered_heading(row: Row, wanted: Sequence[str]) -> bool:
 
 
 def _choose_header(others: list[Row], typical: Row, wanted: Sequence[str]) -> Row | None:
-    indexes = [i for i, kind in enumerate(typical.contents) if kind in VALUES]
+    indexes = typical.value_indexes
 
     def merit(row: Row) -> tuple[int, bool, bool, int, bool, int]:
         found = sum(bool(columns_named(name, row.cells)) for name in wanted)
@@ -188,9 +194,10 @@ def _holds_time(index: int, name: str, data: list[Row]) -> bool:
 
 def _columns(names: list[str], units: list[str], count: int, data: list[Row]) -> list[Column]:
     columns = []
+    names, units = names + [""] * count, units + [""] * count
     for index in range(count):
-        name = "".join(filter(str.isprintable, " ".join("".join(names[index : index + 1]).split())))
-        in_row, in_name = unit_in_cell("".join(units[index : index + 1])), split_name(name)[1]
+        name = "".join(filter(str.isprintable, " ".join(names[index].split())))
+        in_row, in_name = unit_in_cell(units[index]), split_name(name)[1]
         unit = in_row if in_row and (is_unit(in_row) or not in_name) else in_name
         columns.append(Column(index + 1, name, unit, _holds_time(index, name, data)))
     return columns
@@ -198,6 +205,15 @@ def _columns(names: list[str], units: list[str], count: int, data: list[Row]) ->
 
 def _most_common(counts: list[int]) -> int:
     return Counter(counts).most_common(1)[0][0]
+
+
+def _width(data: list[Row], names: list[str], cell_count: int) -> int:
+    """`Layout.width`. There are no names if there is no header."""
+    widths = [len(row.contents) for row in data]
+    if not names:
+        return max([cell_count, *(width for width, rows in Counter(widths).items() if rows > 1)])
+    named_width = max((i for i, name in enumerate(names, 1) if fold(name)), default=0)
+    return max(named_width, _most_common(widths))
 
 
 def find_layout(
@@ -216,7 +232,7 @@ def find_layout(
             f"There is no row of numbers up to line {rows[-1].line:,}; the file starts with "
             f"{quote(rows[0].text)}. If the file has data, set header_line, delimiter or encoding.",
         )
-    indexes = [i for i, kind in enumerate(typical.contents) if kind in VALUES]
+    indexes = typical.value_indexes
     data = [row for row in rows if _is_data(row, indexes) and not _is_numbered_heading(row, wanted)]
     data_lines = {row.line for row in data}
     others = [row for row in rows if row.line not in data_lines]
@@ -234,12 +250,7 @@ def find_layout(
     units = _unit_cells(rows, header, data[0]) if header else []
     if delimiter == SPACES and len(units) != cell_count:
         units = []
-    widths = Counter(len(row.contents) for row in data)
-    if header:
-        named_width = max((i for i, name in enumerate(names, 1) if fold(name)), default=0)
-        width = max(named_width, widths.most_common(1)[0][0])
-    else:
-        width = max([cell_count, *(width for width, count in widths.items() if count > 1)])
+    width = _width(data, names, cell_count)
     return Layout(
         header_line=header.line if header else None,
         columns=_columns(names, units, max(width, min(len(names), cell_count)), data),

@@ -53,15 +53,17 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("exhaustd.cp1252", _as_windows_1252)
 
 
+def _unmarked_encoding(start: bytes) -> str:
+    """In UTF-16, every other byte of a table is a NUL."""
+    even_nuls, odd_nuls = start[0::2].count(0), start[1::2].count(0)
+    if abs(even_nuls - odd_nuls) <= 1 + len(start.strip(b"\0")) / 4:
+        return "utf-8"
+    return "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
+
+
 def _decoder(start: bytes, encoding: str | None) -> io.IncrementalNewlineDecoder:
     marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if start.startswith(bom)), None)
-    even_nuls, odd_nuls = start[0:2000:2].count(0), start[1:2000:2].count(0)
-    if (
-        not (marked or encoding)
-        and abs(even_nuls - odd_nuls) > 1 + len(start[:2000].strip(b"\0")) / 4
-    ):
-        encoding = "utf-16-be" if even_nuls > odd_nuls else "utf-16-le"
-    name = marked or encoding or "utf-8"
+    name = marked or encoding or _unmarked_encoding(start[:2000])
     errors = "exhaustd.cp1252" if name == "utf-8" else "replace"
     return io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(name)(errors), translate=True)
 

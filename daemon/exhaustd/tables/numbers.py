@@ -43,14 +43,12 @@ def find_decimal_marks(
                     shown[column] = marks
                 elif marks and column in wanted and (table.delimiter != "," or "," in cell):
                     doubts.setdefault(column, (line, cell))
-        if count >= _ROWS_SEARCHED:
-            all_shown = all(column in shown for column in wanted)
-            if (
-                all_shown
-                or len(set(shown.values())) == 1
-                or (table.delimiter == "," and not doubts)
-            ):
-                break
+        if count >= _ROWS_SEARCHED and (
+            all(column in shown for column in wanted)
+            or len(set(shown.values())) == 1
+            or (table.delimiter == "," and not doubts)
+        ):
+            break
     agreed = set(shown.values())
     for column, (line, cell) in doubts.items():
         if column not in shown and len(agreed) != 1:

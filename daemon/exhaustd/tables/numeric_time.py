@@ -10,10 +10,13 @@ from exhaustd.tables.columns import Column, time_unit
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.stamps import DAY_S
 
+LARGEST_TIME = 1e20
+"""Above the nanoseconds since 1970 of any log."""
+
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _SECONDS_EACH = {"min": 60.0, "h": 3600.0, "d": float(DAY_S)}
 _YEAR_2000_S, _YEAR_2065_S, _YEAR_2100_S = 946_684_800, 3e9, 4_102_444_800
-EXCEL_EPOCH_S = -25569 * DAY_S
+_EXCEL_EPOCH_S = -25569 * DAY_S
 _LABVIEW_EPOCH_S = -24107 * DAY_S
 _MIN_STEP_S = 9e-4
 """No log of exhaust steps by less, but a count of days with a row each minute or faster does."""
@@ -29,7 +32,7 @@ class NumericTime:
     epoch_s: float | None = None
 
     def seconds(self, numbers: NDArray[np.float64]) -> NDArray[np.float64]:
-        numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
+        numbers = np.where(np.abs(numbers) < LARGEST_TIME, numbers, np.nan)
         if self.unit == "hhmmss":
             return numbers // 10_000 * 3600 + numbers // 100 % 100 * 60 + numbers % 100
         if self.unit in _PER_SECOND:
@@ -38,15 +41,20 @@ class NumericTime:
         return np.round(numbers * _SECONDS_EACH[self.unit] + (self.epoch_s or 0), 3)
 
 
+def _median(values: NDArray[np.float64]) -> float:
+    """`np.median` would import `numpy.ma`, which is slow."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
 def _epoch_s(first: float, unit: str) -> float | None:
     """The zero from which `first` is a date of this century, if there is one."""
     if unit == "d":
-        is_date = _YEAR_2000_S <= first * DAY_S + EXCEL_EPOCH_S < _YEAR_2100_S
-        return EXCEL_EPOCH_S if is_date else None
-    if (
-        unit not in _PER_SECOND
-        or not _YEAR_2000_S <= first / _PER_SECOND[unit] < 1.1 * _YEAR_2100_S
-    ):
+        is_date = _YEAR_2000_S <= first * DAY_S + _EXCEL_EPOCH_S < _YEAR_2100_S
+        return _EXCEL_EPOCH_S if is_date else None
+    if unit not in _PER_SECOND:
+        return None
+    if not _YEAR_2000_S <= first / _PER_SECOND[unit] < 1.1 * _YEAR_2100_S:
         return None
     return _LABVIEW_EPOCH_S if unit == "s" and first > _YEAR_2065_S else 0
 
@@ -61,7 +69,7 @@ def _is_hhmmss(numbers: NDArray[np.float64]) -> bool:
     within_s = steps_s[~new_minute & (steps_s > 0)]
     if not (on_clock.all() and new_minute.any() and within_s.size):
         return False
-    return bool(np.median(steps_s[new_minute]) <= 2 * np.median(within_s) <= 2 * _SLOW_STEP_S)
+    return _median(steps_s[new_minute]) <= 2 * _median(within_s) <= 2 * _SLOW_STEP_S
 
 
 def _guess_unit(numbers: NDArray[np.float64], step: float) -> str | None:
@@ -93,7 +101,7 @@ def find_numeric_time(
     unit = unit or time_unit(column.unit)
     if unit is None:
         steps = np.diff(numbers)
-        step = float(np.median(steps[steps > 0])) if (steps > 0).any() else 1.0
+        step = _median(steps[steps > 0]) if (steps > 0).any() else 1.0
         unit = _guess_unit(numbers, step)
         doubt = f"The time in {column.label} steps by {step:.6g} and has no known unit"
         if unit is None:

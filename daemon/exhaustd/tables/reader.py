@@ -113,7 +113,9 @@ class _Recording:
         if rows is None or not rows.t_s.size:
             return
         series = {}
-        for name, values, status in zip(self._settings.channels, *rows[2:], strict=True):
+        for name, values, status in zip(
+            self._settings.channels, rows.values, rows.status, strict=True
+        ):
             filled = status != NO_READING
             series[name] = Series(rows.t_s[filled], values[filled], status[filled])
         yield Block(series, float(rows.t_s[-1]), self._times.dated, progress)

@@ -80,6 +80,7 @@ class RowSieve:
         cells_at, floats = cut
         if any(any(cells_at(index)) for index in range(self._width, count)):
             return None
+        # ":" is the character after "9".
         all_digits_first = min(lines.texts) >= "0" and max(lines.texts) < ":"
         if not all_digits_first and not all(map(self._opens_data, set(cells_at(0)))):
             return None

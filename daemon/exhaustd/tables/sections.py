@@ -50,9 +50,8 @@ class Sections:
         if len(names) == self._layout.named_count - 1 and not self._layout.columns[0].name:
             names = ["", *names]  # R writes no cell above its row names
         for column in self._columns:
-            if column.name and not columns_named(
-                column.name, [" ".join(names[column.index].split())]
-            ):
+            name_now = " ".join(names[column.index].split())
+            if column.name and not columns_named(column.name, [name_now]):
                 raise self._changed(line, column, names[column.index])
 
     def _check_units(self, line: int, names: list[str]) -> None:

@@ -52,6 +52,7 @@ class Spreader:
         return self._release(self._held, runs_held=0) if self._held else None
 
     def _release(self, rows: Rows, runs_held: int) -> Rows:
+        """A run is the rows of one stamp. Its `shares` are the instants that it is spread over."""
         starts = np.flatnonzero(np.diff(rows.t_s, prepend=-np.inf))
         sizes = np.diff(starts, append=len(rows.t_s))
         if sizes.max(initial=0) > MAX_ROWS_PER_STAMP:
@@ -69,9 +70,8 @@ class Spreader:
         if shares.max() > 1:
             gaps_s = np.diff(rows.t_s[starts], prepend=self._run_before[0], append=np.inf)
             span_s = np.minimum(gaps_s[:-1], gaps_s[1:])
-            stuck = (span_s > _COARSEST_STAMP_S) & (
-                shares > np.where(np.isinf(span_s), 1, _FEW_ROWS)
-            )
+            most_rows = np.where(np.isinf(span_s), 1, _FEW_ROWS)
+            stuck = (span_s > _COARSEST_STAMP_S) & (shares > most_rows)
             if stuck[:count].any():
                 run = stuck.argmax()
                 raise self._stuck(int(rows.lines[starts[run]]), f"{sizes[run]:,}")

@@ -6,6 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 MAX_STAMP_CHARACTERS = 64
+HOUR_S = 3600
 DAY_S = 86400
 
 _MONTHS = (  # how they begin in English, German, French, Spanish, Italian, Portuguese and Dutch
@@ -109,10 +110,9 @@ def _clock_fields(match: re.Match[str]) -> tuple[int, ...] | None:
 
 def _offset_s(match: re.Match[str]) -> int | None:
     if match["sign"]:
-        return int(f"{match['sign']}1") * (
-            int(match["hours"]) * 3600 + int(match["minutes"] or 0) * 60
-        )
-    return _ZONE_HOURS[match["zone"]] * 3600 if match["zone"] in _ZONE_HOURS else None
+        size_s = int(match["hours"]) * HOUR_S + int(match["minutes"] or 0) * 60
+        return -size_s if match["sign"] == "-" else size_s
+    return _ZONE_HOURS[match["zone"]] * HOUR_S if match["zone"] in _ZONE_HOURS else None
 
 
 def parse_stamp(text: str, *, dots_are_date: bool = False) -> Stamp | None:

@@ -90,8 +90,8 @@ class Table:
         if self.delimiter == SPACES:
             fits = layout.named_count == layout.cell_count
         elif layout.width > layout.named_count:
-            surplus = {kind for row in layout.data for kind in row.contents[layout.named_count :]}
-            row_names = all(row.cells[0] == str(n) for n, row in enumerate(layout.data, 1))
+            surplus = {kind for each in layout.data for kind in each.contents[layout.named_count :]}
+            row_names = all(each.cells[0] == str(n) for n, each in enumerate(layout.data, 1))
             bare_commas = self.delimiter == "," and "." not in row.text
             fits = not (surplus.intersection(VALUES) or row_names or bare_commas)
         else:
@@ -135,12 +135,12 @@ def _open(path: Path, source: LineSource, form: TableFormat, sources: Sequence[S
 
 def _chosen_sheets(path: Path, sheet: Source | None) -> list[str]:
     names = workbook.sheet_names(path)
-    chosen = [
-        n for i, n in enumerate(names, 1) if sheet in (None, i) or fold(n) == fold(str(sheet))
-    ]
+    if isinstance(sheet, int) and 0 < sheet <= len(names):
+        return [names[sheet - 1]]
+    chosen = [name for name in names if sheet is None or fold(name) == fold(str(sheet))]
     if not chosen:
         raise refusal(path, None, f'There is no sheet "{sheet}". {suggest(str(sheet), names)}')
-    return [names[sheet - 1]] if isinstance(sheet, int) and 0 < sheet <= len(names) else chosen
+    return chosen
 
 
 def _read_sheet(path: Path, name: str, _: Findings) -> Iterator[Lines]:
@@ -178,6 +178,6 @@ def open_table(path: Path, form: TableFormat, sources: Sequence[Source]) -> Tabl
     return _open(path, partial(read_text, path, form.encoding), form, sources)
 
 
-def read_columns(path: Path) -> list[Column]:
-    """The columns of a log, found with no config to go by. Raises InputError."""
-    return open_table(path, TableFormat(), []).layout.columns
+def open_unconfigured(path: Path) -> Table:
+    """The table in a log, found with no config to go by. Raises InputError."""
+    return open_table(path, TableFormat(), [])

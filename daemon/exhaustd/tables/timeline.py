@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.settings import TableSettings, parse_zone
-from exhaustd.tables.stamps import DAY_S
-from exhaustd.tables.times import HOUR_S, Times
+from exhaustd.tables.stamps import DAY_S, HOUR_S
+from exhaustd.tables.times import Times
 
 MAX_JUMP_DAYS = 31
 _WRAP_GAP_SHARE = 1 / 6

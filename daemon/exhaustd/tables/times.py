@@ -13,15 +13,17 @@ from exhaustd.tables.columns import Column, time_unit
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn
-from exhaustd.tables.numeric_time import find_numeric_time
+from exhaustd.tables.numeric_time import LARGEST_TIME, find_numeric_time
 from exhaustd.tables.settings import TableSettings
 from exhaustd.tables.stamp_column import StampColumn, find_date_order
-from exhaustd.tables.stamps import DAY_S, Stamp, parse_stamp
+from exhaustd.tables.stamps import DAY_S, HOUR_S, Stamp, parse_stamp
 from exhaustd.tables.table import Table
 
 _ROWS_SAMPLED = 2000
 _STAMPS_SAMPLED = 50
-HOUR_S = 3600
+
+_Sample = list[tuple[int, str]]
+"""The line and text of a column's first filled cells."""
 
 
 class Times(NamedTuple):
@@ -62,7 +64,7 @@ class TimeFinder:
         problem = f"{quote(cell)} in {columns[0].label} is not a date. Give time as one column."
         raise refusal(self._table.path, line, problem)
 
-    def _sample(self, column: Column) -> list[tuple[int, str]]:
+    def _sample(self, column: Column) -> _Sample:
         filled = ((line, cell) for line, (cell,) in self._table.rows([column]) if cell.strip())
         sample = list(islice(filled, _ROWS_SAMPLED))
         if not sample:
@@ -73,7 +75,7 @@ class TimeFinder:
         return sample
 
     @staticmethod
-    def _stamps(sample: list[tuple[int, str]], *, dots_are_date: bool = False) -> list[Stamp]:
+    def _stamps(sample: _Sample, *, dots_are_date: bool = False) -> list[Stamp]:
         """Stamps from all over the sample; none unless they outnumber its plain numbers."""
         cells = [cell for _, cell in sample[:: 1 + len(sample) // _STAMPS_SAMPLED]]
         stamps = [s for cell in cells if (s := parse_stamp(cell, dots_are_date=dots_are_date))]
@@ -93,7 +95,7 @@ class TimeFinder:
             raise refusal(self._table.path, sample[0][0], f"{problem} {mend}")
         return self._stamped(column, sample, stamps, beside_date=False)
 
-    def _numeric(self, column: Column, sample: list[tuple[int, str]], unit: str | None) -> Times:
+    def _numeric(self, column: Column, sample: _Sample, unit: str | None) -> Times:
         reader = self._numbers[column]
         numbers = self._sample_numbers(column, sample)
         if not numbers.size:
@@ -111,14 +113,13 @@ class TimeFinder:
             wrap_s=DAY_S if kind.unit in ("hhmmss", "d") and not dated else None,
         )
 
-    def _sample_numbers(self, column: Column, sample: list[tuple[int, str]]) -> NDArray[np.float64]:
-        numbers, _ = self._numbers[column].read_cells(
-            [n for n, _ in sample], [c for _, c in sample]
-        )
-        return numbers[np.abs(numbers) < 1e20]
+    def _sample_numbers(self, column: Column, sample: _Sample) -> NDArray[np.float64]:
+        lines, cells = zip(*sample, strict=True)
+        numbers, _ = self._numbers[column].read_cells(lines, list(cells))
+        return numbers[np.abs(numbers) < LARGEST_TIME]
 
     def _stamped(
-        self, column: Column, sample: list[tuple[int, str]], stamps: list[Stamp], beside_date: bool
+        self, column: Column, sample: _Sample, stamps: list[Stamp], beside_date: bool
     ) -> Times:
         dated = 2 * sum(bool(stamp.date) for stamp in stamps) > len(stamps)
         zoned = 2 * sum(stamp.offset_s is not None for stamp in stamps) > len(stamps)
@@ -135,16 +136,14 @@ class TimeFinder:
         return Times(lambda grid: reader.read(grid.cells(column)), dated, zoned, wrap_s)
 
     def _pair_unit_s(
-        self, column: Column, sample: list[tuple[int, str]], stamps: list[Stamp], beside_date: bool
+        self, column: Column, sample: _Sample, stamps: list[Stamp], beside_date: bool
     ) -> int:
         """Whether "10:15" ends in minutes (60) or in seconds (1)."""
         pairs = [stamp for stamp in stamps if len(stamp.fields) == 2]
         label = f"{column.name} {column.unit}".lower()
         if self._settings.time_unit in ("s", "min"):
             return 1 if self._settings.time_unit == "s" else 60
-        if any(stamp.time_of_day for stamp in stamps):
-            return 60
-        if re.search(r"h:m+\b(?!:)", label):
+        if any(stamp.time_of_day for stamp in stamps) or re.search(r"h:m+\b(?!:)", label):
             return 60
         if any(stamp.fraction or stamp.fields[0] > 24 for stamp in pairs):
             return 1
@@ -195,9 +194,9 @@ class TimeFinder:
 
         def read(grid: Grid) -> NDArray[np.float64]:
             dates_s = dates.read(grid)
-            # A spreadsheet's date cell may hide a time, which a clock column then repeats.
-            return (dates_s if within_second else np.floor(dates_s / DAY_S) * DAY_S) + clock.read(
-                grid
-            )
+            if not within_second:
+                # A spreadsheet's date cell may hide a time, which a clock column then repeats.
+                dates_s = np.floor(dates_s / DAY_S) * DAY_S
+            return dates_s + clock.read(grid)
 
         return Times(read, dated=True, zoned=clock.zoned)

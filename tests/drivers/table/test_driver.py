@@ -4,9 +4,8 @@ import tracemalloc
 import pytest
 from pydantic import ValidationError
 
-from exhaustd.tables import read_columns
 from support.needs import real_data
-from support.tables import driver, read, read_file, save, with_times
+from support.tables import driver, read, read_columns, read_file, save, with_times
 
 
 def test_blocks_come_with_progress(tmp_path):
