@@ -1,20 +1,22 @@
-"""Lines of text to values: framing, checksums, fields and flags."""
+"""Lines of text to values: framing, checksums and flags."""
 
 import math
 import operator
 import re
-from contextlib import suppress
 from functools import reduce
 from typing import NamedTuple
-from xml.etree import ElementTree
 
 from exhaustd.instruments import Status, convert
-from exhaustd_drivers.line.settings import AFTER, XML, Checksum, LineChannel, LineFlag, LineSettings
+from exhaustd_drivers.line.fields import Fields
+from exhaustd_drivers.line.settings import Checksum, LineChannel, LineSettings
 from exhaustd_drivers.wire.flags import status_under
 from exhaustd_drivers.wire.text import split_number
 
 MAX_LINE_BYTES = 4096
+_OPENERS = "\x00\x02\r\n>"
+"""NUL, STX, the rest of a line end and a prompt. They may open a line, and are no field."""
 _PLACEHOLDER = re.compile(r"[-*][-*.]+")
+"""What instruments print for no value, such as "***.*"."""
 _NOISE = re.compile(r"[^\t\r\n -~\N{DEGREE SIGN}\N{MICRO SIGN}\N{SUPERSCRIPT THREE}]")
 
 
@@ -46,38 +48,10 @@ def has_start(line: str, start: str) -> bool:
     return len(line) >= len(start) and all(wanted in ("?", found) for wanted, found in pairs)
 
 
-class _Fields:
-    """One line, ready for look-up by source."""
-
-    def __init__(self, line: str, settings: LineSettings) -> None:
-        self._line = line
-        self._separator = settings.separator
-        self.all = self._split(line)
-        self._root: ElementTree.Element | None = None
-        if settings.is_xml and "<!" not in line:  # no entities, so no expansion
-            with suppress(ElementTree.ParseError):
-                self._root = ElementTree.fromstring(line)
-
-    def _split(self, text: str) -> list[str]:
-        return [field.strip() for field in text.split(self._separator)]
-
-    def starting_at(self, source: str | int) -> list[str]:
-        """The source's field and those after it; none if the line does not have it."""
-        if isinstance(source, int):
-            return self.all[source - 1 :]
-        if source.startswith(XML):
-            text = None if self._root is None else self._root.findtext(source.removeprefix(XML))
-            return [] if text is None else [text.strip()]
-        label = source.removeprefix(AFTER)
-        # "T=" is not the end of "dT=".
-        found = re.search("(?<![A-Za-z])" * label[0].isalpha() + re.escape(label), self._line)
-        return self._split(self._line[found.end() :]) if found else []
-
-    def raises(self, flag: LineFlag) -> bool:
-        fields = self.all if flag.source is None else self.starting_at(flag.source)[:1]
-        if flag.when:
-            return any(field in flag.when for field in fields)
-        return not any(field in flag.unless for field in fields)
+def split_opening(line: str) -> tuple[str, str]:
+    """What opens the line, and its text."""
+    text = line.lstrip(_OPENERS)
+    return line.removesuffix(text), text
 
 
 class Decoder:
@@ -87,10 +61,12 @@ class Decoder:
         self._settings = settings
         self._line_end = re.compile(re.escape(settings.line_end or "") or r"[\r\n]")
         self._echoes = {text.strip() for text in (settings.request, settings.start) if text}
+        self._labels = settings.labels()
         by_position = any(isinstance(each.source, int) for each in settings.channels.values())
         # Nothing would show that "4.7" is the tail of "14.7", or that noise had made it.
-        self._blind = by_position and not (settings.starts_with or settings.checksum)
+        self._needs_step = by_position and not (settings.starts_with or settings.checksum)
         self._in_step = bool(settings.request)
+        """Whether the next line is known to be whole."""
         self._overflowed = False
         self.pending = ""
 
@@ -110,17 +86,20 @@ class Decoder:
     def _take(self, line: str) -> Record | None:
         settings = self._settings
         body = _checked(settings.checksum, line) if settings.checksum else line
-        # UTF-8 puts C2 before each sign that Latin-1 has in one byte; STX and NUL open some lines.
-        text = (body or "").replace("\xc2", "").lstrip("\x00\x02\r\n>")
-        was_in_step, self._in_step = self._in_step, not _NOISE.search(text)
-        if not self._in_step or (self._blind and not was_in_step) or text.strip() in self._echoes:
+        # UTF-8 puts C2 before each sign that Latin-1 has in one byte.
+        opening, text = split_opening((body or "").replace("\xc2", ""))
+        is_noise = bool(_NOISE.search(text))
+        may_be_cut = self._needs_step and not self._in_step
+        self._in_step = not is_noise
+        if is_noise or may_be_cut or text.strip() in self._echoes:
             return None
-        start = settings.starts_with or ""
-        if not has_start(text, start.lstrip("\x02>")):
-            return None
-        return self._record(_Fields(text, settings))
+        wanted_opening, wanted_text = split_opening(settings.starts_with or "")
+        # The opening is insisted on only where nothing else marks the start of a line.
+        is_data = has_start(text, wanted_text) if wanted_text else wanted_opening in opening
+        return self._record(Fields(text, settings, self._labels)) if is_data else None
 
-    def _record(self, fields: _Fields) -> Record | None:
+    def _record(self, fields: Fields) -> Record | None:
+        """None unless a start, label, number, flag or placeholder shows it to be a data line."""
         record = Record({}, [])
         recognized = bool(self._settings.starts_with)
         for name, channel in self._settings.channels.items():

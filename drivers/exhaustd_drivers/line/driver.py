@@ -22,17 +22,19 @@ class LineDriver(Driver[LineSettings]):
             if settings.start:
                 async with port.exchange():
                     await port.write(settings.start.encode())
-            poller = Poller(port, link.clock, settings, also_check=_ALSO_CHECK)
-            while request := settings.request:
-                answer = await poller.ask(request.strip(), request.encode(), self._new_reader)
-                yield reporter.reports([answer.reply], answer.t_s) if answer else []
-                await poller.next_cycle()
-            decode = Decoder(settings).feed
-            while True:
-                records = await next_messages(
-                    port, settings, decode, silence_s=settings.silence_s, also_check=_ALSO_CHECK
-                )
-                yield reporter.reports(records, link.clock.now_s())
+            if request := settings.request:
+                poller = Poller(port, link.clock, settings, also_check=_ALSO_CHECK)
+                while True:
+                    answer = await poller.ask(request.strip(), request.encode(), self._new_reader)
+                    yield reporter.reports([answer.reply], answer.t_s) if answer else []
+                    await poller.next_cycle()
+            else:
+                decode = Decoder(settings).feed
+                while True:
+                    records = await next_messages(
+                        port, settings, decode, silence_s=settings.silence_s, also_check=_ALSO_CHECK
+                    )
+                    yield reporter.reports(records, link.clock.now_s())
 
     def _new_reader(self) -> Callable[[bytes], Record | None]:
         decoder, reply = Decoder(self.settings), Record({}, [])

@@ -98,6 +98,10 @@ class LineSettings(PolledSettings):
         flags = [flag for channel in channels for flag in self.flags_of(channel)]
         return [*(each.source for each in channels), *(flag.source for flag in flags)]
 
+    def labels(self) -> list[str]:
+        texts = [str(source) for source in self.sources()]
+        return [text.removeprefix(AFTER) for text in texts if text.startswith(AFTER)]
+
     @property
     def is_xml(self) -> bool:
         return str(next(iter(self.channels.values())).source).startswith(XML)

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 
 from exhaustd.instruments import Status
 from exhaustd.testing import Signals, Simulator
-from exhaustd_drivers.line.codec import checksum_digits, has_start
+from exhaustd_drivers.line.codec import checksum_digits, has_start, split_opening
 from exhaustd_drivers.line.settings import AFTER, XML, LineFlag, LineSettings
 from exhaustd_drivers.wire.flags import flag_for
 from exhaustd_drivers.wire.flow import Accumulator
@@ -75,7 +75,8 @@ class LineSimulator(Simulator[LineSettings]):
 
     def _as_fields(self, texts: dict[str | int, str], words: list[str]) -> str:
         separator = self.settings.separator
-        start = (self.settings.starts_with or "").replace("?", "G")
+        opening, wanted_start = split_opening(self.settings.starts_with or "")
+        start = wanted_start.replace("?", "G")
         numbered = {source: text for source, text in texts.items() if isinstance(source, int)}
         labelled = [
             f"{source.removeprefix(AFTER)} {text}"
@@ -87,9 +88,9 @@ class LineSimulator(Simulator[LineSettings]):
         fields = dict(enumerate(start.split(separator), 1)) | numbered
         in_order = [fields.get(number, _FILLER) for number in range(1, max(fields, default=0) + 1)]
         line = (separator or " ").join([*in_order, *labelled, *words])
-        # Blanks that the start asks for do not count as fields.
-        fits = has_start(line, self.settings.starts_with or "")
-        return line if fits else start + line[len(start.strip()) :]
+        if not has_start(line, wanted_start):  # The blanks that it asks for are no fields.
+            line = start + line[len(start.strip()) :]
+        return opening + line
 
 
 def _word(flag: LineFlag, *, is_raised: bool) -> str | None:

@@ -27,6 +27,7 @@ FORMATS = [
     (keys_for(2, GRAMS, separator=";", starts_with="W?;"), b"W1; 0.0125 kg\r"),
     (keys_for("after T="), b"dT= 3 T=+012.5\n"),
     (keys_for("after W", starts_with="W", line_end="\x03"), b"\x02W 1.25E1\x03"),
+    (keys_for(1, starts_with="\x02"), b"\x0212.5\r"),
     (keys_for("xml a/b"), b"<r><b>1</b><a><b>12.5</b></a></r>\n"),
     (keys_for(1, checksum={"kind": "sum8", "before": " "}), b"12.5 c6\r\n"),
 ]
@@ -71,6 +72,28 @@ def test_only_a_whole_finite_number_is_a_value(text, value):
 def test_the_tail_of_an_overlong_line_is_not_a_line():
     decoder = Decoder(configure(LineDriver, keys_for("after T=")))
     assert values_in(decoder, b" " * (MAX_LINE_BYTES + 1), b"T=1\nT=2\n") == [2]
+
+
+@pytest.mark.parametrize("start", ["\x02", ">"])
+def test_a_line_that_lacks_its_start_character_is_ignored(start):
+    decoder = Decoder(configure(LineDriver, keys_for(1, starts_with=start)))
+    assert values_in(decoder, f"4.7\r\n{start}14.7\r\n4.7\r\n".encode()) == [14.7]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("CO2 13.1 CO 0.5 NO2 12 NO 300\n", {"CO2": 13.1, "CO": 0.5, "NO": 300}),
+        ("CO 0.5\nCO2 13.1\n", {"CO2": 13.1, "CO": 0.5}),
+        ("NOx 312 NO 300\n", {"NO": 300}),
+        ("V5 V A2 7\n", {"V": 5, "A": 2}),
+    ],
+)
+def test_a_label_is_not_the_start_of_a_longer_one(text, expected):
+    channels = {label: {"source": f"after {label}"} for label in expected}
+    records = Decoder(configure(LineDriver, {"channels": channels})).feed(text.encode())
+    found = [(name, value) for record in records for name, (value, _) in record.values.items()]
+    assert sorted(found) == sorted(expected.items())
 
 
 def test_xml_entities_are_not_expanded():
