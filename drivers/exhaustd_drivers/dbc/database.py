@@ -83,7 +83,7 @@ class Database:
     def _condition(self, source: str, good: list[float | str], near: "parsed.Message") -> Condition:
         message, found = self._find(source, near)
         signal = self._signal(message, found)
-        named = {str(name): raw for raw, name in (found.choices or {}).items()}
+        named = {name: raw for raw, name in _value_names(found).items()}
         raws = []
         for value in good:
             raw = named.get(value) if isinstance(value, str) else signal.raw_for(value)
@@ -154,13 +154,21 @@ class Database:
         )
 
 
+def _value_names(signal: "parsed.Signal") -> dict[int, str]:
+    """By raw number. Some files give a signed signal's as its bits: 65535 for -1."""
+    count = 1 << signal.length
+    negative_bits = range(count // 2, count) if signal.is_signed and not signal.is_float else ()
+    return {
+        raw - count if raw in negative_bits else raw: str(name)
+        for raw, name in (signal.choices or {}).items()
+    }
+
+
 def _no_value_codes(signal: "parsed.Signal", carrier: Message) -> frozenset[int]:
     if signal.is_float or signal.length < 8:  # For a flag or a state, "invalid" is the value.
         return frozenset()
-    names = {
-        raw: str(name).lower().replace("_", " ") for raw, name in (signal.choices or {}).items()
-    }
-    codes = {raw for raw, name in names.items() if _NO_VALUE.match(name)}
+    names = _value_names(signal).items()
+    codes = {raw for raw, name in names if _NO_VALUE.match(name.lower().replace("_", " "))}
     is_sensor = carrier.is_j1939 and pgn_of(carrier.identifier) in SENSOR_PGNS
     if is_sensor and (signal.start, signal.length) == (0, 16):
         codes.add(NOX_SENSOR_OFF)

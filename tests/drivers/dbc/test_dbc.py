@@ -152,6 +152,16 @@ def test_values_that_are_not_numbers(bench):
     assert decode(meter, "100#00004841") == {"flow": 12.5, "hc": Status.INVALID}
 
 
+@pytest.mark.parametrize("code", [-1, 0xFFF])
+def test_a_signed_signals_code_is_written_as_its_number_or_as_its_bits(code, tmp_path):
+    path = tmp_path / "bench.dbc"
+    path.write_text(f'{BENCH}VAL_ 256 Temperature {code} "SNA" ;\n', encoding="utf-8")
+    unmeasured = {"source": "Flow", "valid_when": {"Temperature": "SNA"}}
+    meter = decoder(path, {"temperature": "Temperature", "flow": unmeasured})
+    assert decode(meter, "100#00004841F0FF0000") == {"temperature": Status.INVALID, "flow": 12.5}
+    assert decode(meter, "100#00004841E0FF0000") == {"temperature": -0.2, "flow": Status.INVALID}
+
+
 def test_j1939_messages(bench):
     channels = {name: name for name in ("NOx", "Reference", "Idle", "Own")}
     engine = decoder(bench, channels, j1939=True)
