@@ -18,6 +18,7 @@ class AkSimulator(Simulator[AkSettings]):
     def __init__(self, settings: AkSettings, signals: Signals) -> None:
         super().__init__(settings, signals)
         self._framer = Framer()
+        # Its fault is the lowest number that neither voids a reading nor is passed over.
         spoken_for = {n for each in settings.channels.values() for n in each.invalid_on_faults}
         spoken_for |= {number for number, name in settings.fault_names.items() if name is False}
         self._fault_number = min(set(range(1, len(spoken_for) + 2)) - spoken_for)
@@ -31,14 +32,14 @@ class AkSimulator(Simulator[AkSettings]):
         settings, rules = self.settings, self.settings.rules
         request = " ".join((frame.code, *frame.words))
         channels = settings.channels.items()
+        read = {name: each for name, each in channels if each.source == request}
+        watched = {name: each for name, each in channels if settings.state_request(each) == request}
         faulty = self.signals.has_fault(t_s)
-        if read := {name: each for name, each in channels if each.source == request}:
+        if read:
             data = self._values(read, t_s)
             if rules.stamps_concentrations and frame.code == "AKON":
                 data.append(str(int(t_s * 10)))
-        elif watched := {
-            n: each for n, each in channels if settings.state_request(each) == request
-        }:
+        elif watched:
             data = self._states(watched, t_s)
         elif request == rules.faults_request:
             data = [str(self._fault_number)] if faulty else []

@@ -5,7 +5,7 @@ from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.isp2 import codec
 from exhaustd_drivers.isp2.codec import Packet, Sensor
 from exhaustd_drivers.isp2.settings import Isp2Settings
-from exhaustd_drivers.wire.streaming import Metronome
+from exhaustd_drivers.wire.simulating import Metronome
 
 _WARMING = Sensor(codec.WARMING, 0)
 _IN_AIR = Sensor(codec.OXYGEN, 209)
@@ -24,11 +24,11 @@ class Isp2Simulator(Simulator[Isp2Settings]):
         aux: dict[int, int] = {}
         for name, channel in self.settings.channels.items():
             value, status = self.signals.read(name, t_s)
-            if not channel.is_lambda:
-                aux[channel.index] = round(min(value, codec.MAX_LEVEL)) if value > 0 else 0
-            else:
+            if channel.is_lambda:
                 faulty = self.signals.has_fault(t_s)
                 sensors[channel.index] = _FAILED if faulty else _sensor(value, status)
+            else:
+                aux[channel.index] = round(min(value, codec.MAX_LEVEL)) if value > 0 else 0
         return Packet(
             tuple(sensors.get(index, _WARMING) for index in range(max(sensors, default=-1) + 1)),
             tuple(aux.get(index, 0) for index in range(max(aux, default=-1) + 1)),

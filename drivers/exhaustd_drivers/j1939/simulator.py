@@ -24,7 +24,9 @@ from exhaustd_drivers.j1939.settings import J1939Settings
 _CONFIGURATION_PGN = PARAMETERS[REFERENCE_TORQUE].pgn
 _CONFIGURATION_BYTES = 28
 _USUAL_SENDERS = {0xF00E: 0x51, 0xF00F: 0x52}
-_SENSOR_READY, _SENSOR_COLD, _HEATER_OPEN_WIRE = 0x55, 0x01, 5
+_SENSOR_READY, _SENSOR_COLD = 0x55, 0x01
+_HEATER_SOUND, _HEATER_OPEN_WIRE = 0x1F, 5
+_MADE_UP_REFERENCE_NM, _MADE_UP_FRICTION_PERCENT, _MADE_UP_RPM = 2000, 10, 1500
 
 _Message = tuple[int, int]
 """A PGN and its sender."""
@@ -81,7 +83,7 @@ class J1939Simulator(Simulator[J1939Settings]):
                 write_parameter(PARAMETERS[source], value, data)
         if pgn in SENSOR_PGNS:
             data[4] = _SENSOR_COLD if Status.NOT_SAMPLING in statuses else _SENSOR_READY
-            data[5] = _HEATER_OPEN_WIRE if self.signals.has_fault(t_s) else 0x1F
+            data[5] = _HEATER_OPEN_WIRE if self.signals.has_fault(t_s) else _HEATER_SOUND
         return bytes(data)
 
     def _sense(self, pgn: int, sender: int, t_s: float) -> tuple[dict[Source, float], set[Status]]:
@@ -95,18 +97,19 @@ class J1939Simulator(Simulator[J1939Settings]):
         return values, statuses
 
     def _add_torques(self, values: dict[Source, float]) -> int:
-        """Makes up the SPNs behind brake torque and power. Returns SPN 4154."""
+        """Makes up the SPNs behind brake torque and power. Returns SPN 4154, eighths of 1 %."""
         reference_nm = values.setdefault(
-            REFERENCE_TORQUE, self.settings.reference_torque_nm or 2000
+            REFERENCE_TORQUE, self.settings.reference_torque_nm or _MADE_UP_REFERENCE_NM
         )
-        friction_percent = values.setdefault(FRICTION_TORQUE, 10)
+        friction_percent = values.setdefault(FRICTION_TORQUE, _MADE_UP_FRICTION_PERCENT)
         power_nm_rpm = values.get(BRAKE_POWER, math.nan) / KW_PER_NM_RPM
         if BRAKE_TORQUE in values:
             torque_nm = values[BRAKE_TORQUE]
             if BRAKE_POWER in values:
-                values.setdefault(ENGINE_SPEED, power_nm_rpm / torque_nm if torque_nm else 1500)
+                speed_rpm = power_nm_rpm / torque_nm if torque_nm else _MADE_UP_RPM
+                values.setdefault(ENGINE_SPEED, speed_rpm)
         else:
-            torque_nm = power_nm_rpm / max(values.setdefault(ENGINE_SPEED, 1500), 1)
+            torque_nm = power_nm_rpm / max(values.setdefault(ENGINE_SPEED, _MADE_UP_RPM), 1)
         percent = friction_percent + 100 * torque_nm / max(reference_nm, 1)
         whole, eighths = divmod(round(percent * 8), 8) if math.isfinite(percent) else (math.nan, 0)
         values.setdefault(ACTUAL_TORQUE, whole)

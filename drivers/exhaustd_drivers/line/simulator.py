@@ -3,13 +3,10 @@
 import math
 from xml.etree import ElementTree
 
-from exhaustd.instruments import Status
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.line.codec import checksum_digits, has_start, split_opening
-from exhaustd_drivers.line.settings import AFTER, XML, LineFlag, LineSettings
-from exhaustd_drivers.wire.flags import flag_for
-from exhaustd_drivers.wire.flow import Accumulator
-from exhaustd_drivers.wire.streaming import Metronome
+from exhaustd_drivers.line.settings import AFTER, XML, LineChannel, LineFlag, LineSettings
+from exhaustd_drivers.wire.simulating import Display, Metronome
 
 _NO_VALUE = "***"
 _FILLER = "0"
@@ -20,9 +17,8 @@ class LineSimulator(Simulator[LineSettings]):
 
     def __init__(self, settings: LineSettings, signals: Signals) -> None:
         super().__init__(settings, signals)
-        self._amounts = {
-            name: Accumulator(each) for name, each in settings.channels.items() if each.flow_from
-        }
+        own_flags = {name: channel.flags for name, channel in settings.channels.items()}
+        self._display = Display(signals, settings.channels, own_flags, settings.flags)
         self._metronome = Metronome(1 / settings.poll_hz)
         self._pending = b""
 
@@ -39,11 +35,14 @@ class LineSimulator(Simulator[LineSettings]):
 
     def _line(self, t_s: float) -> bytes:
         settings = self.settings
-        texts, raised = self._sense(t_s)
-        flags = [flag for each in settings.channels.values() for flag in settings.flags_of(each)]
+        shown, flags = self._display.read(t_s)
+        texts = {
+            channel.source: _number_text(channel, shown[name].number)
+            for name, channel in settings.channels.items()
+        }
         words = []
-        for flag in sorted(flags, key=lambda flag: flag in raised):
-            word = _word(flag, is_raised=flag in raised)
+        for flag, is_raised in flags:
+            word = _word(flag, is_raised=is_raised)
             if word is not None and flag.source is not None:
                 texts[flag.source] = word
             elif word is not None:
@@ -52,26 +51,6 @@ class LineSimulator(Simulator[LineSettings]):
         if checksum := settings.checksum:
             line += checksum.before + checksum_digits(checksum, line) + checksum.after
         return (line + (settings.line_end or "\r\n")).encode("latin-1", "replace")
-
-    def _sense(self, t_s: float) -> tuple[dict[str | int, str], set[LineFlag]]:
-        settings = self.settings
-        texts: dict[str | int, str] = {}
-        raised: set[LineFlag] = set()
-        sensed = {name: self.signals.read(name, t_s) for name in settings.channels}
-        for name, channel in settings.channels.items():
-            value, status = sensed[name]
-            if name in self._amounts:
-                value = self._amounts[name].amount(t_s, value)
-            if self.signals.has_fault(t_s):
-                raised |= {flag for flag in settings.flags_of(channel) if flag.status == "ok"}
-            if status is not Status.OK:
-                unanimous = all(other is status for _, other in sensed.values())
-                flag = flag_for(status, settings.flags_of(channel) if unanimous else channel.flags)
-                raised |= {flag} if flag else set()
-                value = value if flag else math.nan
-            unit = channel.source_unit.replace(" ", "") if channel.unit_follows else ""
-            texts[channel.source] = f"{value:.9g}{unit}" if math.isfinite(value) else _NO_VALUE
-        return texts, raised
 
     def _as_fields(self, texts: dict[str | int, str], words: list[str]) -> str:
         separator = self.settings.separator
@@ -93,10 +72,15 @@ class LineSimulator(Simulator[LineSettings]):
         return opening + line
 
 
+def _number_text(channel: LineChannel, number: float) -> str:
+    unit = channel.source_unit.replace(" ", "") if channel.unit_follows else ""
+    return f"{number:.9g}{unit}" if math.isfinite(number) else _NO_VALUE
+
+
 def _word(flag: LineFlag, *, is_raised: bool) -> str | None:
     if flag.when:
         return flag.when[0] if is_raised else None
-    if is_raised:
+    if is_raised:  # A word longer than any of `unless` is none of them.
         return None if flag.source is None else "F" + max(flag.unless, key=len)
     return flag.unless[0]
 

@@ -3,13 +3,12 @@
 import math
 from contextlib import suppress
 
-from exhaustd.instruments import Status, convert
+from exhaustd.instruments import convert
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.modbus import codec
 from exhaustd_drivers.modbus.codec import Reply, RequestFramer, Span
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusFlag, ModbusSettings
-from exhaustd_drivers.wire.flags import flag_for
-from exhaustd_drivers.wire.flow import Accumulator
+from exhaustd_drivers.wire.simulating import Display
 
 _Cells = dict[tuple[str, int], int | None]
 """None where the instrument has no value and no way to say so but an exception."""
@@ -19,9 +18,8 @@ class ModbusSimulator(Simulator[ModbusSettings]):
     def __init__(self, settings: ModbusSettings, signals: Signals) -> None:
         super().__init__(settings, signals)
         self._framer = RequestFramer(tcp=settings.is_tcp)
-        self._amounts = {
-            name: Accumulator(each) for name, each in settings.channels.items() if each.flow_from
-        }
+        own_flags = {name: channel.flags for name, channel in settings.channels.items()}
+        self._display = Display(signals, settings.channels, own_flags, settings.flags)
         self._decimals: dict[str, int] = {}
 
     def receive_bytes(self, data: bytes, t_s: float) -> bytes:
@@ -41,31 +39,21 @@ class ModbusSimulator(Simulator[ModbusSettings]):
         return Reply(values) if len(values) == span.size else Reply(exception=codec.DEVICE_FAILURE)
 
     def _cells(self, t_s: float) -> _Cells:
-        settings = self.settings
+        shown, flags = self._display.read(t_s)
         cells: _Cells = {}
-        flags = [flag for each in settings.channels.values() for flag in settings.flags_of(each)]
-        raised = {flag for flag in flags if flag.status == "ok" and self.signals.has_fault(t_s)}
-        sensed = {name: self.signals.read(name, t_s) for name in settings.channels}
-        unanimous = len({status for _, status in sensed.values()}) == 1
-        for name, channel in settings.channels.items():
-            value, status = sensed[name]
-            if name in self._amounts:
-                value = self._amounts[name].amount(t_s, value)
-            if status is not Status.OK:
-                usable = settings.flags_of(channel) if unanimous else channel.flags
-                if flag := flag_for(status, usable):
-                    raised.add(flag)
-                value = (value if math.isfinite(value) else 0) if flag else math.nan
-            cells |= self._channel_cells(channel, value)
-        return cells | self._flag_cells(flags, raised)
+        for name, (number, is_flagged) in shown.items():
+            if is_flagged and not math.isfinite(number):
+                number = 0  # An integer register cannot hold NaN, and the flag says enough.
+            cells |= self._channel_cells(self.settings.channels[name], number)
+        return cells | self._flag_cells(flags)
 
-    def _flag_cells(self, flags: list[ModbusFlag], raised: set[ModbusFlag]) -> _Cells:
+    def _flag_cells(self, flags: list[tuple[ModbusFlag, bool]]) -> _Cells:
         cells: _Cells = {}
-        for flag in sorted(flags, key=lambda flag: flag in raised):
+        for flag, is_raised in flags:
             cell = self.settings.cell(flag.source)
             lowest_bit = flag.mask & -flag.mask
-            bits = flag.normal ^ lowest_bit if flag in raised else flag.normal
-            cells[cell] = (cells.get(cell) or 0) & ~flag.mask | bits
+            bits = flag.normal ^ lowest_bit if is_raised else flag.normal
+            cells[cell] = ((cells.get(cell) or 0) & ~flag.mask) | bits
         return cells
 
     def _channel_cells(self, channel: ModbusChannel, value: float) -> _Cells:
@@ -74,10 +62,8 @@ class ModbusSimulator(Simulator[ModbusSettings]):
         order = channel.order or "ABCD"
         if lookup := channel.order_source:
             cells[cell(lookup.source)], order = next(iter(lookup.codes.items()))
-        if channel.unit_from:
-            cells[cell(channel.unit_from.source)], unit = next(
-                iter(channel.unit_from.codes.items())
-            )
+        if units := channel.unit_from:
+            cells[cell(units.source)], unit = next(iter(units.codes.items()))
             value = convert(value, channel.source_unit, unit)
         if channel.decimals_from:
             decimals = self._decimals_for(channel.decimals_from, channel.type, value)

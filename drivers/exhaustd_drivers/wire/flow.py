@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 from itertools import pairwise
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -14,7 +14,8 @@ from exhaustd_drivers.wire.text import split_number
 _SETTLE_S = 1.0
 _MAX_POINTS = 1000
 _NOISE_SAMPLES = 51
-_NOISE_MULTIPLE = 5
+_NOISE_WOBBLES = 5
+_NOISE_DIGITS = 2.5
 
 
 class FlowFrom(Settings):
@@ -52,104 +53,122 @@ class AmountChannel(ChannelSettings):
         """The unit that the number at the source is wanted in."""
         return self.flow_from.unit if self.flow_from else self.unit or "1"
 
+    @property
+    def max_amount_per_s(self) -> float:
+        """In amounts as the source gives them: the daemon applies `scale` afterwards."""
+        assert self.flow_from is not None
+        return self.flow_from.max_per_s() / abs(self.scale or 1)
 
-class _Meter:
+    @property
+    def unit_factor(self) -> float:
+        """From an amount a second to the channel's unit."""
+        per_second = f"{self.source_unit}/s"
+        return convert(1, per_second, self.unit or per_second)
+
+
+class Differentiator:
+    """Turns the amounts of one channel into flows."""
+
     def __init__(self, channel: AmountChannel) -> None:
         assert channel.flow_from is not None
-        self._spec = channel.flow_from
-        # Amounts are as the source gives them: the daemon applies `scale` afterwards.
-        self._max_per_s = self._spec.max_per_s() / abs(channel.scale or 1)
-        per_second = f"{channel.source_unit}/s"
-        self._to_channel_unit = convert(1, per_second, channel.unit or per_second)
-
-
-class Differentiator(_Meter):
-    """Turns the amounts of one channel into flows: the least-squares slope over a window."""
-
-    def __init__(self, channel: AmountChannel) -> None:
-        super().__init__(channel)
-        self._used: deque[tuple[float, float]] = deque()
-        """Amount used against time, with the intervals that held a jump cut out of both."""
+        self._is_weight = channel.flow_from.kind == "weight"
+        self._max_per_s = channel.max_amount_per_s
+        self._unit_factor = channel.unit_factor
+        self._window = _Window(channel.flow_from.window_s)
         self._last: tuple[float, float] | None = None
         self._settles_at_s = -math.inf
-        self._steps: deque[float] = deque(maxlen=_NOISE_SAMPLES)
-        self._resolution = 0.0
+        self._falls: deque[float] = deque(maxlen=_NOISE_SAMPLES)
+        self._smallest_fall = 0.0
 
     def flow(self, t_s: float, amount: float, status: Status) -> tuple[float, Status]:
         if status is not Status.OK:
             self._last = None
-            self._used.clear()
+            self._window.clear()
             return math.nan, status
         last, self._last = self._last, (t_s, amount)
         if last is not None:
-            take = self._take_weight if self._spec.kind == "weight" else self._take_total
-            if not take(t_s, t_s - last[0], last[1], amount):
+            last_s, last_amount = last
+            if self._is_weight:
+                is_taken = self._take_weight(t_s, t_s - last_s, last_amount - amount)
+            else:
+                is_taken = self._take_total(t_s - last_s, last_amount, amount)
+            if not is_taken:
                 return math.nan, Status.NOT_SAMPLING
-        return self._slope()
+        if (slope := self._window.slope()) is None:
+            return math.nan, Status.NOT_SAMPLING
+        status = Status.OK if abs(slope) <= self._max_per_s else Status.INVALID
+        return slope * self._unit_factor, status
 
-    def _take_total(self, t_s: float, elapsed_s: float, before: float, now: float) -> bool:
+    def _take_total(self, elapsed_s: float, before: float, now: float) -> bool:
+        """False for a wrap, a reset or a jump, whose interval is left out."""
         # A coarse counter rises in lumps, so one step may hold a whole window's worth.
-        limit = self._max_per_s * (elapsed_s + self._spec.window_s)
+        limit = self._max_per_s * (elapsed_s + self._window.length_s)
         restarted = before - now > abs(before) / 2
         if restarted or abs(now - before) > limit:
             return False
-        self._extend(elapsed_s, now - before)
+        self._window.extend(elapsed_s, now - before)
         return True
 
-    def _take_weight(self, t_s: float, elapsed_s: float, before: float, now: float) -> bool:
-        step = before - now
+    def _take_weight(self, t_s: float, elapsed_s: float, fall: float) -> bool:
+        """False during a refill or a tare, and until the scale has settled."""
         limit = self._max_per_s * (elapsed_s + _SETTLE_S)
-        used = [used for _, used in self._used] or [0.0]
-        rise = max(used) - used[-1] - step
-        disturbed = step > limit or rise > min(self._noise(), limit)
-        self._steps.append(step)
-        if 0 < step <= limit:
-            self._resolution = min(self._resolution or step, step)
+        rise = self._window.given_back() - fall
+        disturbed = fall > limit or rise > min(self._noise(), limit)
+        self._falls.append(fall)
+        if 0 < fall <= limit:
+            self._smallest_fall = min(self._smallest_fall or fall, fall)
         if disturbed:
-            self._used.clear()
+            self._window.clear()
             self._settles_at_s = t_s + _SETTLE_S
         if t_s <= self._settles_at_s:
             return False
-        self._extend(elapsed_s, step)
+        self._window.extend(elapsed_s, fall)
         return True
 
     def _noise(self) -> float:
         """How far the weight can rise without a refill, by vibration or its last digit."""
-        wobbles = [abs(later - earlier) for earlier, later in pairwise(self._steps)]
-        return max(_NOISE_MULTIPLE * statistics.median(wobbles or [0.0]), 2.5 * self._resolution)
+        wobbles = [abs(later - earlier) for earlier, later in pairwise(self._falls)]
+        vibration = _NOISE_WOBBLES * statistics.median(wobbles or [0.0])
+        return max(vibration, _NOISE_DIGITS * self._smallest_fall)
 
-    def _extend(self, elapsed_s: float, step: float) -> None:
-        points, window_s = self._used, self._spec.window_s
+
+class _Point(NamedTuple):
+    t_s: float
+    used: float
+
+
+class _Window:
+    """The amount used against time, with the intervals that held a jump cut out of both."""
+
+    def __init__(self, length_s: float) -> None:
+        self.length_s = length_s
+        self._points: deque[_Point] = deque()
+
+    def clear(self) -> None:
+        self._points.clear()
+
+    def extend(self, elapsed_s: float, used: float) -> None:
+        points = self._points
         if not points:
-            points.append((0.0, 0.0))
-        t_s, used = points[-1]
-        if len(points) > 1 and t_s - points[-2][0] < window_s / _MAX_POINTS:
+            points.append(_Point(0.0, 0.0))
+        last = points[-1]
+        if len(points) > 1 and last.t_s - points[-2].t_s < self.length_s / _MAX_POINTS:
             points.pop()
-        points.append((t_s + elapsed_s, used + step))
+        points.append(_Point(last.t_s + elapsed_s, last.used + used))
         # With the window's edge between two readings, jitter does not change how many it holds.
-        while len(points) > 2 and points[1][0] <= points[-1][0] - window_s + elapsed_s / 2:
+        edge_s = points[-1].t_s - self.length_s + elapsed_s / 2
+        while len(points) > 2 and points[1].t_s <= edge_s:
             points.popleft()
 
-    def _slope(self) -> tuple[float, Status]:
-        if not self._used or self._used[-1][0] - self._used[0][0] < self._spec.window_s / 2:
-            return math.nan, Status.NOT_SAMPLING
-        times_s, used = zip(*self._used, strict=True)
-        slope = statistics.linear_regression(times_s, used).slope
-        status = Status.OK if abs(slope) <= self._max_per_s else Status.INVALID
-        return slope * self._to_channel_unit, status
+    def given_back(self) -> float:
+        """How far the amount used now stands below its highest."""
+        points = self._points
+        return max(point.used for point in points) - points[-1].used if points else 0.0
 
-
-class Accumulator(_Meter):
-    """The other way, for simulators: the amount that a flow leaves behind."""
-
-    def __init__(self, channel: AmountChannel) -> None:
-        super().__init__(channel)
-        self._used = 0.0
-        self._last_s: float | None = None
-
-    def amount(self, t_s: float, flow: float) -> float:
-        if self._last_s is not None and math.isfinite(flow):
-            self._used += flow / self._to_channel_unit * (t_s - self._last_s)
-        self._last_s = t_s
-        full_tank = self._max_per_s * 600
-        return self._used if self._spec.kind == "total" else full_tank - self._used % full_tank
+    def slope(self) -> float | None:
+        """By least squares. None until the window is half full."""
+        points = self._points
+        if not points or points[-1].t_s - points[0].t_s < self.length_s / 2:
+            return None
+        times_s, used = zip(*points, strict=True)
+        return statistics.linear_regression(times_s, used).slope

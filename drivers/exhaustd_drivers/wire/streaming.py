@@ -28,15 +28,3 @@ async def next_messages(
         heard = (heard + data)[-SHOWN_BYTES:]
     advice = explain_silence(settings, heard, also_check)
     raise InstrumentError(f"No data for {silence_s:g} s: {advice}")
-
-
-class Metronome:
-    """For simulators: whether the next unasked message is due."""
-
-    def __init__(self, period_s: float) -> None:
-        self._period_s = period_s
-        self._beat: float | None = None
-
-    def is_due(self, t_s: float) -> bool:
-        last, self._beat = self._beat, t_s // self._period_s
-        return last != self._beat
