@@ -9,6 +9,7 @@ from exhaustd_drivers.isp2.simulator import Isp2Simulator
 from support.serial_bench import Held, Script, configure, damage, running, seeded
 
 LC1 = bytes.fromhex("b287 4313 036b 0000 0000 0000 0000 0000")
+MAX_PACKET_BYTES = 2 + 2 * 255
 LAMBDA = {"channels": {"x": {"source": "lambda"}}}
 
 
@@ -39,7 +40,7 @@ def test_the_next_good_packet_is_read_after_any_damage(pieces):
     framer = codec.Framer()
     for piece in pieces:
         framer.feed(piece)
-        assert len(framer.pending) <= codec.MAX_PACKET_BYTES
+        assert len(framer.pending) <= MAX_PACKET_BYTES
     assert framer.feed(LC1)[-1].encode() == LC1
 
 
