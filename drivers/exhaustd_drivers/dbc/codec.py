@@ -16,7 +16,7 @@ from exhaustd_drivers.dbc.database import ChannelPlan
 from exhaustd_drivers.dbc.settings import DbcSettings
 from exhaustd_drivers.dbc.signals import Message, Signal
 
-CONDITION_MAX_AGE_S = 5.0
+_CONDITION_MAX_AGE_S = 5.0
 
 
 @dataclass
@@ -72,9 +72,8 @@ class DbcDecoder(Decoder):
         values: list[Value] = []
         for wanted in contents.wanted:
             signal = wanted.signal
-            if wanted.only_sender in (None, sender) and (
-                not signal.pages or signal.is_selected(data)
-            ):
+            is_on_page = not signal.pages or signal.is_selected(data)
+            if is_on_page and wanted.only_sender in (None, sender):
                 # One frame of a longer message is a fragment in a transport that we do not know.
                 is_fragment = len(data) <= 8 < signal.message.length
                 value = math.nan if is_fragment else signal.read(data)
@@ -103,7 +102,7 @@ def _status(wanted: _Wanted, sender: int, t_s: float) -> Status:
     status = Status.OK
     for flag, good_raws in wanted.conditions:
         seen_s, raw = flag.latest.get(sender, (-math.inf, None))
-        if t_s - seen_s > CONDITION_MAX_AGE_S:
+        if t_s - seen_s > _CONDITION_MAX_AGE_S:
             status = Status.NOT_SAMPLING
         elif raw not in good_raws:
             return Status.INVALID

@@ -23,7 +23,6 @@ class Message(NamedTuple):
 
 @dataclass(frozen=True)
 class Signal:
-    name: str
     message: Message
     span: tuple[int, int]
     """The bytes that it touches, as the bounds of a slice."""
@@ -45,8 +44,9 @@ class Signal:
         start, end = self.span
         if len(data) < end:
             return None
-        raw = int.from_bytes(data[start:end], self.byte_order) >> self.shift & (1 << self.bits) - 1
-        return raw - (1 << self.bits) if self.kind == "signed" and raw >> self.bits - 1 else raw
+        count = 1 << self.bits
+        raw = (int.from_bytes(data[start:end], self.byte_order) >> self.shift) % count
+        return raw - count if self.kind == "signed" and raw >= count // 2 else raw
 
     def scaled(self, raw: int) -> float:
         number: float = raw
@@ -64,29 +64,29 @@ class Signal:
 
     def raw_for(self, value: float) -> int | None:
         """The nearest raw number. For NaN, a code for having no value, or None if there is none."""
+        number = (value - self.offset) / (self.scale or 1)
         if self.kind == "float":
             try:
-                packed = _FLOATS[self.bits].pack((value - self.offset) / (self.scale or 1))
+                packed = _FLOATS[self.bits].pack(number)
             except OverflowError:
                 packed = _FLOATS[self.bits].pack(math.inf)
             return int.from_bytes(packed, "little")
-        lowest = -(1 << self.bits - 1) if self.kind == "signed" else 0
+        lowest = -(1 << (self.bits - 1)) if self.kind == "signed" else 0
         highest = lowest + (1 << self.bits) - 1
-        if math.isnan(value):
-            return (
-                highest if self._is_j1939_code(highest) else min(self.no_value_codes, default=None)
-            )
-        return round(min(max((value - self.offset) / (self.scale or 1), lowest), highest))
+        if not math.isnan(number):
+            return round(min(max(number, lowest), highest))
+        return highest if self._is_j1939_code(highest) else min(self.no_value_codes, default=None)
 
     def write_raw(self, raw: int, data: bytearray) -> None:
         start, end = self.span
-        mask = (1 << self.bits) - 1 << self.shift
+        mask = ((1 << self.bits) - 1) << self.shift
         others = int.from_bytes(data[start:end], self.byte_order) & ~mask
-        data[start:end] = (others | raw << self.shift & mask).to_bytes(end - start, self.byte_order)
+        own = (raw << self.shift) & mask
+        data[start:end] = (others | own).to_bytes(end - start, self.byte_order)
 
     def _is_j1939_code(self, raw: int) -> bool:
         if not self.message.is_j1939 or self.kind != "unsigned" or self.bits == 1:
             return False
-        if self.bits < 8:
+        if self.bits < 8:  # The top two are error and not available.
             return raw >= (1 << self.bits) - 2
-        return raw >> self.bits - 8 > HIGHEST_VALID_BYTE
+        return raw >> (self.bits - 8) > HIGHEST_VALID_BYTE

@@ -1,6 +1,7 @@
 """An instrument that sends the signals that its settings name."""
 
 import math
+from itertools import count
 from typing import NamedTuple
 
 from exhaustd.instruments import Frame, Status
@@ -82,6 +83,4 @@ def _frames(page: _Page, raws: dict[tuple[Signal, int], int | None], t_s: float)
 
 
 def _bad_raw(condition: Condition) -> int:
-    return next(
-        raw for raw in range(len(condition.good_raws) + 1) if raw not in condition.good_raws
-    )
+    return next(raw for raw in count() if raw not in condition.good_raws)
