@@ -58,6 +58,10 @@ def request_identifier(extended: bool, sender: int | None = None) -> int:
     return 0x18DA00F1 | sender << 8 if extended else sender - 8
 
 
+def reply_identifier(extended: bool, sender: int) -> int:
+    return 0x18DAF100 | sender if extended else sender
+
+
 def request_data(pid: int) -> bytes:
     return split_payload(bytes([SERVICE, pid]))[0]
 
@@ -77,7 +81,7 @@ def split_payload(payload: bytes) -> list[bytes]:
         return [bytes([len(payload), *payload]).ljust(8, _PADDING)]
     frames = [(_FIRST << 12 | len(payload)).to_bytes(2) + payload[:6]]
     for number, at in enumerate(range(6, len(payload), 7), 1):
-        head = _CONSECUTIVE << 4 | number & 15
+        head = (_CONSECUTIVE << 4) | (number % 16)
         frames.append(bytes([head, *payload[at : at + 7]]).ljust(8, _PADDING))
     return frames
 
@@ -87,19 +91,22 @@ class ReplyAssembler:
 
     def __init__(self) -> None:
         self._unfinished: dict[int, tuple[float, int, bytes]] = {}
+        """By sender: the time of its last frame, the size announced, and the bytes so far."""
 
     def put(self, t_s: float, identifier: int, extended: bool, data: bytes) -> Reply | None:
         sender = sender_of(identifier, extended)
         if sender is None or len(data) < 2:
             return None
-        kind, count = divmod(data[0], 16)
+        kind, count = divmod(data[0], 16)  # a length, or a consecutive frame's number
         last_s, size, payload = self._unfinished.pop(sender, (-math.inf, 0, b""))
         if kind == _SINGLE and count < len(data):
             size, payload = count, data[1:]
         elif kind == _FIRST and len(data) == 8:
             size, payload = count << 8 | data[1], data[2:]
         elif kind == _CONSECUTIVE and t_s - last_s <= _FRAME_TIMEOUT_S:
-            if count != (len(payload) // 7 + 1) % 16 or len(data) - 1 < min(size - len(payload), 7):
+            is_next = count == (len(payload) // 7 + 1) % 16
+            is_whole = len(data) - 1 >= min(size - len(payload), 7)
+            if not (is_next and is_whole):
                 return None
             payload += data[1:8]
         else:

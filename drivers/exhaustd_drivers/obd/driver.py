@@ -6,10 +6,11 @@ from exhaustd.instruments import Block, Bus, ChannelFacts, Clock, Driver, Link, 
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
+from exhaustd_drivers.obd.can_tester import CanTester
 from exhaustd_drivers.obd.codec import ObdDecoder, sender_of
-from exhaustd_drivers.obd.polling import Poller
+from exhaustd_drivers.obd.elm_tester import ElmTester
+from exhaustd_drivers.obd.polling import CarPoller
 from exhaustd_drivers.obd.settings import ObdSettings
-from exhaustd_drivers.obd.testers import CanTester, ElmTester
 
 _UNASKED_AFTER_S = 3.0
 _UNASKED = "no ECU is answering another tool. Set `poll_hz` to ask the car directly"
@@ -36,12 +37,12 @@ class ObdDriver(Driver[ObdSettings]):
             async with link.port(settings) as port:
                 adapter = ElmTester(port, clock, settings)
                 await adapter.set_up()
-                async for reports in Poller(settings, adapter, clock).run():
+                async for reports in CarPoller(settings, adapter, clock).run():
                     yield reports
         else:
             async with link.bus(settings) as bus:
                 if settings.poll_hz:
-                    batches = Poller(settings, CanTester(bus, clock, settings), clock).run()
+                    batches = CarPoller(settings, CanTester(bus, clock, settings), clock).run()
                 else:
                     batches = self._listen(bus, clock)
                 async for reports in batches:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from exhaustd_drivers.obd.codec import ANSWER, Reply, ReplyAssembler
 
 PROMPT = b">"
-LONGEST_ANSWER = 4096
+LONGEST_ANSWER_BYTES = 4096
 NO_HEADER = 0xFFF
 """The sender of a reply that was printed without its header."""
 
@@ -37,7 +37,7 @@ class Answer(NamedTuple):
 def parse_answer(printed: bytes, command: str, t_s: float) -> Answer:
     text = printed.replace(b"\0", b"").rstrip(PROMPT).decode("ascii", "replace").upper()
     answer, assembler = Answer([], []), ReplyAssembler()
-    size, pieces = 0, list[bytes]()
+    size, pieces = 0, list[bytes]()  # of a long reply without headers
     for whole_line in re.split(r"[\r\n]+", text):
         line = _PROGRESS.sub("", whole_line.strip(), count=1)
         digits = line.replace(" ", "")
@@ -45,7 +45,8 @@ def parse_answer(printed: bytes, command: str, t_s: float) -> Answer:
         if not digits or digits == command.replace(" ", ""):
             continue
         if numbered := _NUMBERED.fullmatch(digits):
-            size = size if int(numbered[1], 16) == len(pieces) % 16 else 0
+            if int(numbered[1], 16) != len(pieces) % 16:
+                size = 0  # A piece is lost, and the reply with it.
             pieces.append(bytes.fromhex(numbered[2]))
             if 0 < size <= sum(map(len, pieces)):
                 reply, size = Reply(t_s, NO_HEADER, b"".join(pieces)[:size]), 0
@@ -62,7 +63,7 @@ def parse_answer(printed: bytes, command: str, t_s: float) -> Answer:
 
 
 def _parse_data(digits: str, assembler: ReplyAssembler, t_s: float) -> Reply | None:
-    if len(digits) % 2:
+    if len(digits) % 2:  # An 11-bit identifier has three digits.
         return assembler.put(t_s, int(digits[:3], 16), False, bytes.fromhex(digits[3:]))
     data = bytes.fromhex(digits)
     if digits.startswith("18DA"):

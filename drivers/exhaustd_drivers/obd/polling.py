@@ -9,13 +9,13 @@ from exhaustd_drivers.canbus.live import Listener
 from exhaustd_drivers.obd.codec import ObdDecoder, Reply
 from exhaustd_drivers.obd.pids import ENGINE_SPEED, SPEEDS, VEHICLE_SPEED
 from exhaustd_drivers.obd.settings import ObdSettings
-from exhaustd_drivers.obd.testers import Sign, Tester
+from exhaustd_drivers.obd.tester import Sign, Tester
 
 PARKED_AFTER_S = 180.0
 """Some ECUs stay awake for as long as they are asked. This outlasts a stop at traffic lights."""
 _USUAL_POLL_HZ = 2.0
 _WATCH_PERIOD_S = 5.0
-_PATIENCE = 3
+_MISSES_UNTIL_LACKING = 3
 _RETRY_PERIOD_S = 30.0
 _SHORTEST_GAP_S = 2.0
 _NEVER_ANSWERED = (
@@ -24,7 +24,7 @@ _NEVER_ANSWERED = (
 )
 
 
-class Poller:
+class CarPoller:
     def __init__(self, settings: ObdSettings, tester: Tester, clock: Clock) -> None:
         self._settings = settings
         self._tester = tester
@@ -38,6 +38,7 @@ class Poller:
         self._ever_answered: set[int] = set()
         self._watched_s = -math.inf
         self._standing_since_s: float | None = None
+        """Since when engine and vehicle have both been at rest."""
 
     async def run(self) -> AsyncIterator[list[Report]]:
         period_s = 1 / (self._settings.poll_hz or _USUAL_POLL_HZ)
@@ -57,7 +58,7 @@ class Poller:
                 yield self._take_reports()
 
     async def _watch_engine(self) -> bool:
-        """Now and then, whether or not a channel wants them, asks for the two speeds."""
+        """Now and then asks for the two speeds, wanted or not. True if it got an answer."""
         if self._clock.now_s() - self._watched_s < _WATCH_PERIOD_S:
             return False
         self._watched_s = self._clock.now_s()
@@ -100,7 +101,7 @@ class Poller:
 
     def _is_worth_asking(self, pid: int) -> bool:
         """A PID that the car lacks costs a timeout, so it is only seldom tried again."""
-        is_lacking = pid not in self._ever_answered and self._misses[pid] >= _PATIENCE
+        is_lacking = pid not in self._ever_answered and self._misses[pid] >= _MISSES_UNTIL_LACKING
         return not is_lacking or self._clock.now_s() - self._asked_s[pid] > _RETRY_PERIOD_S
 
     async def _ask_anything(self) -> bool:

@@ -12,7 +12,8 @@ from exhaustd_drivers.obd.settings import ObdSettings
 
 _OTHER_TOOLS_PERIOD_S = 0.2
 _IDLE_RPM = 800
-_LONGEST_COMMAND = 64
+_LONGEST_COMMAND_BYTES = 64
+_ELM_29_BIT_PROTOCOLS = (7, 9)
 _SUPPORT_PIDS = range(0x00, 0x100, 0x20)
 
 
@@ -22,12 +23,10 @@ class ObdSimulator(Simulator[ObdSettings]):
     def __init__(self, settings: ObdSettings, signals: Signals) -> None:
         super().__init__(settings, signals)
         self.key_on = True
-        senders = {channel.sender for channel in settings.channels.values()} - {None}
-        self._extended = any(s is not None and s <= 0xFF for s in senders) or (
-            not senders and (settings.id_bits == 29 or settings.elm_protocol in (7, 9))
-        )
+        self._extended = _is_on_29_bits(settings)
         self._engine = 0x10 if self._extended else 0x7E8
         self._channels: dict[int, dict[int, list[str]]] = {ENGINE_SPEED: {self._engine: []}}
+        """The names of the channels, by PID and sender."""
         for name, channel in settings.channels.items():
             by_sender = self._channels.setdefault(channel.parsed_source.pid, {})
             sender = self._engine if channel.sender is None else channel.sender
@@ -35,6 +34,7 @@ class ObdSimulator(Simulator[ObdSettings]):
         overheard = [] if settings.poll_hz or settings.port else self._channels
         self._schedule = Schedule(dict.fromkeys(overheard, _OTHER_TOOLS_PERIOD_S))
         self._held_back: dict[int, list[Frame]] = {}
+        """The rest of a long reply, by the identifier whose flow control releases it."""
         self._typed = b""
         self._echo, self._headers = True, False
 
@@ -63,7 +63,7 @@ class ObdSimulator(Simulator[ObdSettings]):
 
     def receive_bytes(self, data: bytes, t_s: float) -> bytes:
         *commands, unfinished = (self._typed + data).split(b"\r")
-        self._typed = unfinished[-_LONGEST_COMMAND:]
+        self._typed = unfinished[-_LONGEST_COMMAND_BYTES:]
         printed = b""
         for command in commands:
             printed += command + b"\r" if self._echo else b""
@@ -97,7 +97,7 @@ class ObdSimulator(Simulator[ObdSettings]):
         return lines
 
     def _frames(self, sender: int, payload: bytes, t_s: float) -> list[Frame]:
-        identifier = 0x18DAF100 | sender if self._extended else sender
+        identifier = codec.reply_identifier(self._extended, sender)
         return [Frame(t_s, identifier, self._extended, d) for d in codec.split_payload(payload)]
 
     def _answers(self, pid: int, t_s: float) -> dict[int, bytes]:
@@ -105,7 +105,7 @@ class ObdSimulator(Simulator[ObdSettings]):
         if not self.key_on:
             return {}
         if pid in _SUPPORT_PIDS:
-            bits = sum(1 << pid + 32 - had for had in self._channels if pid < had < pid + 32)
+            bits = sum(1 << (pid + 32 - had) for had in self._channels if pid < had < pid + 32)
             has_more = max(self._channels) > pid + 32
             return {self._engine: bytes([codec.ANSWER, pid]) + (bits | has_more).to_bytes(4)}
         return {
@@ -122,3 +122,10 @@ class ObdSimulator(Simulator[ObdSettings]):
             part = self.settings.channels[name].parsed_source.parts[0]
             part.write(value if status is Status.OK else math.nan, data)
         return bytes(data)
+
+
+def _is_on_29_bits(settings: ObdSettings) -> bool:
+    senders = [each.sender for each in settings.channels.values() if each.sender is not None]
+    if senders:  # 11-bit ones start at 7E8.
+        return min(senders) <= 0xFF
+    return settings.id_bits == 29 or settings.elm_protocol in _ELM_29_BIT_PROTOCOLS

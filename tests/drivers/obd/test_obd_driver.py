@@ -5,11 +5,12 @@ import pytest
 from exhaustd.instruments import Asleep, Clock, InstrumentError, Note, Reading, Status
 from exhaustd.testing import Simulator
 from exhaustd.testing.port_server import PortServer
-from exhaustd_drivers.obd import testers
+from exhaustd_drivers.obd import can_tester, elm_tester
+from exhaustd_drivers.obd.can_tester import CanTester
 from exhaustd_drivers.obd.driver import ObdDriver
-from exhaustd_drivers.obd.polling import Poller
+from exhaustd_drivers.obd.elm_tester import ElmTester
+from exhaustd_drivers.obd.polling import CarPoller
 from exhaustd_drivers.obd.simulator import ObdSimulator
-from exhaustd_drivers.obd.testers import CanTester, ElmTester
 from support.can_bench import Node, Running, Steady, frame, on_a_bus, running, settings_for
 
 CHANNELS = {"air": "PID 66", "mixture": "PID 44", "nox": "PID 83 2"}
@@ -76,7 +77,7 @@ async def test_something_that_is_not_an_elm327(answer, message, tmp_path, monkey
             return answer
 
     if not answer:
-        monkeypatch.setattr(testers, "_ADAPTER_TIMEOUT_S", 0.05)
+        monkeypatch.setattr(elm_tester, "_ADAPTER_TIMEOUT_S", 0.05)
     clock = Clock()
     async with PortServer([Stranger(None, None)], clock, tcp_port=0) as server:
         settings = settings_for(ObdDriver, CHANNELS, port=f"tcp://{server.address}")
@@ -91,14 +92,15 @@ class Garage:
     speed = 1.0
 
     def __init__(self, monkeypatch, *, elm=False, has_traffic=False):
-        monkeypatch.setattr(testers, "loop_time_s", self.now_s)
+        for module in (can_tester, elm_tester):
+            monkeypatch.setattr(module, "loop_time_s", self.now_s)
         speeds = {"rpm": "PID 0C", "speed": "PID 0D"}
         self.car = a_car(settings_for(ObdDriver, CHANNELS | speeds, poll_hz=1))
         self.t_s, self.asked, self.has_traffic = 0.0, [], has_traffic
         self._frames, self._bytes = [], b""
         settings = settings_for(ObdDriver, {"air": "PID 66", "fuel": "PID 5E"}, poll_hz=1)
         tester = (ElmTester if elm else CanTester)(self, self, settings)
-        self.run = Running(Poller(settings, tester, self).run())
+        self.run = Running(CarPoller(settings, tester, self).run())
 
     async def pass_time(self, duration_s):
         """Returns the PIDs asked for meanwhile."""
