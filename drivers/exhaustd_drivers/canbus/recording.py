@@ -27,14 +27,14 @@ def read_blocks(
     for rows, progress in read_log(settings.file, damage):
         if ordered := timeline.put(rows):
             yield maker.make(ordered, progress)
-    ordered = timeline.finish()
+    ordered, damaged = timeline.finish(), damage.describe()
     if not ordered:
-        found = f" ({damage.describe()})" if damage.describe() else ""
+        found = f" ({damaged})" if damaged else ""
         raise InputError(place, f"It holds no CAN frame{found}. Check that it is the right file.")
     last_block = maker.make(ordered, 1.0)
     maker.insist_on_bus()
     yield last_block
-    for remark in (damage.describe(), *timeline.remarks()):
+    for remark in (damaged, *timeline.remarks()):
         if remark:
             yield Note(f"{settings.file.name}: {remark}.")
     yield from maker.choice.new_rivalries()
@@ -60,9 +60,8 @@ class _BlockMaker:
         for t_s, identifier, extended, data, bus in rows:
             decoder = decoders.get(bus) or self._add_bus(bus)
             if wanted_bus is None or bus == wanted_bus:
-                for channel, sender, value, status in decoder.decode(
-                    t_s, identifier, extended, data
-                ):
+                values = decoder.decode(t_s, identifier, extended, data)
+                for channel, sender, value, status in values:
                     if accepts(channel, sender, bus, status):
                         found[channel].append((t_s, value, status))
         series = {channel: _series(readings) for channel, readings in found.items() if readings}
@@ -75,6 +74,7 @@ class _BlockMaker:
             raise InputError(str(self._settings.file), problem)
 
     def _add_bus(self, bus: str) -> Decoder:
+        """Each has a decoder of its own, so that multi-frame messages are not mixed."""
         if len(self._decoders) >= _MOST_BUSES:
             problem = f"It names over {_MOST_BUSES} buses. Check that it is the right file."
             raise InputError(str(self._settings.file), problem)

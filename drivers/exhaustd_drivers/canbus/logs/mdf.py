@@ -9,7 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
-from exhaustd_drivers.canbus.logs.rows import Row, UnreadableError
+from exhaustd_drivers.canbus.logs.rows import Row, UnreadableError, gist
 
 _FRAMES = "CAN_DataFrame"
 _CHUNK_FRAMES = 100_000
@@ -52,7 +52,7 @@ def _open(path: Path) -> Any:
         try:
             return MDF(path, process_bus_logging=False)  # type: ignore[call-arg]
         except Exception as error:
-            reason = str(error).partition("\n")[0][:120]
+            reason = gist(error)
         gc.collect()
     finally:
         sys.unraisablehook = usual_hook

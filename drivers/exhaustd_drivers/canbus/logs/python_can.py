@@ -12,6 +12,7 @@ import can
 from exhaustd_drivers.canbus.logs.rows import Damage, Row, UnreadableError
 
 _MOST_HEADER_LINES = 1000
+_NO_LINE = re.compile(r"(?!)")
 
 # Its readers warn once a damaged line; those are counted instead.
 logging.getLogger("can.io").setLevel(logging.ERROR)
@@ -40,9 +41,7 @@ _TEXT_FORMATS = {
         ),
         first_bus=1,
     ),
-    "csv": _TextFormat(
-        can.CSVReader, re.compile(r"(?!)"), ["header"], re.compile(r"(?i)timestamp")
-    ),
+    "csv": _TextFormat(can.CSVReader, _NO_LINE, ["header"], re.compile(r"(?i)timestamp")),
     "trc": _TextFormat(
         can.TRCReader,
         re.compile(r";\$"),
@@ -60,10 +59,9 @@ def read_text(name: str, batches: Iterable[list[str]], damage: Damage) -> Iterat
     while feed.rewind():
         try:
             for message in text_format.reader(feed):
-                length = len(message.data)
-                if message.is_remote_frame or message.is_error_frame:
+                if not _is_data(message):
                     feed.unexplained = False
-                elif length == message.dlc or (length >= 8 and message.dlc > 8):
+                elif _is_whole(message):
                     feed.unexplained = False
                     yield _row(message, text_format.first_bus)
         except (ValueError, LookupError, OverflowError) as error:
@@ -103,8 +101,18 @@ class BinaryLog:
         for done, message in enumerate(messages):
             if not done % 1000:
                 self.progress = share_read(done)
-            if not (message.is_remote_frame or message.is_error_frame):
+            if _is_data(message):
                 yield _row(message, first_bus=1)
+
+
+def _is_data(message: can.Message) -> bool:
+    return not (message.is_remote_frame or message.is_error_frame)
+
+
+def _is_whole(message: can.Message) -> bool:
+    """Above 8, a length code is no count of bytes."""
+    length = len(message.data)
+    return length == message.dlc or (length >= 8 and message.dlc > 8)
 
 
 def _row(message: can.Message, first_bus: int) -> Row:

@@ -8,11 +8,16 @@ Row = tuple[float, int, bool, bytes, str]
 A plain tuple, because a log holds millions.
 """
 
-BATCH_ROWS = 10_000
+_BATCH_ROWS = 10_000
 
 
 class UnreadableError(Exception):
     """The file cannot be read at all. The message says how to mend that."""
+
+
+def gist(error: Exception) -> str:
+    """As much of another library's message as fits in one of ours."""
+    return str(error).partition("\n")[0][:120]
 
 
 class Damage:
@@ -28,10 +33,11 @@ class Damage:
         self._first_line = self._first_line or number
 
     def break_off(self, error: Exception) -> None:
-        reason = str(error).partition("\n")[0][:120] or type(error).__name__
+        reason = gist(error) or type(error).__name__
         self._broken_off = f"the file is cut short or damaged, and was read up to there: {reason}"
 
     def describe(self) -> str:
+        """Empty if there was none."""
         plural = "s" if self._lines > 1 else ""
         lines = f"{self._lines} damaged line{plural} skipped, the first at line {self._first_line}"
         return "; ".join(filter(None, [lines if self._lines else "", self._broken_off]))
@@ -43,7 +49,7 @@ def in_batches(rows: Iterable[Row], damage: Damage) -> Iterator[list[Row]]:
     try:
         for row in rows:
             batch.append(row)
-            if len(batch) >= BATCH_ROWS:
+            if len(batch) >= _BATCH_ROWS:
                 yield batch
                 batch = []
     except UnreadableError:

@@ -8,16 +8,19 @@ from collections.abc import Iterator
 from exhaustd_drivers.canbus.logs.rows import Damage
 
 CHUNK_BYTES = 1 << 18
-LONGEST_LINE = 4096
+_LONGEST_LINE = 4096
 """Of a longer line only the end is kept: after a power cut, frames follow a run of zeros."""
 
 
 def encoding_of(head: bytes) -> str:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
-    for zeros, text, name in ((head[1:16:2], head[:16:2], "le"), (head[:16:2], head[1:16:2], "be")):
-        if not any(zeros) and all(text):
-            return f"utf-16-{name}"
+    # With no mark, UTF-16 shows by a zero in every other byte.
+    even, odd = head[0:16:2], head[1:16:2]
+    if all(even) and not any(odd):
+        return "utf-16-le"
+    if all(odd) and not any(even):
+        return "utf-16-be"
     return "utf-8-sig"
 
 
@@ -29,8 +32,8 @@ def read_lines(file: io.BufferedIOBase, encoding: str, damage: Damage) -> Iterat
     try:
         while chunk := file.read1(CHUNK_BYTES):
             *lines, unfinished = (unfinished + newlines.decode(chunk)).split("\n")
-            unfinished = unfinished[-LONGEST_LINE:]
-            yield [line[-LONGEST_LINE:] for line in lines]
+            unfinished = unfinished[-_LONGEST_LINE:]
+            yield [line[-_LONGEST_LINE:] for line in lines]
     except (EOFError, OSError, zlib.error) as error:
         damage.break_off(error)
     else:

@@ -7,9 +7,9 @@ from operator import itemgetter
 from exhaustd.instruments import InputError
 from exhaustd_drivers.canbus.logs.rows import Row
 
-REORDER_S = 2.0
+_REORDER_S = 2.0
 """Frames this much out of order are sorted. A larger step is a jump, or a damaged stamp."""
-LONGEST_GAP_S = 7 * 86400.0
+_LONGEST_GAP_S = 7 * 86400.0
 """A longer silence is taken for a clock being set."""
 _MOST_WAITING_ROWS = 500_000
 
@@ -24,7 +24,9 @@ class Timeline:
         self._waiting: list[Row] = []
         self._newest_s = math.nan
         self._shift_s = 0.0
+        """What is added to each stamp to undo the jumps so far."""
         self._suspect: Row | None = None
+        """A row with a stamp far from the newest, held until the next row is seen."""
         self._first: Row | None = None
         self._strays = 0
         self._jumps = 0
@@ -38,7 +40,7 @@ class Timeline:
                 self._judge(self._suspect, row[0])
             t_s = row[0] + self._shift_s
             step_s = t_s - self._newest_s
-            if -REORDER_S <= step_s <= REORDER_S:
+            if -_REORDER_S <= step_s <= _REORDER_S:
                 waiting.append((t_s, *row[1:]) if self._shift_s else row)
                 if step_s > 0:
                     self._newest_s = t_s
@@ -50,7 +52,7 @@ class Timeline:
                 self._accept(row)
                 self._first = waiting[0]
         waiting.sort(key=_stamp)
-        ready = waiting[: bisect_left(waiting, self._newest_s - REORDER_S, key=_stamp)]
+        ready = waiting[: bisect_left(waiting, self._newest_s - _REORDER_S, key=_stamp)]
         del waiting[: len(ready)]
         if len(waiting) > _MOST_WAITING_ROWS:
             raise InputError(self._place, "Its time stamps stand still. Record it with stamps.")
@@ -59,7 +61,7 @@ class Timeline:
     def finish(self) -> list[Row]:
         """The remaining rows."""
         if self._suspect:
-            if 0 < self._suspect[0] + self._shift_s - self._newest_s <= LONGEST_GAP_S:
+            if 0 < self._suspect[0] + self._shift_s - self._newest_s <= _LONGEST_GAP_S:
                 self._accept(self._suspect)
             else:
                 self._strays += 1
@@ -78,12 +80,14 @@ class Timeline:
         self._suspect = None
         step_s = suspect[0] + self._shift_s - self._newest_s
         next_step_s = next_stamp_s + self._shift_s - self._newest_s
-        if next_step_s >= -REORDER_S and not 0 < step_s <= next_step_s + REORDER_S:
+        next_is_back_too = next_step_s < -_REORDER_S
+        is_on_the_way_to_next = 0 < step_s <= next_step_s + _REORDER_S
+        if not (next_is_back_too or is_on_the_way_to_next):
             self._strays += 1
             return
-        if not 0 < step_s <= LONGEST_GAP_S:
-            if len(self._waiting) == 1 and self._waiting[0] is self._first:  # That was the stray.
-                self._strays += 1
+        if not 0 < step_s <= _LONGEST_GAP_S:
+            if len(self._waiting) == 1 and self._waiting[0] is self._first:
+                self._strays += 1  # It is the file's first row that nothing bears out.
                 self._waiting.clear()
             else:
                 self._jumps += 1
