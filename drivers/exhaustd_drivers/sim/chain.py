@@ -25,6 +25,7 @@ _LONGEST_VALVE_DELAY_S = 3.0
 _COLD_LINE_CO2_LOSS = 0.2
 _RETURN_G_S = 5.0
 _LEANEST_LAMBDA = 16.0
+_SPAN_GAS_PER_FULL_SCALE = 0.9
 
 
 class Chain:
@@ -39,14 +40,15 @@ class Chain:
         self._spec = SPECS[sensor.quantity]
         self._is_analyzer = sensor in analyzers_among(plan.sensors)
         self._response = _first_order_weights(self._spec.response_s)
+        # `delay_s` runs to half of a step, and the response takes its part of that.
         self._transport_s = sensor.delay_s - self._spec.response_s * math.log(2)
-        self._range = _DILUTE_RANGE_SHARE if plan.dilute and self._is_analyzer else 1.0
+        self._range_share = _DILUTE_RANGE_SHARE if plan.dilute and self._is_analyzer else 1.0
         self._correlation = generator(plan.seed, f"{sensor.label} memory").uniform(0.93, 0.97)
         self._gain_error, self._zero_error = self._fixed_errors() if plan.imperfect else (0.0, 0.0)
 
     @property
     def reach_s(self) -> tuple[float, float]:
-        """A reading depends on the engine from this long before it until this long before it."""
+        """The greatest and the least age of the engine states that a reading depends on."""
         return self._transport_s + len(self._response) / UPDATE_HZ, self._transport_s
 
     def measure(self, state: State, first: int, count: int) -> tuple[Array, NDArray[np.uint8]]:
@@ -61,12 +63,12 @@ class Chain:
             inlet = self._through_valves(inlet, inlet_s)
             status = self._cycle.analyzer_status(t_s)
         value = np.convolve(inlet, self._response, "valid")
-        gain = self._size(t_s, "co2-span", "o2-span", "fuel-meter", "air-meter")
-        zero = self._size(t_s, "co2-zero", "o2-zero")
+        gain = self._fault_size(t_s, "co2-span", "o2-span", "fuel-meter", "air-meter")
+        zero = self._fault_size(t_s, "co2-zero", "o2-zero")
         value = value * ((1 + self._gain_error) * (1 + gain)) + (self._zero_error + zero)
         return value + self._noise(value, t_s, first), status
 
-    def _size(self, t_s: Array, *names: str) -> Amount:
+    def _fault_size(self, t_s: Array, *names: str) -> Amount:
         return total_size((fault for fault in self._faults if fault.name in names), t_s)
 
     def _sensed(self, state: State) -> Amount:
@@ -99,30 +101,32 @@ class Chain:
 
     def _analyzed(self, state: State) -> Amount:
         """The gas after the sample line, on the basis that the analyzer really reads."""
-        air, leak = self._engine.air, np.minimum(self._size(state.t_s, "sample-leak"), 1)
+        air, leak = self._engine.air, np.minimum(self._fault_size(state.t_s, "sample-leak"), 1)
         wet = self._share_of(state.sampled) * (1 - leak) + self._share_of(air) * leak
         if self.sensor.quantity == "co2":  # real cold starts read a quarter low in RQ
             wet = wet - (wet - air["co2"]) * _COLD_LINE_CO2_LOSS * state.demand.cold
         h2o = state.sampled["h2o"] * (1 - leak) + air["h2o"] * leak
         dry = wet * (1 - np.minimum(self._engine.ambient["dryer_h2o"], h2o)) / (1 - h2o)
         meant, other = (dry, wet) if self.sensor.basis == "dry" else (wet, dry)
-        analyzed: Amount = meant + (other - meant) * self._size(state.t_s, "wet-dry")
+        analyzed: Amount = meant + (other - meant) * self._fault_size(state.t_s, "wet-dry")
         return analyzed
 
     def _through_valves(self, sample: Array, t_s: Array) -> Array:
         """A change of gas reaches the analyzer seconds after its status has changed."""
-        gas = self._cycle.analyzer_status(t_s - min(self._transport_s, _LONGEST_VALVE_DELAY_S))
+        valves = self._cycle.analyzer_status(t_s - min(self._transport_s, _LONGEST_VALVE_DELAY_S))
         bottles = np.zeros(len(Status))
         bottles[Status.NOT_SAMPLING] = self._share_of(self._engine.air)
         bottles[Status.ZERO] = self.sensor.zero_gas or 0.0
         bottles[Status.SPAN] = self.sensor.span_gas or min(
-            self._spec.span_gas, 0.9 * (self.sensor.full_scale or math.inf)
+            self._spec.span_gas, _SPAN_GAS_PER_FULL_SCALE * (self.sensor.full_scale or math.inf)
         )
-        return np.where(gas, bottles[gas], sample)
+        return np.where(valves == Status.OK, sample, bottles[valves])
 
     def _noise(self, value: Array, t_s: Array, first: int) -> Array:
         seed, label = self._plan.seed, self.sensor.label
-        floor = self._spec.noise_floor * self._range * (_AIR_G_MOL if self.sensor.by_mass else 1)
+        floor = (
+            self._spec.noise_floor * self._range_share * (_AIR_G_MOL if self.sensor.by_mass else 1)
+        )
         slow = wander(seed, f"{label} wander", self._correlation, t_s)
         fast = white(seed, f"{label} white", first, len(t_s))
         return (floor + self._spec.noise_share * np.abs(value)) * (slow + _WHITE_PER_WANDER * fast)
@@ -138,7 +142,7 @@ class Chain:
         if sensor.quantity == "co2":
             return side * draw(0.007, 0.011), 0.0
         if sensor.quantity == "o2":
-            return gain * self._range, side * draw(2.5e-4, 4.5e-4) * self._range
+            return gain * self._range_share, side * draw(2.5e-4, 4.5e-4) * self._range_share
         return gain, 0.0
 
 

@@ -10,7 +10,7 @@ Amount = Array | float
 Gas = dict[str, Amount]
 """Moles of each species."""
 
-_C, _H, _O, _S, _N = 12.011, 1.008, 15.999, 32.06, 14.007
+_C, _H, _O, _S, _N = 12.011, 1.008, 15.999, 32.06, 14.007  # g/mol
 CO2_G_MOL = _C + 2 * _O
 _AIR_SPECIES_G_MOL = {
     "n2": 2 * _N,

@@ -51,7 +51,9 @@ class Cycle:
     def analyzer_status(self, t_s: Array) -> NDArray[np.uint8]:
         """Which gas the analyzers' valves let in: sample, purge air, zero gas or span gas."""
         status = np.zeros(len(t_s), np.uint8)
-        for hour in _hours(t_s) if self._name == "shift" else ():
+        if self._name != "shift":
+            return status
+        for hour in _hours(t_s):
             within_s = generator(self._seed, "calibration", hour).integers(2400, 3300)
             steps_s = hour * _HOUR_S + within_s + _CALIBRATION_STEPS_S
             status += _CALIBRATION_STATES[np.searchsorted(steps_s, t_s, side="right")]
@@ -74,6 +76,7 @@ class Cycle:
 
 
 def _hours(t_s: Array) -> list[int]:
+    """Those that the times fall in, which may lie far apart."""
     first, last = (max(int(t // _HOUR_S), 0) for t in (t_s.min(), t_s.max()))
     if last - first < 2:
         return list(range(first, last + 1))
@@ -125,6 +128,7 @@ class _Script:
         self._halt()
 
     def _drive_stage(self, most_s: float) -> None:
+        """A stop, or a change of pace and a cruise. A pace is a share of the top speed."""
         moving = self._state["vehicle_km_h"] > 0
         if moving and self._uniform() < 0.2:
             self._halt()
@@ -170,6 +174,7 @@ class _Script:
             self._move(10.0)
 
     def _move(self, duration_s: float, **changes: float) -> None:
+        """Adds a knot so much later, at which the named parts of the `Demand` have changed."""
         self._t_s += duration_s
         cold = max(self._warm_at_s - self._t_s, 0.0) / _WARM_UP_S
         self._state.update(changes, cold=cold**2)

@@ -48,6 +48,7 @@ class State:
     t_s: Array
     demand: Demand
     phi: Array
+    """Fuel over the stoichiometric fuel."""
     rq: Amount
     fuels_g_s: dict[str, Amount]
     co2_g_s: Array
@@ -75,13 +76,13 @@ class Engine:
         rated_mol_s = self._swept_mol_s(self.kind.rated_rpm) * self.kind.charge[1]
         self._tunnel_mol_s = plan.assumed.get("dilute_flow") or _LEAST_DILUTION * rated_mol_s
         # An engine too large for the config's tunnel is shrunk to fit it.
-        self._size = min(self._tunnel_mol_s / (_LEAST_DILUTION * rated_mol_s), 1.0)
+        self._size_share = min(self._tunnel_mol_s / (_LEAST_DILUTION * rated_mol_s), 1.0)
 
     def state(self, t_s: Array) -> State:
         """Amounts are counted per mole of intake air, which still means something at rest."""
         kind, demand = self.kind, self._cycle.demand(t_s)
         rpm = (kind.idle_rpm + (kind.rated_rpm - kind.idle_rpm) * demand.speed) * demand.running
-        air_mol_s = self._size * self._swept_mol_s(rpm) * _at_load(kind.charge, demand.load)
+        air_mol_s = self._size_share * self._swept_mol_s(rpm) * _at_load(kind.charge, demand.load)
         phi = self._phi(t_s, demand)
         fuels = self._fuels(t_s, demand, phi * self.air["o2"])
         def_g = sum(fuel.mass_g for fuel in fuels.values()) * self._def_per_fuel(demand)
@@ -166,11 +167,11 @@ class Engine:
         burnt = np.minimum(phi, 1)
         filling = _at_load(kind.charge, demand.load) * burnt - kind.charge[0] * kind.phi[0]
         work_kj_mol = filling * stoichiometric_kj_mol * kind.indicated_efficiency
-        kw_per_rpm = self._size * self._swept_mol_s(1.0) * work_kj_mol * demand.running
+        kw_per_rpm = self._size_share * self._swept_mol_s(1.0) * work_kj_mol * demand.running
         rise_k = burnt * stoichiometric_kj_mol * _EXHAUST_HEAT_SHARE / _EXHAUST_KJ_MOL_K
         return {
             "engine_speed": rpm,
-            "torque": kw_per_rpm * 30_000 / math.pi,
+            "torque": kw_per_rpm * 30_000 / math.pi,  # Nm
             "power": kw_per_rpm * rpm,
             "vehicle_speed": demand.vehicle_km_h,
             "exhaust_temperature": self.ambient["air_temperature"] + rise_k,
@@ -185,8 +186,8 @@ def _ambient(plan: RigPlan) -> dict[str, float]:
     """Every measure of the air, in agreement with the config's assumptions and each other."""
     assumed = plan.assumed
     h2o, pressure_kpa = assumed["intake_h2o"], assumed.get("air_pressure", 99.0)
-    dewpoint = float(dewpoint_k(max(h2o * pressure_kpa, 1e-3)))
-    temperature_k = assumed.get("air_temperature", max(296.0, dewpoint + 3))
+    dew_k = float(dewpoint_k(max(h2o * pressure_kpa, 1e-3)))
+    temperature_k = assumed.get("air_temperature", max(296.0, dew_k + 3))
     return {
         "intake_h2o": h2o,
         "intake_co2": assumed["intake_co2"],
@@ -195,6 +196,6 @@ def _ambient(plan: RigPlan) -> dict[str, float]:
         "dryer_h2o": assumed["dryer_h2o"],
         "air_pressure": pressure_kpa,
         "air_temperature": temperature_k,
-        "dewpoint": dewpoint,
+        "dewpoint": dew_k,
         "humidity": h2o * pressure_kpa / float(vapour_pressure_kpa(temperature_k)),
     }

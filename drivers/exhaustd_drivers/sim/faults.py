@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ class _Kind(NamedTuple):
     """What it can strike, in order of preference."""
     size: float | None = None
     """The default, unless it is all or nothing."""
-    sizes: tuple[float, float] = (-1.0, 10.0)
+    size_limits: tuple[float, float] = (-1.0, 10.0)
 
 
 _ANY = list(dict.fromkeys(["co2", "o2", "fuel_flow", "air_flow", *SPECS]))
@@ -86,7 +87,11 @@ def parse_fault(text: str, plan: RigPlan) -> Fault:
 
 def _options(text: str, name: str) -> dict[str, str]:
     kind = FAULTS[name]
-    known = ["at", "for", *(["size", "over"] if kind.size else []), *["on"] * bool(kind.quantities)]
+    known = ["at", "for"]
+    if kind.size:
+        known += ["size", "over"]
+    if kind.quantities:
+        known.append("on")
     options: dict[str, str] = {}
     for option in text.split(",") if text else ():
         key, _, value = (part.strip() for part in option.partition("="))
@@ -102,11 +107,9 @@ def _options(text: str, name: str) -> dict[str, str]:
 
 def _number(text: str, unit: str, mend: str) -> float:
     match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+))\s*([^\d.].*)", text)
-    try:
-        if match:
+    if match:
+        with suppress(ValueError):
             return convert(float(match[1]), match[2], unit)
-    except ValueError:
-        pass
     raise ValueError(f'"{text}" is not understood. {mend}')
 
 
@@ -124,7 +127,7 @@ def _size(name: str, text: str | None, plan: RigPlan) -> float:
         sign = -1 if name == "fuel-change" and plan.fuels[""].alpha > 3 else 1
         return sign * (kind.size or 1.0)
     size = _number(text, "mol/mol", "Give a size in % or ppm, like size=3%.")
-    lowest, highest = kind.sizes
+    lowest, highest = kind.size_limits
     if not lowest <= size <= highest:
         raise ValueError(f"Give a size from {100 * lowest:g}% to {100 * highest:g}%.")
     return size

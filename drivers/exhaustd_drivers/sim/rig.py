@@ -18,7 +18,7 @@ from exhaustd_drivers.sim.faults import Fault, parse_fault
 from exhaustd_drivers.sim.noise import Array
 from exhaustd_drivers.sim.specs import SPECS
 
-_PAGE = 3000
+_PAGE_UPDATES = 3000
 _PAGES_KEPT = 3
 _COUNTER_START_G = 50_000.0
 _IMPOSSIBLE_PER_HIGHEST = 2.12  # 53 % CO2, as a real analyzer has reported
@@ -49,7 +49,7 @@ class EngineRig:
         return resources.files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
 
     def read(self, label: str, t_s: float) -> tuple[float, Status]:
-        number, place = divmod(math.floor(t_s * UPDATE_HZ + 0.5), _PAGE)
+        number, place = divmod(math.floor(t_s * UPDATE_HZ + 0.5), _PAGE_UPDATES)
         values, statuses = self._page(number)[label]
         return values.item(place), _STATUSES[statuses.item(place)]
 
@@ -58,7 +58,8 @@ class EngineRig:
             label: Series(t_s, np.empty(len(t_s)), np.empty(len(t_s), np.uint8))
             for label in self._chains
         }
-        numbers, places = np.divmod(np.floor(t_s * UPDATE_HZ + 0.5).astype(np.int64), _PAGE)
+        numbers, places = np.divmod(np.floor(t_s * UPDATE_HZ + 0.5).astype(np.int64), _PAGE_UPDATES)
+        # Each run of times that lie on one page is filled at once.
         starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1)).tolist()
         for start, end in pairwise([*starts, len(t_s)]):
             for label, (values, statuses) in self._page(int(numbers[start])).items():
@@ -76,14 +77,15 @@ class EngineRig:
         times_s = np.asarray(t_s, dtype=np.float64)
         state = self._engine.state(times_s.ravel())
         lambda_ = 1 / np.where(state.phi > 0, state.phi, np.nan)
-        values = (*_rates(state)[:3], state.rq, lambda_)
+        co2_g_s, fuel_g_s, exhaust_mol_s, _ = _rates(state)
+        values = (co2_g_s, fuel_g_s, exhaust_mol_s, state.rq, lambda_)
         return Truth(*(np.reshape(value, times_s.shape) for value in values))
 
     def totals(self, start_s: float, end_s: float) -> TrueTotals:
         sums = np.zeros(len(TrueTotals._fields))
-        page_s = _PAGE / UPDATE_HZ
+        page_s = _PAGE_UPDATES / UPDATE_HZ
         for from_s in np.arange(start_s, end_s, page_s):
-            t_s = np.linspace(from_s, min(from_s + page_s, end_s), _PAGE + 1)
+            t_s = np.linspace(from_s, min(from_s + page_s, end_s), _PAGE_UPDATES + 1)
             sums += np.trapezoid(_rates(self._engine.state(t_s)), t_s)
         return TrueTotals(*sums.tolist())
 
@@ -99,15 +101,15 @@ class EngineRig:
 
     def _state(self, number: int) -> State:
         """The engine over all the time that any reading of a page depends on."""
-        earliest_s, latest_s = zip(*(chain.reach_s for chain in self._chains.values()), strict=True)
-        first = number * _PAGE - math.ceil(max(earliest_s) * UPDATE_HZ)
-        last = (number + 1) * _PAGE - math.floor(min(latest_s) * UPDATE_HZ)
+        oldest_s, newest_s = zip(*(chain.reach_s for chain in self._chains.values()), strict=True)
+        first = number * _PAGE_UPDATES - math.ceil(max(oldest_s) * UPDATE_HZ)
+        last = (number + 1) * _PAGE_UPDATES - math.floor(min(newest_s) * UPDATE_HZ)
         return self._engine.state(np.arange(first, last + 1) / UPDATE_HZ)
 
     def _make_page(self, number: int) -> dict[str, _Readings]:
         state = self._state(number)
         page = {label: self._readings(label, number, state) for label in self._chains}
-        t_s = np.arange(number * _PAGE, (number + 1) * _PAGE) / UPDATE_HZ
+        t_s = np.arange(number * _PAGE_UPDATES, (number + 1) * _PAGE_UPDATES) / UPDATE_HZ
         for fault in self._faults:
             if fault.name in _STUCK and (share := fault.size_at(t_s)).any():
                 values, _ = page[fault.sensors[0].label]
@@ -120,22 +122,25 @@ class EngineRig:
             return sensor.highest_possible * _IMPOSSIBLE_PER_HIGHEST
         if fault.name == "pinned":
             return sensor.full_scale or SPECS[sensor.quantity].full_scale
-        number, place = divmod(math.ceil(fault.at_s * UPDATE_HZ), _PAGE)
+        number, place = divmod(math.ceil(fault.at_s * UPDATE_HZ), _PAGE_UPDATES)
         return self._readings(sensor.label, number, self._state(number))[0].item(place)
 
+    def _measure(self, label: str, number: int, state: State) -> _Readings:
+        return self._chains[label].measure(state, number * _PAGE_UPDATES, _PAGE_UPDATES)
+
     def _readings(self, label: str, number: int, state: State) -> _Readings:
-        values, statuses = self._chains[label].measure(state, number * _PAGE, _PAGE)
+        values, statuses = self._measure(label, number, state)
         if label not in self._counts_g:
             return values, statuses
         if number < 0:
-            return np.full(_PAGE, _COUNTER_START_G), statuses
+            return np.full(_PAGE_UPDATES, _COUNTER_START_G), statuses
         return _counted_g(self._count_before_g(label, number), values)[:-1], statuses
 
     def _count_before_g(self, label: str, number: int) -> float:
         """A counter is the one thing with a past: one number is kept for each page."""
         counts_g = self._counts_g[label]
         for earlier in range(len(counts_g) - 1, number):
-            flow_g_s, _ = self._chains[label].measure(self._state(earlier), earlier * _PAGE, _PAGE)
+            flow_g_s, _ = self._measure(label, earlier, self._state(earlier))
             counts_g.append(_counted_g(counts_g[-1], flow_g_s)[-1])
         return counts_g[number]
 
