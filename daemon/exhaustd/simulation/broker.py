@@ -11,6 +11,9 @@ from pathlib import Path
 
 from exhaustd.config.service import split_address
 
+_START_TIMEOUT_S = 5.0
+_RETRY_S = 0.02
+
 
 def is_free(address: str) -> bool:
     try:
@@ -20,7 +23,7 @@ def is_free(address: str) -> bool:
     return True
 
 
-def free_port() -> int:
+def _free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return int(listener.getsockname()[1])
 
@@ -32,7 +35,7 @@ async def private_broker(folder: Path) -> AsyncIterator[str | None]:
     if program is None:
         yield None
         return
-    port, settings = free_port(), folder / "mosquitto.conf"
+    port, settings = _free_port(), folder / "mosquitto.conf"
     settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
     # In a session of its own, so that Ctrl-C leaves it there to hear the daemon's last words.
     broker = await asyncio.create_subprocess_exec(
@@ -50,12 +53,12 @@ async def private_broker(folder: Path) -> AsyncIterator[str | None]:
 
 
 async def _comes_up(broker: asyncio.subprocess.Process, port: int) -> bool:
-    for _ in range(250):
+    for _ in range(round(_START_TIMEOUT_S / _RETRY_S)):
         if broker.returncode is not None:
             break
         with suppress(OSError):
             _, writer = await asyncio.open_connection("127.0.0.1", port)
             writer.close()
             return True
-        await asyncio.sleep(0.02)
+        await asyncio.sleep(_RETRY_S)
     return False

@@ -48,6 +48,7 @@ def _absolute(written: Any, resolved: object) -> Any:
         fields = dict(resolved)
         return {key: _absolute(value, fields.get(key)) for key, value in written.items()}
     if isinstance(written, list) and isinstance(resolved, list | tuple):
-        pairs = zip(written, resolved, strict=True) if len(written) == len(resolved) else ()
-        return [_absolute(*pair) for pair in pairs] or written
+        if len(written) != len(resolved):
+            return written
+        return [_absolute(*pair) for pair in zip(written, resolved, strict=True)]
     return written

@@ -21,6 +21,7 @@ class Place(NamedTuple):
     identity: str
     own_tcp_port: int = 0
     own_path: Path | None = None
+    """The config's own port or path, if it can be served there."""
     is_serial: bool = False
 
     @property

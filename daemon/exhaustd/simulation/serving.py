@@ -9,17 +9,14 @@ from typing import Any
 
 from exhaustd import posix
 from exhaustd.clock import Clock
-from exhaustd.config import Config, Instrument
+from exhaustd.config import Config
 from exhaustd.errors import ServiceError, suggest
-from exhaustd.instruments.contract import Frame
-from exhaustd.instruments.plugins import load_plugin
-from exhaustd.instruments.readings import Status
 from exhaustd.simulation.copies import write_copy
 from exhaustd.simulation.places import Place, place_of
+from exhaustd.simulation.simulators import RigSimulator
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.port_server import PortServer
 from exhaustd.testing.rigs import Rig
-from exhaustd.testing.simulators import Simulator
 
 _Server = PortServer | BusServer
 
@@ -78,12 +75,12 @@ def _made(folder: Path) -> Path:
     return folder.absolute()
 
 
-def _by_place(config: Config, rig: Rig) -> dict[Place, dict[str, Simulator[Any]]]:
-    groups: defaultdict[Place, dict[str, Simulator[Any]]] = defaultdict(dict)
+def _by_place(config: Config, rig: Rig) -> dict[Place, dict[str, RigSimulator]]:
+    groups: defaultdict[Place, dict[str, RigSimulator]] = defaultdict(dict)
     for name, instrument in config.instruments.items():
         if instrument.file is None:
             try:
-                groups[place_of(instrument.driver.settings)][name] = _OnRig(instrument, rig)
+                groups[place_of(instrument.driver.settings)][name] = RigSimulator(instrument, rig)
             except ValueError as error:
                 raise config.source.error(["instruments", name], str(error)) from None
     if not groups:
@@ -95,7 +92,7 @@ def _by_place(config: Config, rig: Rig) -> dict[Place, dict[str, Simulator[Any]]
 
 
 def _server_for(
-    place: Place, simulators: Sequence[Simulator[Any]], clock: Clock, spare_path: Path
+    place: Place, simulators: Sequence[RigSimulator], clock: Clock, spare_path: Path
 ) -> _Server:
     if place.is_bus:
         return BusServer(simulators, clock, tcp_port=place.own_tcp_port)
@@ -117,47 +114,3 @@ def _address(connection: Mapping[str, Any]) -> str:
     if "bus" in connection:
         return "socketcand {host}:{port}".format_map(connection["bus"])
     return str(connection["port"])
-
-
-class _RigSignals:
-    """The rig as one instrument senses it, in that instrument's units."""
-
-    def __init__(self, instrument: Instrument, rig: Rig) -> None:
-        self._instrument = instrument
-        self._rig = rig
-
-    def read(self, channel: str, t_s: float) -> tuple[float, Status]:
-        source = self._instrument.channels[channel]
-        value, status = self._rig.read(source.label, t_s)
-        return float(source.conversion.undo(value)), status
-
-    def has_fault(self, t_s: float) -> bool:
-        return self._rig.has_fault(self._instrument.name, t_s)
-
-
-class _OnRig(Simulator[Any]):
-    """A driver's simulator, whose words are lost while the rig holds it silent."""
-
-    def __init__(self, instrument: Instrument, rig: Rig) -> None:
-        """Raises ValueError."""
-        super().__init__(instrument.driver.settings, _RigSignals(instrument, rig))
-        simulator_class = load_plugin("simulator", self.settings.driver)
-        self._inner: Simulator[Any] = simulator_class(self.settings, self.signals)
-        self._name = instrument.name
-        self._rig = rig
-
-    def receive_bytes(self, data: bytes, t_s: float) -> bytes:
-        reply = self._inner.receive_bytes(data, t_s)
-        return b"" if self._rig.is_silent(self._name, t_s) else reply
-
-    def stream_bytes(self, t_s: float) -> bytes:
-        data = self._inner.stream_bytes(t_s)
-        return b"" if self._rig.is_silent(self._name, t_s) else data
-
-    def receive_frame(self, frame: Frame) -> list[Frame]:
-        replies = self._inner.receive_frame(frame)
-        return [] if self._rig.is_silent(self._name, frame.t_s) else replies
-
-    def stream_frames(self, t_s: float) -> list[Frame]:
-        frames = self._inner.stream_frames(t_s)
-        return [] if self._rig.is_silent(self._name, t_s) else frames

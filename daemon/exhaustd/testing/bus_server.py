@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from exhaustd.clock import Clock
 from exhaustd.instruments.contract import Frame
-from exhaustd.testing.simulators import Simulator
+from exhaustd.testing.simulators import AnySimulator
 
 _HOST = "127.0.0.1"
 _TICK_S = 0.005
@@ -20,7 +20,7 @@ class BusServer:
     """Serves simulators as a socketcand server on loopback. An async context manager."""
 
     def __init__(
-        self, simulators: Sequence[Simulator[Any]], clock: Clock, *, tcp_port: int = 0
+        self, simulators: Sequence[AnySimulator], clock: Clock, *, tcp_port: int = 0
     ) -> None:
         self._simulators = simulators
         self._clock = clock

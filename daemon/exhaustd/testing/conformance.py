@@ -18,14 +18,15 @@ from exhaustd.instruments.settings import InstrumentSettings
 from exhaustd.instruments.virtual_time import VirtualLoop, closing_loop
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.captures import replay_capture
+from exhaustd.testing.holdings import Holdings
 from exhaustd.testing.port_server import PortServer
 from exhaustd.testing.simulated_link import Cable, SimulatedLink
 from exhaustd.testing.simulators import AnySimulator
-from exhaustd.testing.trials import Holdings, Steady, Trial, good_readings, require
+from exhaustd.testing.trials import Steady, Trial, good_readings, require
 
 _HUNG_AFTER_S = 60.0
 """The daemon gives up on a driver that says nothing for so long."""
-_SPEED = 10
+_CLOCK_SPEED = 10
 _Server = PortServer | BusServer
 
 
@@ -46,8 +47,9 @@ class DriverConformance:
 
     def test_split_reads(self) -> None:
         async def script(trial: Trial, cable: Cable) -> None:
-            for cable.piece_size in (None, 1, 5):
-                when = f"in pieces of {cable.piece_size or 'any size'}"
+            for size in (None, 1, 5):
+                cable.piece_size = size
+                when = f"in pieces of {size or 'any size'}"
                 for _ in range(3):
                     await trial.reads(when)
                 trial.require_no_wrong_value(when)
@@ -57,8 +59,10 @@ class DriverConformance:
     def test_garbage(self) -> None:
         async def script(trial: Trial, cable: Cable) -> None:
             await trial.reads("at first")
-            for cable.noise_share, cable.is_cut in ((0.3, False), (1.0, True)):
-                await asyncio.sleep(10)
+            cable.noise_share = 0.3
+            await asyncio.sleep(10)
+            cable.noise_share, cable.is_cut = 1.0, True
+            await asyncio.sleep(10)
             cable.noise_share, cable.is_cut = 0.0, False
             await trial.reads("after garbage")
             trial.require_no_wrong_value("amid garbage")
@@ -118,21 +122,27 @@ class DriverConformance:
     def test_cancellation(self) -> None:
         async def script(server: _Server, start: Callable[[], Trial]) -> None:
             before = Holdings()
-            for turns in (1, 3, None):  # while it opens the wire, and while it reads
-                trial = start()
-                if turns is None:
-                    await trial.reads("after it was cancelled and started anew")
-                for _ in range(turns or 0):
-                    await asyncio.sleep(0)
+
+            async def cancel(trial: Trial) -> None:
                 await trial.cancel()
                 await trial.until(
                     lambda: not before.left_since(),
                     lambda: f"Cancelled, the driver left {', '.join(before.left_since())}.",
                 )
 
+            for turns in (1, 3):  # while it opens the wire
+                trial = start()
+                for _ in range(turns):
+                    await asyncio.sleep(0)
+                await cancel(trial)
+            trial = start()
+            await trial.reads("after it was cancelled and started anew")
+            await cancel(trial)
+
         self._on_a_real_wire(script)
 
     def _settings(self, server: _Server | None) -> InstrumentSettings:
+        """Without a server they name a wire that is never opened."""
         wire: dict[str, Any]
         if self.wire == "can":
             wire = {"bus": server.bus if isinstance(server, BusServer) else {"interface": "none"}}
@@ -170,7 +180,7 @@ class DriverConformance:
         self, script: Callable[[_Server, Callable[[], Trial]], Awaitable[None]]
     ) -> None:
         async def run() -> None:
-            link = SharedLink(Clock(_SPEED))
+            link = SharedLink(Clock(_CLOCK_SPEED))
             async with self._served(link.clock) as server:
                 await script(server, lambda: self._start(link, server, self.patience_s))
 

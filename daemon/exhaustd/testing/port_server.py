@@ -6,14 +6,16 @@ import socket
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from exhaustd import posix
 from exhaustd.clock import Clock
 from exhaustd.errors import ServiceError
-from exhaustd.testing.simulators import Simulator
+from exhaustd.testing.simulators import AnySimulator
 
 _HOST = "127.0.0.1"
+_TICK_S = 0.01
+_SHORTEST_REAL_TICK_S = 0.003
 
 
 class PortServer:
@@ -24,7 +26,7 @@ class PortServer:
 
     def __init__(
         self,
-        simulators: Sequence[Simulator[Any]],
+        simulators: Sequence[AnySimulator],
         clock: Clock,
         *,
         pty_path: Path | None = None,
@@ -39,6 +41,7 @@ class PortServer:
         self._tcp_port = tcp_port
         self._resources = ExitStack()
         self._senders: dict[object, Callable[[bytes], object]] = {}
+        """How to write to each peer: a client's socket, or the terminal's path."""
         self._clients: set[socket.socket] = set()
 
     @property
@@ -154,7 +157,7 @@ class PortServer:
             data = b"".join(each.stream_bytes(t_s) for each in self._simulators)
             for peer in self._senders:
                 self._send(peer, data)
-            await asyncio.sleep(max(0.01 / self._clock.speed, 0.003))
+            await asyncio.sleep(max(_TICK_S / self._clock.speed, _SHORTEST_REAL_TICK_S))
 
     def _send(self, peer: object, data: bytes) -> None:
         if data and peer in self._senders:

@@ -37,12 +37,14 @@ class Cable:
 
     def carry_frames(self, frames: list[Frame], t_s: float) -> list[Frame]:
         """CAN's own checksum keeps data intact, so noise is other nodes' frames, and short ones."""
-        noise, pick = [], self._random
+        noise, chance = [], self._random
         if self._is_noisy(frames):
             for bits in (11, 29):
-                data = pick.randbytes(pick.randrange(9))
-                noise.append(Frame(t_s, pick.getrandbits(bits), bits == 29, data))
-            noise += [f._replace(data=f.data[: pick.randrange(len(f.data) or 1)]) for f in frames]
+                data = chance.randbytes(chance.randrange(9))
+                noise.append(Frame(t_s, chance.getrandbits(bits), bits == 29, data))
+            for frame in frames:
+                length = chance.randrange(len(frame.data) or 1)
+                noise.append(frame._replace(data=frame.data[:length]))
         return noise + ([] if self.is_cut else frames)
 
 

@@ -1,11 +1,8 @@
-"""A driver under test: what it reports, and what it leaves behind."""
+"""A driver under test, and what it reports."""
 
 import asyncio
 import math
-import threading
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from pathlib import Path
 
 from exhaustd.errors import InstrumentError
 from exhaustd.instruments.attempts import Outcome, keep_reading
@@ -15,6 +12,7 @@ from exhaustd.instruments.contract import AnyDriver, Link
 from exhaustd.instruments.readings import Reading, Status
 
 _OLDEST_STAMP_S = 60.0
+_RETRY_S = 0.3
 
 
 class Steady:
@@ -58,7 +56,7 @@ class Trial:
         self._tolerance = tolerance
         self._patience_s = patience_s
         self._bugs: list[Exception] = []
-        self.task = asyncio.create_task(keep_reading(driver, self.link, self._hear, 0.3))
+        self.task = asyncio.create_task(keep_reading(driver, self.link, self._hear, _RETRY_S))
 
     def _hear(self, outcome: Outcome) -> None:
         self.outcomes.append(outcome)
@@ -111,30 +109,3 @@ class Trial:
         self.task.cancel()
         await self.until(self.task.done, lambda: "The driver ran on after it was cancelled.")
         require(not self.link.open_count, "The driver left its port or bus open.")
-
-
-class Holdings:
-    """The tasks, threads and descriptors that the process has now."""
-
-    def __init__(self) -> None:
-        self._tasks = asyncio.all_tasks()
-        self._threads = set(threading.enumerate())
-        self._descriptors = _descriptors()
-
-    def left_since(self) -> list[str]:
-        threads = set(threading.enumerate()) - self._threads
-        return [
-            *(f"the task {task.get_coro()!r}" for task in asyncio.all_tasks() - self._tasks),
-            # The loop's own workers end with the loop.
-            *(f"the thread {t.name}" for t in threads if not t.name.startswith("asyncio_")),
-            *(f"the descriptor {number}" for number, _ in _descriptors() - self._descriptors),
-        ]
-
-
-def _descriptors() -> set[tuple[str, int]]:
-    """Each open one with its inode, where the system lists them."""
-    found = set()
-    for path in list(Path("/dev/fd").iterdir()) if Path("/dev/fd").is_dir() else ():
-        with suppress(OSError):  # the listing's own is closed by now
-            found.add((path.name, path.stat().st_ino))
-    return found

@@ -12,6 +12,7 @@ _SPELLINGS = {byte: f"\\x{byte:02x}" for byte in range(256) if not 32 <= byte < 
 _QUOTED = re.compile(r'"((?:[ !#-\[\]-~]|\\[tnr"\\]|\\x[0-9a-fA-F]{2})*)"')
 _FRAME = re.compile(r"([0-9A-Fa-f]{3}|[0-9A-Fa-f]{8})#((?:[0-9A-Fa-f]{2}){0,64})")
 _TEXT_BYTES = bytes(range(32, 127)) + b"\x02\x03\t\r\n"
+_LEAST_TEXT_SHARE = 0.9
 
 
 class Kind(StrEnum):
@@ -40,7 +41,7 @@ def spell(traffic: bytes | Frame) -> str:
     """Text in quotes, other bytes in hex, and a frame as candump writes it."""
     if isinstance(traffic, Frame):
         return f"{traffic.identifier:0{8 if traffic.extended else 3}X}#{traffic.data.hex().upper()}"
-    if text_share(traffic) < 0.9:
+    if text_share(traffic) < _LEAST_TEXT_SHARE:
         return traffic.hex(" ")
     return f'"{traffic.decode("latin-1").translate(_SPELLINGS)}"'
 
@@ -61,7 +62,8 @@ def parse_event(line: str) -> Event:
     if kind is Kind.LOST:
         return Event(t_s, kind, json.loads(text) if text.startswith('"') else text)
     if kind in (Kind.OPEN, Kind.END):
-        if text not in (("port", "bus") if kind is Kind.OPEN else ("",)):
+        allowed = ("port", "bus") if kind is Kind.OPEN else ("",)
+        if text not in allowed:
             raise ValueError(text)
         return Event(t_s, kind, text)
     if frame := _FRAME.fullmatch(text):

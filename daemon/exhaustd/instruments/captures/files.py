@@ -20,7 +20,8 @@ _TITLE = "# exhaustd capture "
 _RULE = "---"
 _LONGEST_LINE = 1 << 19
 _MOST_HEADER_LINES = 10_000
-_STEPS_S = (-60, 86_400)
+_LONGEST_STEP_S = 86_400
+_LONGEST_STEP_BACK_S = 60
 """A frame is stamped on arrival, and so may be a little older than the line above it."""
 
 
@@ -101,7 +102,7 @@ class Capture:
                 f"{line.strip()[:60]!r} is not an event. Write a time, < or >, and then text in "
                 "quotes, hex bytes or a frame like 7E8#0341; or delete the line.",
             ) from None
-        if not _STEPS_S[0] <= event.t_s - last_s <= _STEPS_S[1]:
+        if not -_LONGEST_STEP_BACK_S <= event.t_s - last_s <= _LONGEST_STEP_S:
             problem = f"Time leaps from {last_s:g} to {event.t_s:g} s. Mend or delete the line."
             raise InputError(place, problem)
         return event

@@ -4,6 +4,7 @@ What was received arrives at its captured time. On a port, a reply arrives only 
 request, so that a driver that asks for something else is never given the wrong answer.
 """
 
+import math
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -19,7 +20,9 @@ LOOK_AHEAD_S = 2.0
 _GRACE_S = 1.0
 """How long a captured request waits for the driver to make it."""
 _SLACK_S = 0.01
+"""An event no older than this has not been missed."""
 _BATCH_S = 0.01
+"""Frames this close together are received at once."""
 _BREAKS = (Kind.OPEN, Kind.LOST, Kind.END)
 
 
@@ -43,6 +46,7 @@ class PlaybackLink:
         yield _PlaybackBus(self)
 
     async def _open(self, wire: str) -> None:
+        """Drops what came while the wire was closed, and opens or fails as the capture did."""
         events = self.events
         while events[0].kind is not Kind.END and events[0].t_s < self.clock.now_s() - _SLACK_S:
             events.popleft()
@@ -56,7 +60,10 @@ class PlaybackLink:
                 raise InputError(self._place, problem)
 
     async def take(self, deadline_s: float, grace_s: float = 0.0) -> Event | None:
-        """The next traffic, once its time has come. Raises InstrumentError at a break."""
+        """The next traffic, once its time has come. Raises InstrumentError at a break.
+
+        A request's time comes `grace_s` late, so that the driver can still make it.
+        """
         while (event := self.events[0]).kind is not Kind.END:
             due_s = event.t_s + (grace_s if event.kind is Kind.SENT else 0.0)
             if (wait_s := due_s - self.clock.now_s()) > 0:
@@ -87,11 +94,11 @@ class _PlaybackPort:
     async def read(self, timeout_s: float) -> bytes:
         deadline_s = self._link.clock.now_s() + timeout_s
         while not self._unread and (event := await self._link.take(deadline_s, _GRACE_S)):
-            self._pass(event)
+            self._hear(event)
         data, self._unread = self._unread, b""
         return data
 
-    def _pass(self, event: Event) -> None:
+    def _hear(self, event: Event) -> None:
         if event.kind is Kind.SENT:
             self._astray = self._in_exchange
         elif event.kind is Kind.RECEIVED and isinstance(event.payload, bytes) and not self._astray:
@@ -107,24 +114,27 @@ class _PlaybackPort:
             return
         await link.clock.sleep_until(found.t_s)
         while (event := link.events.popleft()) is not found:
-            self._pass(event)
+            self._hear(event)
         self._astray = False
         if isinstance(found.payload, bytes) and found.payload != data:
             self._renumber_replies(data, found.payload)
 
     def _find(self, request: bytes) -> Event | None:
         """The captured request that is next due, or else one that was due a moment ago."""
-        now_s, missed, is_next = self._link.clock.now_s(), None, True
+        now_s, missed = self._link.clock.now_s(), None
+        horizon_s = math.inf  # The very next request may be any time ahead.
         for event in self._link.events:
-            if event.kind in _BREAKS or (event.t_s > now_s + LOOK_AHEAD_S and not is_next):
+            if event.kind in _BREAKS or event.t_s > horizon_s:
                 break
-            if event.kind is Kind.SENT and isinstance(event.payload, bytes):
-                is_ahead = event.t_s >= now_s - _SLACK_S
-                if event.t_s >= now_s - _GRACE_S and is_same_request(request, event.payload):
-                    if is_ahead:
-                        return event
-                    missed = event
-                is_next &= not is_ahead
+            if event.kind is not Kind.SENT or not isinstance(event.payload, bytes):
+                continue
+            is_same = is_same_request(request, event.payload)
+            if event.t_s >= now_s - _SLACK_S:
+                if is_same:
+                    return event
+                horizon_s = now_s + LOOK_AHEAD_S
+            elif is_same and event.t_s >= now_s - _GRACE_S:
+                missed = event
         return missed
 
     def _renumber_replies(self, request: bytes, captured: bytes) -> None:

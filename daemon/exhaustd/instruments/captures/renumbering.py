@@ -5,6 +5,7 @@ _HEADER_BYTES = 6
 
 def _length(frame: bytes) -> int | None:
     """Of the frame that the bytes start with, if they start with one."""
+    # After the number come two bytes for protocol 0, and two for a length that is below 256.
     if len(frame) < _HEADER_BYTES or frame[2:5] != b"\0\0\0":
         return None
     return _HEADER_BYTES + frame[5]

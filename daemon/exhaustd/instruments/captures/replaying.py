@@ -16,6 +16,8 @@ from exhaustd.instruments.readings import Block, Faults, Note, Reading, Series
 from exhaustd.instruments.virtual_time import VirtualClock, VirtualLoop, closing_loop
 
 _STEP_S = 2.0
+_OVERRUN_S = 1e-4
+"""Lets the driver report what arrives at the very end of a step."""
 _RETRY_S = 0.25
 """Less than in life, so that the driver is back before the captured one was."""
 _LATEST_REPORT_S = 60.0
@@ -44,7 +46,7 @@ def play(
             if link.events[-1].kind is Kind.END:
                 end_s = link.events[-1].t_s
                 until_s = min(until_s, end_s)
-            loop.run_until_complete(link.clock.sleep_until(until_s + 1e-4))
+            loop.run_until_complete(link.clock.sleep_until(until_s + _OVERRUN_S))
             yield Stretch(outcomes.copy(), until_s)
             outcomes.clear()
         reading.cancel()
@@ -65,7 +67,7 @@ def _load(link: PlaybackLink, upcoming: Iterator[Event], horizon_s: float) -> No
 def read_capture(driver: AnyDriver, capture: Capture) -> Iterator[Block | Note]:
     """The capture as a recording. Raises InputError."""
     held: list[Reading] = []
-    told: dict[str, None] = {}
+    told: dict[str, None] = {}  # a set that keeps its order
     until_s = released_s = 0.0
     start_s = capture.start_wall_s
     for outcomes, until_s in play(driver, capture.events(), str(capture.path), start_s):
