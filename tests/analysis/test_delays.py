@@ -77,6 +77,13 @@ def test_stored_history_made_with_two_wrong_configs(tmp_path):
     assert_found(delays(config), true_s)
 
 
+@pytest.mark.parametrize("delay_s", [4.4, 4.6])
+def test_a_right_delay_between_two_samples_of_stored_history_stays(tmp_path, delay_s):
+    config = stored_config(tmp_path, "fuel_flow", "air_flow", rate_hz=1, co2={"delay_s": delay_s})
+    record(config, 1800, delays_s={"log.co2": delay_s})
+    assert_found(delays(config), {"co2": delay_s}, within_s=0.2)
+
+
 def steps(t_s, seed):
     random = np.random.default_rng(seed)
     edges_s = np.cumsum(random.uniform(8, 40, 200)) - 100

@@ -81,7 +81,8 @@ def _why_empty(reader: Reader, kept: range) -> str:
 def _parse(given: Config, text: str, stored_path: str) -> Config:
     """Its files are looked for where it stood, and then beside the config that the user gave."""
     if text == given.source.without_secrets:
-        return given
+        # Not `given` itself, which its caller may have changed: `align` rounds its delays.
+        return parse_config(given.source)
     for path in (Path(stored_path), given.source.path):
         try:
             return parse_config(Source(path, text))
