@@ -124,3 +124,24 @@ def test_a_recording_is_cut_by_seconds_or_by_dates(tmp_path):
         read(config, "200s")
     write_log(tmp_path, MARCH_FIRST_S + np.arange(100.0), fuel_flow=np.arange(100.0))
     assert read(config, "2026-03-01T00:01:38Z").columns["fuel_g_s"].tolist() == [98, 99]
+
+
+def fuel_g_km(folder, t_s, **columns):
+    write_log(folder, t_s, **columns)
+    with open_interval(log_config(folder, *columns)) as interval:
+        return tally_of(interval).per("fuel_g", "distance_km")
+
+
+def test_a_mass_and_a_distance_that_were_never_known_together_have_no_ratio(tmp_path):
+    t_s = np.arange(201.0)
+    fuel_g_s, speed_km_h = np.where(t_s < 50, 2, np.nan), np.where(t_s > 100, 36, np.nan)
+    assert fuel_g_km(tmp_path, t_s, fuel_flow=fuel_g_s, vehicle_speed=speed_km_h) is None
+
+
+def test_a_counters_fuel_is_not_divided_by_part_of_the_distance(tmp_path):
+    """2 g/s at 10 m/s is 200 g/km. Over the half of the way that has a speed it would be 400."""
+    t_s = np.arange(201.0)
+    counter_g, speed_km_h = 5000 + 2 * t_s, np.where(t_s < 100, 36, np.nan)
+    whole = fuel_g_km(tmp_path, t_s, fuel_total=counter_g, vehicle_speed=36)
+    assert whole == pytest.approx(200, rel=0.01)
+    assert fuel_g_km(tmp_path, t_s, fuel_total=counter_g, vehicle_speed=speed_km_h) is None

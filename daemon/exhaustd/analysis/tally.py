@@ -14,6 +14,8 @@ from exhaustd.summary import StreamedMedian
 
 _MASSES = [total for total in INTEGRALS if total.field.unit == "g"]
 _SERVICES = [total for total in INTEGRALS if total.field.name in ("work_kwh", "distance_km")]
+_FROM_A_COUNTER = ("co2_g", "fuel_g", "heat_lhv_mj", "heat_hhv_mj")
+_NEARLY_ALL = 0.99
 _LEAST_SERVICE = 1e-3  # kWh or km; less is a sensor's noise, and 1065.650 then wants mass alone
 _CARBON = ("carbon_in_g_s", "carbon_out_g_s")
 
@@ -103,7 +105,10 @@ class Tally:
         if mass not in totals or service not in totals:
             return None
         grams, done = self._together[mass, service].tolist()
-        if not grams:  # a counter gives a total with no rate
+        if not grams and self._counter_s(mass):
+            # A counter gives a total with no rate, so the other's gaps cannot be left out of it.
+            if self.covered_s(service) < _NEARLY_ALL * self.covered_s(mass):
+                return None
             grams, done = totals[mass], totals[service]
         return grams / done if done > _LEAST_SERVICE else None
 
@@ -113,8 +118,10 @@ class Tally:
     def covered_s(self, total_name: str) -> float:
         """For how long a total was being counted."""
         by_rate_s = next(self.known_s[t.rate] for t in INTEGRALS if t.field.name == total_name)
-        by_counter = total_name in ("co2_g", "fuel_g", "heat_lhv_mj", "heat_hhv_mj")
-        return by_rate_s + by_counter * self.chosen_s["co2_method", "counter"]
+        return by_rate_s + self._counter_s(total_name)
+
+    def _counter_s(self, total_name: str) -> float:
+        return self.chosen_s["co2_method", "counter"] if total_name in _FROM_A_COUNTER else 0.0
 
 
 def _steps(total: Total, samples: Samples, period_s: float) -> Floats:
