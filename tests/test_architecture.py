@@ -9,7 +9,7 @@ DAEMON, DRIVERS = PROJECT / "daemon" / "exhaustd", PROJECT / "drivers" / "exhaus
 
 # Each may import only those before it.
 ORDER = [
-    "chemistry",
+    *("chemistry", "version"),
     *("errors", "clock", "posix", "json_file", "logs", "tasks", "units", "times", "quantities"),
     *("arrays", "fields", "samples", "alerts", "fuel_text"),
     *("instruments", "tables", "testing", "config", "pipeline"),

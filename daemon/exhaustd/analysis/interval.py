@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from importlib.metadata import version
 
 from exhaustd.config import Config
 from exhaustd.fields import Field
 from exhaustd.pipeline import Pipeline
 from exhaustd.samples import Samples, format_time
 from exhaustd.store.records import AlertRecord, CheckRecord, Setup
+from exhaustd.version import VERSION
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Interval:
 def setup_of(pipeline: Pipeline) -> Setup:
     source = pipeline.config.source
     return Setup(
-        version("exhaustd"),
+        VERSION,
         source.without_secrets,
         str(source.path.absolute()),
         pipeline.config.settings.rate_hz,

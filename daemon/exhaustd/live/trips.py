@@ -13,13 +13,13 @@ from typing import Any
 
 from exhaustd.analysis.config_text import shareable_text
 from exhaustd.config import Config
-from exhaustd.live.journal import VERSION
 from exhaustd.live.recorder import Recorder
 from exhaustd.samples import Samples
 from exhaustd.store.trips import newest_in
 from exhaustd.trips.engine import EngineWatch
 from exhaustd.trips.point import Point
 from exhaustd.trips.trip import Maker, Mark, Trip, counted_in
+from exhaustd.version import VERSION
 
 MOST_POINTS = 300
 

@@ -4,7 +4,6 @@ import json
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from importlib.resources import files
 from itertools import count
 from pathlib import Path
@@ -19,6 +18,7 @@ from exhaustd.reports import checks, coverage, results
 from exhaustd.reports.findings import Findings, findings_of
 from exhaustd.reports.markup import Content, Html, Section, badge, duration, note, readable, tag
 from exhaustd.samples import format_time
+from exhaustd.version import VERSION
 
 # The file can reach nothing outside itself, whatever it holds.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
@@ -156,7 +156,7 @@ def _chart_section(titles: Sequence[str], axis_title: str) -> Section:
 
 def _provenance(interval: Interval) -> Iterator[Content]:
     written = readable(str(format_time(time.time())))
-    yield tag("p", f"Written by exhaustd {version('exhaustd')} on {written} UTC.")
+    yield tag("p", f"Written by exhaustd {VERSION} on {written} UTC.")
     yield from (tag("p", without_passwords(words)) for words in interval.notes)
     made = "Recomputed" if interval.recorded_with else "Computed"
     for verb, stretches in ((made, interval.makers), ("First recorded", interval.recorded_with)):
