@@ -8,8 +8,8 @@ from typing import Any
 
 from exhaustd.config import Config, Source
 
-# The other tables run the service. They change no result, and they are where secrets live.
-_MEASURING = (
+# The other keys run the service. They change no result, and they are where secrets live.
+MEASURING = (
     *("name", "rate_hz", "sampling", "exhaust_methods", "no2_percent"),
     *("fuel", "fuels", "assume", "corrections", "energy", "drift", "limits", "instruments"),
 )
@@ -36,9 +36,9 @@ def without_passwords(text: str) -> str:
     return Source(Path(), text).without_secrets
 
 
-def _struck(key: str, value: Any) -> Any:
+def _without_secrets(key: str, value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _struck(name, each) for name, each in value.items()}
+        return {name: _without_secrets(name, each) for name, each in value.items()}
     if _SECRET_KEY.search(key):
         return "***"
     return without_passwords(value) if isinstance(value, str) else value
@@ -47,7 +47,7 @@ def _struck(key: str, value: Any) -> Any:
 def shareable_text(config: Config) -> str:
     """All that the results depend on, with no comment, address of a service or secret."""
     written = config.source.parse()
-    kept = {key: _struck(key, written[key]) for key in _MEASURING if key in written}
+    kept = {key: _without_secrets(key, written[key]) for key in MEASURING if key in written}
     tables = {key: kept.pop(key) for key in list(kept) if isinstance(kept[key], dict)}
     instruments = tables.pop("instruments")
     tables |= {f"instruments.{toml_key(name)}": table for name, table in instruments.items()}
@@ -55,6 +55,6 @@ def shareable_text(config: Config) -> str:
     for name, table in tables.items():
         channels = table.pop("channels", {})
         lines += ["", f"[{name}]", *_assignments(table), *_assignments(channels, "channels.")]
-    if left_out := [key for key in written if key not in _MEASURING]:
+    if left_out := [key for key in written if key not in MEASURING]:
         lines += ["", f"# Not shown: {', '.join(left_out)}"]
     return "\n".join(lines).strip()
