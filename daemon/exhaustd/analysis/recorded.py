@@ -7,7 +7,6 @@ from functools import partial
 from exhaustd.analysis.interval import Interval, Stretch, alerts_during, setup_of
 from exhaustd.config import Config
 from exhaustd.errors import InputError
-from exhaustd.pipeline import Pipeline
 from exhaustd.replay import Replay
 from exhaustd.samples import Samples
 from exhaustd.store.records import END, AlertRecord, CheckRecord
@@ -19,9 +18,9 @@ def is_recording(config: Config) -> bool:
     return any(instrument.file for instrument in config.instruments.values())
 
 
-def first_time_s(config: Config) -> float | None:
+def first_time_s(replay: Replay) -> float | None:
     """Of the first sample, since 1970. None if the recording has no dates."""
-    first = next(iter(Replay(config)), None)
+    first = next(iter(replay), None)
     time_s = float(first.samples.columns["time"][0]) if first else math.nan
     return None if math.isnan(time_s) else time_s
 
@@ -33,7 +32,8 @@ def recorded_interval(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Interval:
     """Times count from the first reading. Reading it raises InputError if it holds no sample."""
-    rate_hz, origin_s = config.settings.rate_hz, first_time_s(config)
+    replay = Replay(config)
+    rate_hz, origin_s = config.settings.rate_hz, first_time_s(replay)
 
     def seq_at(t_s: float) -> int:
         return min(max(math.ceil((t_s - _STAMP_S) * rate_hz), 0), END)
@@ -42,7 +42,7 @@ def recorded_interval(
     files = dict.fromkeys(each.file.name for each in config.instruments.values() if each.file)
     interval = Interval(config, ", ".join(files), dated=origin_s is not None)
     read = partial(_replay, interval, origin_s or 0.0, on_progress)
-    interval.stretches.append(Stretch(setup_of(Pipeline(config)), seqs, read, lambda: config))
+    interval.stretches.append(Stretch(setup_of(replay.pipeline), seqs, read, lambda: config))
     return interval
 
 
