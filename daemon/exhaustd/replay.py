@@ -13,8 +13,8 @@ from exhaustd.instruments.captures.replaying import read_capture
 from exhaustd.instruments.readings import Block, Note
 from exhaustd.pipeline import Output, Pipeline
 
-_LONGEST_GAP_S = 31 * 86_400
-_JUST_AFTER_S = 2e-6
+_FURTHEST_STARTS_S = 31 * 86_400
+_JUST_AFTER_S = 2e-6  # so that a sample at the very end of a recording is made
 _READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any size
 _FEWEST_SLOW_SAMPLES = 100
 
@@ -112,7 +112,7 @@ class Replay:
                 " ".join(["No configured channel has a reading here.", *self.notes])
                 + " Check the file and each channel's source.",
             )
-        if max(stamps) - min(stamps) > _LONGEST_GAP_S:
+        if max(stamps) - min(stamps) > _FURTHEST_STARTS_S:
             raise InputError(
                 str(stamps[max(stamps)].instrument.file),
                 f"This starts over a month after {stamps[min(stamps)].instrument.file}, so they "

@@ -1,5 +1,6 @@
 """What a run of samples comes to."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -41,10 +42,10 @@ class Summary:
         self._pipeline = pipeline
         self._samples = 0
         self._rq, self._rq_expected = StreamedMedian(), StreamedMedian()
-        blend_fields = ("blend_fraction", "blend_uncertainty") * pipeline.config.blend
+        blend_fields = ("blend_fraction", "blend_uncertainty") if pipeline.config.blend else ()
         self._blend = {name: StreamedMedian() for name in blend_fields}
         self._alerts: list[Alert] = []
-        self._flagged: dict[str, int] = {}
+        self._flagged: Counter[str] = Counter()
 
     def add(self, output: Output) -> None:
         samples = output.samples
@@ -55,19 +56,17 @@ class Summary:
             median.add(samples.columns[name])
         self._alerts += output.alerts
         for name, raised in samples.flags.items():
-            self._flagged[name] = self._flagged.get(name, 0) + int(raised.sum())
+            self._flagged[name] += int(raised.sum())
 
     def result(self, notes: list[str]) -> dict[str, Any]:
         config = self._pipeline.config
-        mixed = len(config.fuels) > 1 or config.has("def_flow")
-        rq_expected = (mixed and self._rq_expected.median()) or config.fuel.composition.rq
         return {
             "name": config.name,
             "samples": self._samples,
             "duration_s": self._samples / config.settings.rate_hz,
             **self._pipeline.odometer.totals,
             "rq_median": self._rq.median(),
-            "rq_expected": rq_expected if config.fuel_known else None,
+            "rq_expected": self._expected_rq(),
             **{f"{name}_median": median.median() for name, median in self._blend.items()},
             "drift": asdict(self._pipeline.monitors.verdict()),
             "alerts": [asdict(episode) for episode in episodes(self._alerts)],
@@ -75,10 +74,19 @@ class Summary:
             "notes": [*notes, *self._own_notes()],
         }
 
+    def _expected_rq(self) -> float | None:
+        """Further fuels and DEF move it from sample to sample, so with those it is a median."""
+        config = self._pipeline.config
+        if not config.fuel_known:
+            return None
+        varies = len(config.fuels) > 1 or config.has("def_flow")
+        median = self._rq_expected.median() if varies else None
+        return median or float(config.fuel.composition.rq)
+
     def _own_notes(self) -> Iterator[str]:
         if self._blend:
             yield self._blend_note()
-        if self._flagged.get("thin_gas", 0) > self._rq.count / 2:
+        if self._flagged["thin_gas"] > self._rq.count / 2:
             yield (
                 "The gas mostly holds under 1 % CO2, where 1 mmol/mol of error in its water moves "
                 "RQ by 2 % or more. RQ is only as good as dryer_h2o, or for wet readings "

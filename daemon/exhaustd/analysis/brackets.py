@@ -32,16 +32,8 @@ class _Check:
 
 class Brackets:
     def __init__(self, checks: Sequence[CheckRecord]) -> None:
-        """`checks` are one channel's. One that never settled, or has no bottle value, is none."""
-        self._zeros, self._spans = (
-            [
-                _Check(c.seq, c.as_found, c.as_left, c.bottle)
-                for c in checks
-                if c.gas == gas
-                and not (c.as_found is None or c.as_left is None or c.bottle is None)
-            ]
-            for gas in ("zero", "span")
-        )
+        """`checks` are one channel's."""
+        self._zeros, self._spans = _usable(checks, "zero"), _usable(checks, "span")
         self._edges = np.unique([check.seq for check in (*self._zeros, *self._spans)])
 
     def over(self, seq: Floats) -> Iterator[tuple[Bools, Bracket | None]]:
@@ -59,9 +51,8 @@ class Brackets:
         return corrected
 
     def _around(self, seq: int) -> Bracket | None:
-        (zero_before, zero), (span_before, span) = (
-            _neighbours(checks, seq) for checks in (self._zeros, self._spans)
-        )
+        zero_before, zero = _neighbours(self._zeros, seq)
+        span_before, span = _neighbours(self._spans, seq)
         if not zero or not span or span.bottle <= zero.bottle:
             return None
         pre_zero = zero.bottle + (zero_before.as_left - zero_before.bottle if zero_before else 0.0)
@@ -77,6 +68,15 @@ class Brackets:
         if pre_span + post_span <= pre_zero + zero.as_found:
             return None
         return Bracket(zero.bottle, span.bottle, pre_zero, pre_span, zero.as_found, post_span)
+
+
+def _usable(checks: Sequence[CheckRecord], gas: str) -> list[_Check]:
+    """Without those that never settled, or have no bottle value."""
+    return [
+        _Check(c.seq, c.as_found, c.as_left, c.bottle)
+        for c in checks
+        if c.gas == gas and not (c.as_found is None or c.as_left is None or c.bottle is None)
+    ]
 
 
 def _neighbours(checks: Sequence[_Check], seq: int) -> tuple[_Check | None, _Check | None]:

@@ -114,6 +114,7 @@ class _Used:
     def __init__(self, interval: Interval, brackets: dict[str, Brackets]) -> None:
         self._interval, self._brackets = interval, brackets
         self._found: dict[tuple[str, Bracket | None], tuple[float, float, float]] = {}
+        """By channel and bracket: the first and last reading's time, and the seconds of them."""
         self.corrected: set[str] = set()
         """The gases with a reading that was corrected."""
         self.waiting: set[str] = set()
@@ -141,31 +142,35 @@ class _Used:
         ]
 
 
-def _gas(gas: str, before: Tally, after: Tally, used: _Used) -> Iterator[Comparison]:
-    """Its mass and its mass per work, or else its mean concentration. The last is judged."""
-    total, figures = "co2_tailpipe_g" if gas == "co2" else f"{gas}_g", []
-    sources = {gas, *(("no", "no2") if gas == "nox" else ())}
-    if total in before.totals and total in after.totals:
-        figures.append(("g", before.totals[total], after.totals[total]))
-        specific = [tally.per(total, "work_kwh") for tally in (before, after)]
-        if specific[0] is not None and specific[1] is not None:
-            figures.append(("g/kWh", specific[0], specific[1]))
-    else:
-        means = [tally.mean(f"{gas}_measured_mol_mol") for tally in (before, after)]
-        if gas == "o2" or means[0] is None or means[1] is None:
-            return
-        figures.append(("ppm, mean", 1e6 * means[0], 1e6 * means[1]))
-    yield from (_compare(GAS_NAMES[gas], *figure) for figure in figures[:-1])
+def _gas(gas: str, before: Tally, after: Tally, used: _Used) -> list[Comparison]:
+    """Its figures, of which the last is judged."""
+    figures = list(_figures(gas, before, after))
+    return [*figures[:-1], _judged(figures[-1], gas, used)] if figures else []
 
-    _, uncorrected, corrected = figures[-1]
-    judged = _compare(GAS_NAMES[gas], *figures[-1])
+
+def _figures(gas: str, before: Tally, after: Tally) -> Iterator[Comparison]:
+    """Its mass and its mass per work, or else its mean concentration."""
+    name, total = GAS_NAMES[gas], "co2_tailpipe_g" if gas == "co2" else f"{gas}_g"
+    if total in before.totals and total in after.totals:
+        yield _compare(name, "g", before.totals[total], after.totals[total])
+        before_g_kwh, after_g_kwh = before.per(total, "work_kwh"), after.per(total, "work_kwh")
+        if before_g_kwh is not None and after_g_kwh is not None:
+            yield _compare(name, "g/kWh", before_g_kwh, after_g_kwh)
+    elif gas != "o2":
+        field = f"{gas}_measured_mol_mol"
+        before_mol_mol, after_mol_mol = before.mean(field), after.mean(field)
+        if before_mol_mol is not None and after_mol_mol is not None:
+            yield _compare(name, "ppm, mean", 1e6 * before_mol_mol, 1e6 * after_mol_mol)
+
+
+def _judged(figure: Comparison, gas: str, used: _Used) -> Comparison:
+    sources = {"nox", "no", "no2"} if gas == "nox" else {gas}
     if not sources & used.corrected:
-        yield replace(judged, verdict="not_checked", provisional=bool(sources & used.waiting))
-        return
-    within = abs(corrected - uncorrected) <= DRIFT_LIMIT * abs(uncorrected)
+        return replace(figure, verdict="not_checked", provisional=bool(sources & used.waiting))
+    within = abs(figure.corrected - figure.uncorrected) <= DRIFT_LIMIT * abs(figure.uncorrected)
     # CO2 sets the water and the exhaust flow, so every gas waits for its checks too.
     waiting = bool({*sources, "co2"} & used.waiting)
-    yield replace(judged, verdict="pass" if within else "fail", provisional=waiting)
+    return replace(figure, verdict="pass" if within else "fail", provisional=waiting)
 
 
 def _others(before: Tally, after: Tally) -> Iterator[Comparison]:

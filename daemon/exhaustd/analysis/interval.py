@@ -77,9 +77,10 @@ def setup_of(pipeline: Pipeline) -> Setup:
 
 
 def alerts_during(alerts: list[AlertRecord], seqs: range) -> list[AlertRecord]:
+    """Each change within `seqs`, after the raising and newest wording of those that stood then."""
     standing: dict[str, list[AlertRecord]] = {}
-    for alert in alerts:
-        if alert.seq < seqs.start:
-            standing[alert.name] = [*standing.get(alert.name, [])[:1], alert] * alert.active
+    for alert in (each for each in alerts if each.seq < seqs.start):
+        raising = standing.get(alert.name, [])[:1]
+        standing[alert.name] = [*raising, alert] if alert.active else []
     before = sorted((a for each in standing.values() for a in each), key=lambda a: a.seq)
     return before + [alert for alert in alerts if seqs.start <= alert.seq <= seqs.stop]

@@ -12,13 +12,10 @@ from exhaustd.analysis.interval import Interval, Stretch, setup_of
 from exhaustd.arrays import Codes, Floats, floats
 from exhaustd.chemistry.numbers import Numbers
 from exhaustd.config import Channel, Config
-from exhaustd.fields import CHANNEL_FLAGS
 from exhaustd.instruments.readings import Series
 from exhaustd.pipeline import Pipeline
-from exhaustd.pipeline.align import State
+from exhaustd.pipeline.align import STATE_NAMES, State
 from exhaustd.samples import Samples
-
-_STATES = {n: getattr(State, n.upper()) for n in CHANNEL_FLAGS if hasattr(State, n.upper())}
 
 Adjust = Callable[[Channel, Floats, Floats], Floats]
 """From a channel, the samples' `seq` and its values to the values that are to be used."""
@@ -50,6 +47,7 @@ def recomputed(
     interval: Interval, config: Config | None = None, adjust: Adjust | None = None
 ) -> Interval:
     """Through `config`, or else each stretch's own. Times, alerts and checks stay as they were."""
+    # By the `seq` at which a stretch ended, so that the next one's `co2_total_g` goes on from it.
     odometers: dict[int, dict[str, Any]] = {}
 
     @cache
@@ -90,7 +88,7 @@ class _Feed:
         if self._adjust:
             value = self._adjust(self._new, seq, value)
         state = np.zeros(len(seq), dtype=np.uint8)
-        for name, code in _STATES.items():
+        for code, name in STATE_NAMES.items():
             state[samples.flag(f"{self._old.key}_{name}")] = code
         if self._share_of_earlier:
             value, state = self._blend(seq, value, state)
@@ -131,6 +129,8 @@ def _read(
 
 
 class _Rerun:
+    """A pipeline that is fed with samples. It needs `margin` more at each end, for its shifts."""
+
     def __init__(self, config: Config, old_config: Config, adjust: Adjust | None) -> None:
         self._rate_hz = rate_hz = config.settings.rate_hz
         # The values are already on the grid, held and flushed, so none of that may happen twice.

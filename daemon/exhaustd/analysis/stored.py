@@ -48,19 +48,24 @@ def stored_interval(
         if count < len(wanted):
             interval.note("Some samples of this interval were dropped or damaged, and are missing.")
 
-    spans = reader.spans(seqs.start, seqs.stop)
-    later = (span.first_seq for span in reader.spans(seqs.stop) if span.first_seq >= seqs.stop)
-    ends = [*(span.first_seq for span in spans[1:]), next(later, kept.stop)]
-    for span, end in zip(spans, ends, strict=True):
-        whole = _overlap(range(span.first_seq, end), kept)
+    for setup, whole in _whole_spans(reader, seqs, kept):
         if own := _overlap(whole, seqs):
             interval.stretches.append(
-                Stretch(span.setup, own, partial(read, whole), partial(config_of, span.setup))
+                Stretch(setup, own, partial(read, whole), partial(config_of, setup))
             )
     if not recompute:
         return interval
     checks = (_recheck(check, config, reader, config_of) for check in interval.checks)
     return replace(recomputed(interval, config), checks=list(filter(None, checks)))
+
+
+def _whole_spans(reader: Reader, seqs: range, kept: range) -> Iterator[tuple[Setup, range]]:
+    """Each span that reaches into `seqs`, with all that is kept of it. It ends at the next."""
+    spans = reader.spans(seqs.start, seqs.stop)
+    later = (span.first_seq for span in reader.spans(seqs.stop) if span.first_seq >= seqs.stop)
+    ends = [*(span.first_seq for span in spans[1:]), next(later, kept.stop)]
+    for span, end in zip(spans, ends, strict=True):
+        yield span.setup, _overlap(range(span.first_seq, end), kept)
 
 
 def _overlap(first: range, second: range) -> range:

@@ -15,7 +15,7 @@ from exhaustd.reports.markup import subscripted
 from exhaustd.reports.thinning import Thinned
 from exhaustd.samples import Samples
 
-_BAND = 0.2
+_RQ_BAND = 0.2  # of the usual RQ, either way
 _GAP_PERIODS = 1.5
 _LONGEST_IN_SECONDS_S = 3 * 3600
 
@@ -92,7 +92,7 @@ class Charts:
 
         # After a jump of the clock, an alert's stamp does not say where it is on the axis.
         placed = list(alerts) if start_s is not None or not self._dated else []
-        band = [usual_rq * (1 - _BAND), usual_rq * (1 + _BAND)] if usual_rq else None
+        band = [usual_rq * (1 - _RQ_BAND), usual_rq * (1 + _RQ_BAND)] if usual_rq else None
         panels = [
             {
                 "title": subscripted(panel.title),
@@ -108,7 +108,8 @@ class Charts:
         return {"axis": axis | {"range": ends}, "panels": panels}
 
     def _lines(self, panel: _Panel, zero: float, scale: float) -> list[dict[str, Any]]:
-        drawn = {name: each for name in panel.lines if known((each := self._series[name]).y).any()}
+        every = {name: self._series[name] for name in panel.lines}
+        drawn = {name: series for name, series in every.items() if known(series.y).any()}
         if set(drawn) == {"rq_expected"}:
             return []
         return [

@@ -119,9 +119,9 @@ def drift(findings: Findings) -> Section:
 
 
 def _drift_row(each: Comparison) -> tuple[Content, ...]:
-    tone = (
-        "warn" if each.provisional and each.verdict == "pass" else _TONES.get(each.verdict, "none")
-    )
+    tone = _TONES.get(each.verdict, "none")
+    if tone == "good" and each.provisional:
+        tone = "warn"
     return (
         subscripted(each.name),
         each.unit,

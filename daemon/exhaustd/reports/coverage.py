@@ -103,9 +103,8 @@ def _coverage_caveats(findings: Findings) -> Iterator[str]:
         yield "The clock had not been set for part of it, so times may be wrong."
     elif unsampled_s > periods_s:
         yield f"A further {duration(unsampled_s)} has no samples, and is in no figure."
-    if over := [
-        f.removesuffix("_over_range") for f in tally.flagged_s if f.endswith("_over_range")
-    ]:
+    over = [f.removesuffix("_over_range") for f in tally.flagged_s if f.endswith("_over_range")]
+    if over:
         yield f"Over range: {', '.join(over)}. For an analyzer, 1065.550(a) repeats such a test."
 
 

@@ -64,16 +64,14 @@ def _table(
     scale: float,
 ) -> Html | None:
     names = [name for name in titles if any(name in point.moments for point in points)]
+    if not (names or fact_titles):
+        return None
     header = ["Point", *fact_titles, *(titles[name] for name in names)]
     rows = (
         (f"{point.number}. {point.label}", *own, *(_cell(point, name, scale) for name in names))
         for point, own in zip(points, facts, strict=True)
     )
-    return (
-        tag("div", table(header, rows, range(1, len(header))), css="small modes")
-        if header[1:]
-        else None
-    )
+    return tag("div", table(header, rows, range(1, len(header))), css="small modes")
 
 
 def _cell(point: Point, name: str, scale: float) -> Content:
@@ -92,12 +90,10 @@ def _composite(modes: Sequence[Point]) -> Iterator[Section]:
     power_kw = weighted_mean(modes, POWER)
     weights = sum(mode.weight for mode in modes)
     summary = f"Points counted: {len(modes)}, with weights that add up to {weights:.4g}."
-    summary += f" Weighted power: {figure(power_kw)} kW." * (power_kw is not None)
-    doubts = [
-        f"Point {mode.number} {doubt}."
-        for mode in modes
-        if (doubt := _doubt(mode, [*found, *[POWER] * any(POWER in m.moments for m in modes)]))
-    ]
+    if power_kw is not None:
+        summary += f" Weighted power: {figure(power_kw)} kW."
+    needed = [*found, POWER] if any(POWER in mode.moments for mode in modes) else list(found)
+    doubts = [f"Point {mode.number} {doubt}." for mode in modes if (doubt := _doubt(mode, needed))]
     verdict = (
         Verdict("warn", "incomplete", " ".join(doubts))
         if doubts

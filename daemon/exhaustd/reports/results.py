@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from exhaustd.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
 from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import Html, Section, figure, note, share, subscripted, table, tag
+from exhaustd.trips.composite import MASS_RATES
 
 _PER = {"work_kwh": "g/kWh", "distance_km": "g/km"}
 _NAMES = {"co2_g": "CO2 made from fuel (the odometer)", "co2_tailpipe_g": "CO2 by 1065.650"}
@@ -16,11 +17,10 @@ def _name(field: Field) -> str:
 
 def _services(findings: Findings) -> dict[str, str]:
     """Those of work and distance of which there was any."""
-    masses = [total.field.name for total in INTEGRALS if total.field.unit == "g"]
     return {
         service: unit
         for service, unit in _PER.items()
-        if any(findings.tally.per(mass, service) is not None for mass in masses)
+        if any(findings.tally.per(mass.name, service) is not None for mass in MASS_RATES.values())
     }
 
 
@@ -45,7 +45,7 @@ def headline(findings: Findings) -> Html:
 
 def masses(findings: Findings) -> Section:
     tally, totals, services = findings.tally, findings.tally.totals, _services(findings)
-    fields = [t.field for t in INTEGRALS if t.field.unit == "g" and t.field.name in totals]
+    fields = [field for field in MASS_RATES.values() if field.name in totals]
     rows = [
         (
             _name(field),

@@ -48,9 +48,9 @@ def write_trip_report(
                 found = replace(found, points=averaged_again(found.points, interval))
             sections = [_about(found), *mode_sections(found.points)]
             return write_report(interval, path, title, sections).plain() | {"trip": found.plain()}
-    gone = _GONE.format(found.kept_samples, len(found.seqs))
     if recompute:
         raise InputError("--recompute", "Samples of this trip have been dropped. Leave this out.")
+    gone = _GONE.format(found.kept_samples, len(found.seqs))
     write_sections(
         path,
         title,

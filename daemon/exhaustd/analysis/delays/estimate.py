@@ -64,7 +64,7 @@ def estimate_delays(config: Config, interval: Interval) -> list[Delay]:
         return replace(
             unknown,
             state="found",
-            delay_s=round(delay_s, 2) + 0.0,
+            delay_s=round(delay_s, 2) + 0.0,  # which turns -0.0 into 0.0
             uncertainty_s=_rounded_up(placing.uncertainty_s),
             relative_to=anchor.label,
             evidence=placing.evidence,

@@ -15,7 +15,7 @@ SEARCHED_S = 30.0
 _LEAST_SMOOTHING_S = 0.5
 _SMOOTHING_PER_UPDATE = 0.7  # quiets the steps of a held reading, which would favour whole rows
 _UNSEEN_PER_UPDATE = 0.7
-_COARSER = (1, 2.5, 6)
+_SMOOTHING_FACTORS = (1, 2.5, 6)
 _WINDOW_PER_SMOOTHING = 60
 _REACH_PER_SMOOTHING = 5
 _STEPS_PER_SMOOTHING = 8
@@ -75,7 +75,7 @@ def at_best_smoothing(
     update_s = max(trace.update_s for trace in traces)
     finest_s = max(_LEAST_SMOOTHING_S, _SMOOTHING_PER_UPDATE * update_s)
     found, failures = [], []
-    for factor in _COARSER:
+    for factor in _SMOOTHING_FACTORS:
         try:
             found.append(estimate(Search(traces[0].period_s, finest_s * factor, slack)))
         except CannotTellError as failure:
@@ -132,9 +132,8 @@ def _explained(
     """The share of the target's changes that the predictors explain, at each lag searched."""
     spectra = search.spectra(target.values, predictors, wide=True)
     lags_s = search.lags_s(SEARCHED_S + search.smoothing_s, 2)
-    return lags_s, (1 - spectra.fit(lags_s, NO_RESPONSE, sign).misfit) / spectra.overlap(
-        lags_s
-    ) ** 2
+    explained = 1 - spectra.fit(lags_s, NO_RESPONSE, sign).misfit
+    return lags_s, explained / spectra.overlap(lags_s) ** 2
 
 
 def _clear_peak(lags_s: Floats, explained: Floats) -> float:

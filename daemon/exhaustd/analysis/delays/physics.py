@@ -93,6 +93,7 @@ class Timing:
         return next((c for q in quantities for c in self._traces if c.quantity == q), None)
 
     def _turn(self, channel: Channel) -> tuple[bool, bool]:
+        """Air and speed first, then the mixture, since each rests on those before it."""
         return channel.quantity not in _BREATHING, channel != self._mixture
 
     def _place(self, channel: Channel) -> None:
