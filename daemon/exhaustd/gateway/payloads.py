@@ -83,22 +83,20 @@ def read_schema(payload: bytes) -> tuple[dict[str, Any], Periods]:
     """Metrics take their names from our own tables, so that none can pose as another."""
     schema = _Schema.model_validate_json(payload)
     fields = {name: _KNOWN_FIELDS[name] for name in schema.fields if name in _KNOWN_FIELDS}
-    inputs = {}
+    inputs = {}  # by the metric's full name, so that no two fields share one
     for name, field in schema.fields.items():
         if name not in RESULTS and field.unit in BASE_UNITS:
             full_name = field.metric + BASE_UNITS[field.unit][0]
             if _INPUT_METRIC.fullmatch(field.metric) and not full_name.endswith(_RESERVED_ENDINGS):
                 inputs[full_name] = name, _input(field.unit, field.metric)
     fields |= dict(inputs.values())
-    return {
-        "version": schema.version,
-        "fuel": schema.fuel[:200],
-        "fields": fields,
-    }, schema.periods_s
+    taken = {"version": schema.version, "fuel": schema.fuel[:200], "fields": fields}
+    return taken, schema.periods_s
 
 
 @lru_cache(maxsize=1024)
 def _input(unit: str, metric: str) -> dict[str, str]:
+    """Cached, so that a fleet of like daemons shares one copy."""
     return _described(unit, "A channel's aligned reading", metric)
 
 

@@ -38,7 +38,7 @@ GATEWAY_METRICS = {
 }
 
 _RECOVERED_AFTER_S = 5.0
-_LEAST_REFUSAL = 0x80
+_LEAST_REFUSAL = 0x80  # of the reason codes in a SUBACK
 
 
 class Gateway(Collector):

@@ -58,7 +58,7 @@ async def get_checks(request: web.Request) -> web.Response:
     """The stored zero and span checks, in mol/mol."""
     checks = await request.app[STATION].recorder.read(lambda reader: reader.checks())
     if checks is None:
-        return error_response(503, "The store cannot be read now.")
+        raise RefusalError(503, "The store cannot be read now.")
     return web.json_response([check.plain() for check in checks])
 
 
@@ -89,22 +89,22 @@ COMMANDS: dict[str, Command] = {
 }
 
 
-def error_response(status: int, message: str) -> web.Response:
+def _error_response(status: int, message: str) -> web.Response:
     return web.json_response({"error": message}, status=status)
 
 
 def _posted(command: Command) -> Handler:
     async def handle(request: web.Request) -> web.Response:
         if refused := refusal(request, request.app[_TOKEN]()):
-            return error_response(*refused)
+            raise RefusalError(*refused)
         try:
             body = json.loads(await request.read() or b"{}")
         except (ValueError, RecursionError):
-            return error_response(400, "The body is not JSON. Send a JSON object.")
+            raise RefusalError(400, "The body is not JSON. Send a JSON object.") from None
         try:
             return web.json_response(await command(request.app[STATION], body))
         except ValueError as error:
-            return error_response(400, str(error))
+            raise RefusalError(400, str(error)) from None
 
     return handle
 
@@ -114,14 +114,14 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
     try:
         return await handler(request)
     except web.HTTPError as error:
-        return error_response(error.status, error.reason)
+        return _error_response(error.status, error.reason)
     except RefusalError as error:
-        return error_response(error.status, str(error))
+        return _error_response(error.status, str(error))
     except ConnectionError:
         raise
     except Exception:
         logging.getLogger("exhaustd").exception("%s %s failed", request.method, request.path)
-        return error_response(500, "exhaustd failed; its log has the cause.")
+        return _error_response(500, "exhaustd failed; its log has the cause.")
 
 
 async def _add_safety_headers(request: web.Request, response: web.StreamResponse) -> None:

@@ -53,9 +53,18 @@ def query_of(request: web.Request, *known: str) -> dict[str, str]:
         raise RefusalError(400, str(error)) from None
 
 
-async def answer_from_store(
-    request: web.Request, question: Callable[[Reader], object], *, as_json: bool = True
-) -> str:
+async def json_from_store(
+    request: web.Request, question: Callable[[Reader], object]
+) -> web.Response:
+    """The answer is encoded in the thread too, since a long history takes a while."""
+
+    def encoded(reader: Reader) -> str:
+        return json.dumps(question(reader), separators=(",", ":"))
+
+    return web.json_response(text=await text_from_store(request, encoded))
+
+
+async def text_from_store(request: web.Request, question: Callable[[Reader], str]) -> str:
     """Asked in a thread and on a connection of its own, so that no sample or commit waits.
 
     `question` may raise ValueError.
@@ -65,8 +74,7 @@ async def answer_from_store(
     def ask() -> str:
         # Not `read_store`: it opens the file itself, and closing that undoes the writer's locks.
         with closing(schema.open_to_read(path)) as connection:
-            answer = question(Reader(connection))
-        return json.dumps(answer, separators=(",", ":")) if as_json else str(answer)
+            return question(Reader(connection))
 
     async with request.app[READING].take():
         try:

@@ -14,11 +14,10 @@ _GOOD_RIG_PERCENT = 2
 async def get_setup(request: web.Request) -> web.Response:
     station = request.app[STATION]
     config, pipeline = station.config, station.pipeline
+    fuels = " + ".join(fuel.label for fuel in config.fuels.values())
     return web.json_response(
         {
-            "fuel": " + ".join(f.label for f in config.fuels.values())
-            if config.settings.fuel
-            else None,
+            "fuel": fuels if config.settings.fuel else None,
             "rate_hz": config.settings.rate_hz,
             "commit_interval_s": config.settings.store.commit_interval_s,
             "fields": sorted({*pipeline.results, *(channel.field for channel in config.channels)}),

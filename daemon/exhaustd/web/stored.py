@@ -1,6 +1,7 @@
 """The routes that look back: history and trips. A docstring is its line in the docs."""
 
 import math
+from contextlib import suppress
 
 from aiohttp import web
 
@@ -9,7 +10,7 @@ from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip, list_trips
 from exhaustd.times import parse_time
 from exhaustd.trips.spreadsheet import trips_csv
-from exhaustd.web.context import STATION, RefusalError, answer_from_store, query_of
+from exhaustd.web.context import STATION, RefusalError, json_from_store, query_of, text_from_store
 from exhaustd.web.downloads import attachment
 
 _USUAL_TRIPS = 100
@@ -25,18 +26,18 @@ async def get_history(request: web.Request) -> web.Response:
         from_s, to_s = (parse_time(query[key]) if key in query else None for key in ("from", "to"))
         return strips(reader, from_s, to_s, step_s)
 
-    return web.json_response(text=await answer_from_store(request, question))
+    return await json_from_store(request, question)
 
 
 async def get_trips(request: web.Request) -> web.Response:
     """The newest trips with their totals: 100, or as many as `limit` says."""
     most = math.ceil(_positive(query_of(request, "limit"), "limit") or _USUAL_TRIPS)
-    return web.json_response(text=await answer_from_store(request, lambda r: list_trips(r, most)))
+    return await json_from_store(request, lambda reader: list_trips(reader, most))
 
 
 async def get_trips_csv(request: web.Request) -> web.Response:
     """Every trip with its totals, for a spreadsheet."""
-    text = await answer_from_store(request, lambda r: trips_csv(list_trips(r)), as_json=False)
+    text = await text_from_store(request, lambda reader: trips_csv(list_trips(reader)))
     name = f"{request.app[STATION].config.name}-trips.csv"
     return web.Response(text=text, content_type="text/csv", headers=attachment(name))
 
@@ -44,16 +45,13 @@ async def get_trips_csv(request: web.Request) -> web.Response:
 async def get_trip(request: web.Request) -> web.Response:
     """A trip by its number, its name or `last`, with its points and what made it."""
     wanted = request.match_info["trip"]
-    text = await answer_from_store(request, lambda reader: find_trip(reader, wanted).plain())
-    return web.json_response(text=text)
+    return await json_from_store(request, lambda reader: find_trip(reader, wanted).plain())
 
 
 def _positive(query: dict[str, str], key: str) -> float | None:
     if key not in query:
         return None
-    try:
+    with suppress(ValueError):
         if 0 < (number := float(query[key])) < _LARGEST:
             return number
-    except ValueError:
-        pass
     raise RefusalError(400, f"{key} must be a number above 0.")

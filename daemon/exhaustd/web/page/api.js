@@ -1,6 +1,6 @@
 // Talking to the daemon. Paths are relative, so that the page works behind a proxy.
 
-import { byId, confirmed, element } from "./dom.js";
+import { byId, confirmed, element, say } from "./dom.js";
 
 const PATIENCE_MS = 20000;
 
@@ -53,6 +53,7 @@ export const urlOf = (route, query) => `api/v1/${route}?${new URLSearchParams(qu
 
 /** Fetched first, since a report can take a while or be refused, and a link would say neither. */
 export async function saveReport(query) {
+  say("The report is being written.");
   const response = await request(urlOf("report", query));
   if (!response.ok) throw await refusal(response);
   const name = decodeURIComponent(response.headers.get("Content-Disposition").split("''")[1]);

@@ -40,4 +40,5 @@ export function moment(stamp, more = {}) {
 
 export const stampOf = (seconds) => new Date(1000 * seconds).toISOString();
 export const secondsOf = (stamp) => Date.parse(stamp) / 1000;
+export const listed = (...parts) => parts.filter(Boolean).join(" \u00b7 ");
 export const sentence = (words) => `${words[0].toUpperCase()}${words.slice(1)}.`;

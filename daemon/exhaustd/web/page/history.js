@@ -1,7 +1,7 @@
 // Which time the charts show, and keeping them up with it.
 
 import { saveReport, urlOf } from "./api.js";
-import { byId, element, onPress, say } from "./dom.js";
+import { byId, element, onPress } from "./dom.js";
 import { duration, moment, secondsOf, stampOf } from "./format.js";
 import { drawPlane } from "./plane.js";
 import { loadPlotly } from "./plots.js";
@@ -10,15 +10,22 @@ import { drawStrips } from "./strips.js";
 
 const RANGES = { "2 min": 120, "10 min": 600, "1 h": 3600, "8 h": 28800, "1 d": 86400, "7 d": 604800, All: null };
 const OPENS_ON = "10 min";
-const [SHORTEST_S, SHORTEST_LIVE_S, LONGEST_S] = [0.1, 60, 1e9];
+const SHORTEST_S = 0.1;
+const SHORTEST_LIVE_S = 60;
+const LONGEST_S = 1e9;
 const REFRESH_MS = 1000;
 const SLOWEST_GROWTH_S = 10;
 const REFETCH_MS = 600000;
 
 /** Either `range`, which follows the present, or a fixed `fromS` and `toS`. */
 let view = { range: OPENS_ON };
-let now, held, oldestS;
-let [isBusy, refreshedMs, touchedMs, isDragging] = [false, -Infinity, -Infinity, false];
+/** The steps that were fetched, with the `view`, `stepS`, `toS` and `fetchedMs` that they are of. */
+let held;
+let now, oldestS;
+let isBusy = false;
+let isDragging = false;
+let refreshedMs = -Infinity;
+let touchedMs = -Infinity;
 
 function bounds() {
   if (!view.range) return view;
@@ -115,10 +122,7 @@ for (const range of Object.keys(RANGES)) {
 onMove("earlier", -0.5, -0.5);
 onMove("later", 0.5, 0.5);
 onMove("wider", -1, 1);
-onPress(byId("range-report"), () => {
-  say("The report is being written.");
-  return saveReport(shownQuery());
-});
+onPress(byId("range-report"), () => saveReport(shownQuery()));
 byId("strips").addEventListener("pointermove", () => (touchedMs = performance.now()));
 byId("strips").addEventListener("pointerdown", () => (isDragging = true));
 for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => (isDragging = false));

@@ -4,7 +4,7 @@ import { showAlerts } from "./alerts.js";
 import { get } from "./api.js";
 import { byId, setBadge } from "./dom.js";
 import { showDrift } from "./drift.js";
-import { duration, moment } from "./format.js";
+import { duration, listed, moment } from "./format.js";
 import { followHistory, redrawHistory } from "./history.js";
 import { showInstruments } from "./instruments.js";
 import { startTheme } from "./theme.js";
@@ -79,8 +79,7 @@ function show() {
   const hasNews = Object.values(status.alerts).some((alert) => alert.active && !alert.acknowledged);
   document.title = `${hasNews ? "\u26a0 " : ""}${status.name} \u00b7 exhaustd`;
   byId("name").textContent = status.name;
-  const about = [setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`];
-  byId("about").textContent = about.filter(Boolean).join(" \u00b7 ");
+  byId("about").textContent = listed(setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`);
   byId("clock").textContent = moment(status.time, { second: "2-digit", timeZoneName: "short" });
   const now = { status, setup, stale, isConnected };
   for (const panel of [showAlerts, showTiles, showDrift, showTrips, showInstruments, followHistory]) {

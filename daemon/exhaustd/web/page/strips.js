@@ -30,7 +30,8 @@ const PANELS = [
 const MOST_PANELS = 7;
 const LEAST_KNOWN_FOR_A_LINE = 0.5;
 
-function middle(steps, fields, trimmed) {
+/** The lowest and highest mean, without that share of them at either end. */
+function trimmedRange(steps, fields, trimmed) {
   const means = fields.flatMap((field) => steps.map((step) => step.fields[field]?.mean));
   const sorted = means.filter(isKnown).sort((a, b) => a - b);
   const cut = Math.floor(trimmed * sorted.length);
@@ -39,13 +40,13 @@ function middle(steps, fields, trimmed) {
 
 /** Analyzers differ in response time, so RQ spikes in a transient. That would hide a drift. */
 function rqRange(steps, limits) {
-  const shown = [...middle(steps, ["rq"], 0.15), ...middle(steps, ["rq_expected"], 0), ...limits];
+  const shown = [...trimmedRange(steps, ["rq"], 0.15), ...trimmedRange(steps, ["rq_expected"], 0), ...limits];
   return shown.length ? [0.96 * Math.min(...shown), 1.04 * Math.max(...shown)] : null;
 }
 
 /** It has no bound in a fuel cut. */
 function lambdaRange(steps) {
-  const [low, high] = middle(steps, ["lambda", "lambda_sensor"], 0.07);
+  const [low, high] = trimmedRange(steps, ["lambda", "lambda_sensor"], 0.07);
   return low ? [Math.min(0.9 * low, 0.9), high + Math.max(0.4 * (high - low), 0.1)] : null;
 }
 
@@ -112,7 +113,11 @@ function panelsOf(fields) {
     .slice(0, MOST_PANELS);
   const whole = panels.reduce((sum, panel) => sum + panel.height, 0);
   let bottom = 1;
-  return panels.map((panel) => ({ ...panel, top: bottom, bottom: (bottom -= panel.height / whole) }));
+  return panels.map((panel) => {
+    const top = bottom;
+    bottom -= panel.height / whole;
+    return { ...panel, top, bottom };
+  });
 }
 
 function caption({ names, unit, topPx }) {

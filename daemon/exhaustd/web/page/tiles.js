@@ -1,7 +1,7 @@
 // The large numbers.
 
 import { byId, element, fill } from "./dom.js";
-import { UNKNOWN, duration, figure, fixed, isKnown, mass } from "./format.js";
+import { UNKNOWN, duration, figure, fixed, isKnown, listed, mass } from "./format.js";
 
 const METHODS = {
   measured: "measured",
@@ -48,7 +48,7 @@ function meter(id, describe) {
     read(now) {
       const { grams, isCounting, ...tile } = describe(now.status);
       const inKg = Math.abs(grams) >= 1000;
-      Object.assign(tile, { text: inKg ? fixed(grams / 1000, 3) : fixed(grams, 1) });
+      tile.text = inKg ? fixed(grams / 1000, 3) : fixed(grams, 1);
       tile.unit = inKg ? "kg" : "g";
       if (isCounting && now.status.sample?.flags.includes("uncovered")) {
         Object.assign(tile, { isDoubted: true, note: "not counting: no method gives CO\u2082 now" });
@@ -59,7 +59,6 @@ function meter(id, describe) {
 }
 
 const uncounted = (totals) => totals.uncovered_s >= 1 && `${duration(totals.uncovered_s)} not counted`;
-const listed = (...parts) => parts.filter(Boolean).join(" \u00b7 ");
 
 const TILES = [
   meter("odometer", ({ totals }) => ({

@@ -1,8 +1,8 @@
 // Starting and stopping a trip, taking a point, and the list of trips with their files.
 
 import { get, post, saveReport, urlOf } from "./api.js";
-import { byId, element, fill, fillFigures, onPress, pressing, say } from "./dom.js";
-import { duration, figure, isKnown, mass, moment } from "./format.js";
+import { byId, element, fill, fillFigures, onPress, pressing } from "./dom.js";
+import { duration, figure, isKnown, listed, mass, moment } from "./format.js";
 
 const LISTED = 12;
 const LIST_EVERY_MS = 60000;
@@ -37,15 +37,12 @@ function tripRow({ id, name, note, state, start, duration_s, totals, kept_sample
     : [`running since ${moment(start)}`];
   const samples = element("a", { className: "button", download: "" }, "CSV");
   if (kept_samples || !hasEnded) samples.href = urlOf("export", { trip: id });
-  const report = onPress(element("button", {}, "Report"), () => {
-    say("The report is being written.");
-    return saveReport({ trip: id });
-  });
+  const report = onPress(element("button", {}, "Report"), () => saveReport({ trip: id }));
   return element("li", {},
     element("div", {},
       element("strong", {}, name),
       element("span", { className: "note" }, name !== `Trip ${id}` && `trip ${id}`),
-      element("p", { className: "note" }, facts.filter(Boolean).join(" \u00b7 ")),
+      element("p", { className: "note" }, listed(...facts)),
       element("p", { className: "note" }, note)),
     samples,
     report);
