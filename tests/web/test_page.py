@@ -165,3 +165,16 @@ def test_on_a_phone_elsewhere_with_no_flow_and_a_silent_analyzer(browser, tmp_pa
             expect(page.locator("#instruments .badge")).to_have_text(re.compile("down|stale"))
             wait_for(lambda: pieces(page, "rq"))
             assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_a_dash_names_the_gas_that_the_other_instruments_rule_out(browser, tmp_path):
+    def contradict(route):
+        status = route.fetch().json()
+        status["sample"] |= {"rq": None, "flags": ["co2_contradicted"]}
+        route.fulfill(json=status)
+
+    with quick_cell(tmp_path) as cell, cell.daemon() as daemon, visit(browser, daemon.url) as page:
+        page.route("**/api/v1/status", contradict)
+        expect(page.locator("#rq .value")).to_have_text(DASH)
+        expect(page.locator("#rq .note")).to_have_text("CO2: contradicted")
+        page.unroute_all(behavior="ignoreErrors")

@@ -17,7 +17,7 @@ const REASONS = {
   gas_impossible: "impossible gas readings",
   no_solution: "readings disagree",
 };
-const GAS_FLAG = /^(co2|o2)_(missing|stale|invalid|impossible|not_sampling|zero|span)$/;
+const GAS_FLAG = /^(co2|o2)_(missing|stale|invalid|impossible|contradicted|not_sampling|zero|span)$/;
 
 function whyUnknown(sample) {
   if (!sample) return "no sample yet";
