@@ -62,6 +62,10 @@ def is_connected(own):
     return own["gateway_broker_connected"]
 
 
+def has_tried(own):
+    return is_connected(own) or own["gateway_broker_failures_total"]
+
+
 async def test_it_serves_what_the_daemon_serves_and_keeps_its_last_totals(broker, tmp_path):
     with quick_cell(tmp_path, mqtt={"url": broker.url}) as cell:
         async with gateway(broker.url, tmp_path) as scraped:
@@ -147,11 +151,28 @@ async def test_credentials(tmp_path, caplog, password, connects):
     keys = {"username": "gw", "password_file": tmp_path / "secret"}
     with Mosquitto(tmp_path, f"password_file {tmp_path}/users") as broker:
         async with gateway(broker.url, tmp_path, **keys) as scraped:
-            own = await scraped(
-                "", lambda own: is_connected(own) or own["gateway_broker_failures_total"]
-            )
+            own = await scraped("", has_tried)
     assert is_connected(own) == connects
     assert "hunter" not in caplog.text
+
+
+@pytest.mark.parametrize("trusted", [True, False])
+async def test_over_tls_it_takes_only_a_broker_that_it_trusts(tmp_path, caplog, trusted):
+    self_signed = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=broker "
+        "-addext subjectAltName=IP:127.0.0.1 -keyout broker.key -out broker.pem"
+    )
+    command = [program("openssl"), *self_signed.split()]
+    await asyncio.to_thread(subprocess.run, command, cwd=tmp_path, check=True)
+    settings = (
+        f"allow_anonymous true\ncertfile {tmp_path}/broker.pem\nkeyfile {tmp_path}/broker.key"
+    )
+    keys = {"ca_file": tmp_path / "broker.pem"} if trusted else {}
+    with Mosquitto(tmp_path, settings) as broker:
+        async with gateway(f"mqtts://127.0.0.1:{broker.port}", tmp_path, **keys) as scraped:
+            own = await scraped("", has_tried)
+    assert is_connected(own) == trusted
+    assert ("certificate verify failed" in caplog.text) != trusted
 
 
 def test_its_config(tmp_path):
