@@ -8,7 +8,7 @@ from pathlib import Path
 from support.needs import program
 
 FOLDER = Path(__file__).parents[2] / "systemd"
-UNITS = ["exhaustd.service", "exhaustd@.service"]
+UNITS = ["exhaustd.service", "exhaustd@.service", "exhaustd-gateway.service"]
 
 
 def _analyze(*arguments):

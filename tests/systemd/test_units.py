@@ -23,7 +23,10 @@ def test_the_unit_is_hardened(unit, tmp_path):
 
 
 def test_the_template_differs_from_the_unit_only_in_naming_its_cell():
-    plain, template = ((FOLDER / unit).read_text().splitlines() for unit in UNITS)
+    plain, template = (
+        (FOLDER / unit).read_text().splitlines()
+        for unit in ("exhaustd.service", "exhaustd@.service")
+    )
     differing = [theirs for ours, theirs in zip(plain, template, strict=True) if ours != theirs]
     assert all("%i" in line for line in differing)
     assert "StateDirectory=exhaustd/%i" in differing
