@@ -63,6 +63,14 @@ def test_readings_that_no_check_follows_are_provisional_and_left_alone(tmp_path)
     assert (nox.verdict, nox.provisional) == ("not_checked", True)
 
 
+def test_the_note_says_from_when_each_channel_stands_uncorrected(tmp_path):
+    """NOx's last span ends at 260 s. O2 has no span bottle, so none of it is corrected."""
+    write_checked_log(tmp_path, "nox", BEFORE + TEST + AFTER + TEST, o2=0.1)
+    config = log_config(tmp_path, o2={"flush_s": 0}, nox=NOX | {"flush_s": 0})
+    note = corrected(config)[1].notes[-1]
+    assert "nox from 260 s on and of o2 from 80 s on" in note
+
+
 def test_a_log_without_checks_is_refused(tmp_path):
     done = exhaustd("calibration", "correct", nox_log(tmp_path, TEST).source.path)
     assert done.returncode == 2

@@ -198,10 +198,15 @@ def _notes(interval: Interval, stretches: list[Applied]) -> Iterator[str]:
     unsettled = sum(check.as_found is None for check in interval.checks)
     if unsettled:
         yield f"{unsettled} of the checks never settled on a reading, and were left out."
-    if waiting := [each for each in stretches if each.terms is None]:
-        channels = ", ".join(each.channel for each in waiting)
+    waiting_since: dict[str, list[str]] = {}
+    for each in stretches:
+        if each.terms is None:
+            waiting_since.setdefault(each.start, []).append(each.channel)
+    if waiting_since:
+        readings = " and ".join(
+            f"of {', '.join(channels)} from {start} on" for start, channels in waiting_since.items()
+        )
         yield (
-            f"Provisional: no usable zero and span follows the readings of {channels} from "
-            f"{waiting[0].start} on, so they stand uncorrected. Run a zero and span, or end the "
-            "interval earlier with --to."
+            f"Provisional: no usable zero and span follows the readings {readings}, so they stand "
+            "uncorrected. Run a zero and span, or end the interval earlier with --to."
         )
