@@ -64,7 +64,8 @@ def find_root(
         h2 = co_shifted * at_least(own_0, 0.0) / (co2_made - co_shifted * own_per_h)
         last_dil, dil = dil, dil_0 + dil_per_h * h2
 
-        miss = own_0 + own_per_h * h2 + h2o_dil * dil - h2o
+        h2o_found = own_0 + own_per_h * h2 + h2o_dil * dil
+        miss = h2o_found - h2o
         settled = step and not anywhere(magnitude(miss) > _TOLERANCE)
         if settled and not anywhere(magnitude(dil - last_dil) * h2 > _TOLERANCE):
             break
@@ -72,4 +73,5 @@ def find_root(
         gain = (last_h2o - h2o) / (miss - last_miss + 1e-300) if step else 1.0
         last_h2o, last_miss = h2o, miss
         h2o = h2o + miss * at_most(at_least(gain, 0.7), 3.0)
-    return h2o, dil, int_0 + int_b * (b_0 + b_h * h2) + int_h * h2
+    # Not the water supposed: where CO far exceeds CO2, Eq. -4 multiplies its error by hundreds.
+    return h2o_found, dil, int_0 + int_b * (b_0 + b_h * h2) + int_h * h2
