@@ -1,9 +1,16 @@
-"""Columns of numbers in which NaN stands for the unknown."""
+"""Columns of numbers in which NaN stands for the unknown.
 
+A column of one row may be a numpy scalar, whose arithmetic is ten times quicker than an array's.
+These functions keep it one, where numpy's own would make an array of it. They never return
+Python's floats or booleans, for which `1 / 0` raises and `~True` is -2.
+"""
+
+import math
 from collections.abc import Iterable
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
+from numpy import float64, ndarray
 from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -11,28 +18,41 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Codes: TypeAlias = NDArray[np.uint8]
 
+UNKNOWN = cast("Floats", float64("nan"))
+ALL, NONE = cast("Bools", np.True_), cast("Bools", np.False_)
+"""Like `UNKNOWN`, they stand for a column of any length."""
+
 
 def floats(values: ArrayLike) -> Floats:
-    return np.asarray(values, np.float64)
+    column: Any = values if type(values) is float64 else np.asarray(values, float64)[()]
+    return column  # type: ignore[no-any-return]
 
 
 def known(values: ArrayLike) -> Bools:
+    if isinstance(values, float):
+        return ALL if math.isfinite(values) else NONE
     return np.asarray(np.isfinite(values))
 
 
-def some(values: ArrayLike) -> bool:
+def some(values: Bools | Codes) -> bool:
     """Whether any is true, in a third of the time that `any` takes on a short array."""
-    return bool(np.count_nonzero(values))
+    return bool(np.count_nonzero(values) if type(values) is ndarray else values)
+
+
+def either(where: ArrayLike, if_true: ArrayLike, if_false: ArrayLike) -> Floats:
+    if ndarray in (type(where), type(if_true), type(if_false)):
+        return np.where(where, if_true, if_false)
+    return floats(if_true if where else if_false)
 
 
 def only(where: ArrayLike, values: ArrayLike) -> Floats:
     """`values` where the condition holds, and unknown elsewhere."""
-    return np.where(where, values, np.nan)
+    return either(where, values, UNKNOWN)
 
 
 def otherwise(values: ArrayLike, fallback: ArrayLike) -> Floats:
     """`values` where known, and `fallback` elsewhere."""
-    return np.where(np.isfinite(values), values, fallback)
+    return either(known(values), values, fallback)
 
 
 def first_known(candidates: Iterable[ArrayLike | None]) -> Floats | None:

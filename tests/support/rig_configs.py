@@ -21,8 +21,8 @@ def config_of(*quantities, fuel="diesel", top=None, **keys):
         channel |= {"basis": "dry", **own} if is_gas else own
         table = {"driver": "table", "file": "none.csv", "time": "t", "channels": {}}
         instruments.setdefault("bench" if is_gas else "meter", table)["channels"][name] = channel
-    fuel_table = {"formula" if fuel[0] == "C" else "preset": fuel}
-    table = {"fuel": fuel_table, "instruments": instruments, **(top or {})}
+    declared = {"fuel": {"formula" if fuel[0] == "C" else "preset": fuel}} if fuel else {}
+    table = {**declared, "instruments": instruments, **(top or {})}
     return parse_config(Source(Path("rig.toml"), tomli_w.dumps(table)))
 
 

@@ -31,6 +31,7 @@ _TOLERANCE = 1e-11
 _LEAST_H2O_DRY = -0.05
 _ROWS_IN_CACHE = 12_288
 _RESULTS = 13
+_NUMPY_TYPES = (ndarray, np.float64)
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,10 +137,11 @@ def solve_balance(
         *(co2.value, co2.h2o_limit, co.value, co.h2o_limit, thc.value, thc.h2o_limit),
         *(no.value, no.h2o_limit, no2.value, no2.h2o_limit),
     )
-    arrays = [number for number in numbers if isinstance(number, ndarray)]
+    arrays = [number for number in numbers if isinstance(number, _NUMPY_TYPES)]
     if not arrays:
         return Balance(fuel, intake, dilution, *_solve(numbers))
-    shape = np.broadcast_shapes(*{array.shape for array in arrays})
+    shapes = {array.shape for array in arrays}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     with np.errstate(all="ignore"):
         return Balance(fuel, intake, dilution, *_solve_arrays(numbers, shape))
 
@@ -206,7 +208,7 @@ def _solve_arrays(numbers: Sequence[Numbers], shape: tuple[int, ...]) -> Sequenc
     """A few thousand rows at a time, which the processor's cache holds; a lone row as floats."""
     rows = math.prod(shape)
     if rows == 1:
-        floats = [n.item() if isinstance(n, ndarray) else n for n in numbers]
+        floats = [n.item() if isinstance(n, ndarray) else float(n) for n in numbers]
         return list(np.array(_solve(floats)).reshape(_RESULTS, *shape))
     flat = [np.broadcast_to(n, shape).ravel() if isinstance(n, ndarray) else n for n in numbers]
     table = np.empty((_RESULTS, rows))

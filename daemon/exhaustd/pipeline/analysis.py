@@ -1,10 +1,10 @@
 """What the gas analyzers say: the balance, solved on whichever gases are present."""
 
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import or_
 
-import numpy as np
-
-from exhaustd.arrays import Bools, Floats, floats, known, only, otherwise
+from exhaustd.arrays import ALL, NONE, UNKNOWN, Bools, Floats, floats, known, only, otherwise, some
 from exhaustd.chemistry import (
     Air,
     Balance,
@@ -16,6 +16,7 @@ from exhaustd.chemistry import (
     split_nox,
 )
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.chemistry.numbers import at_least
 from exhaustd.fields import GAS_NAMES
 from exhaustd.pipeline.inputs import Inputs, first_known_gas
 
@@ -44,10 +45,12 @@ def read_gases(inputs: Inputs) -> tuple[dict[str, Concentration], Bools]:
     """The gases of the config, and the rows in which they cannot be exhaust or air."""
     gases = {name: gas for name in GAS_NAMES if (gas := inputs.gas(name))}
     if "co2" not in gases or "o2" not in gases:
-        return gases, np.zeros(inputs.count, dtype=bool)
+        return gases, NONE
     co = otherwise(gases["co"].value, 0.0) if "co" in gases else 0.0
-    impossible = gases["co2"].value + np.maximum(gases["o2"].value, 0) + co < _LEAST_CO2_O2_CO
-    if impossible.any():
+    impossible = (
+        floats(gases["co2"].value + at_least(gases["o2"].value, 0.0) + co) < _LEAST_CO2_O2_CO
+    )
+    if some(impossible):
         gases = {name: replace(g, value=only(~impossible, g.value)) for name, g in gases.items()}
     return gases, impossible
 
@@ -57,20 +60,22 @@ def analyse(
 ) -> Analysis:
     minor = _minor_gases(gases, no2_share)
     absent = {name: ~known(gas.value) for name, gas in minor.items()}
-    present = {name: replace(g, value=otherwise(g.value, 0.0)) for name, g in minor.items()}
+    present = {
+        name: Concentration(otherwise(g.value, 0.0), g.h2o_limit) for name, g in minor.items()
+    }
     balance = solve_balance(fuel, intake, co2=gases["co2"], dilution=dilution, **present)
 
     solved = known(balance.ccomb_dry)
     burning = floats(balance.ccomb_dry) > LEAST_CCOMB_DRY
-    carbon_complete = np.ones_like(solved)
-    if "co" in absent and absent["co"].any():
+    carbon_complete = ALL
+    if "co" in absent and some(absent["co"]):
         lean = floats(balance.air_lambda) > _LEAN_LAMBDA
         if "o2" in gases:
-            lean |= gases["o2"].value > _LEAN_O2
+            lean = lean | (gases["o2"].value > _LEAN_O2)
         carbon_complete = ~absent["co"] | lean
-    rq = rq_from_balance(balance, gases["o2"]) if "o2" in gases else np.nan
+    rq = rq_from_balance(balance, gases["o2"]) if "o2" in gases else UNKNOWN
     rq = only(carbon_complete, rq)
-    maybe_rich = np.zeros_like(solved)
+    maybe_rich = NONE
     if "o2" in gases and "co" not in gases:
         unused_o2 = floats(o2_from_balance(balance))
         maybe_rich = (gases["o2"].value < _USED_UP_O2) & (unused_o2 > _UNEXPLAINED_O2)
@@ -79,7 +84,7 @@ def analyse(
         "no_solution": known(gases["co2"].value) & ~solved,
         "no_combustion": solved & ~burning,
         "thin_gas": known(rq) & (floats(balance.ccomb_dry) < _THIN_CCOMB_DRY),
-        "partial_balance": solved & np.any(list(absent.values()), axis=0),
+        "partial_balance": solved & reduce(or_, absent.values(), NONE),
     }
     return Analysis(balance, rq, burning, carbon_complete & ~maybe_rich, flags)
 

@@ -1,9 +1,8 @@
 """The fuel's carbon: how much is burnt, how much becomes CO2, and whether it all comes out."""
 
-import numpy as np
-
-from exhaustd.arrays import Floats, floats, known, only, otherwise
+from exhaustd.arrays import NONE, Floats, either, known, only, otherwise
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
+from exhaustd.chemistry.numbers import clip
 from exhaustd.fields import CO2_METHODS
 from exhaustd.pipeline.flows import choose_method
 from exhaustd.pipeline.situation import Results, Situation, carried
@@ -23,19 +22,19 @@ class Carbon:
         if not co2:
             return
 
-        fuelling, count = now.fuelling, now.inputs.count
-        co2_mol_s, method = choose_method(co2, CO2_METHODS, CO2_METHODS, count)
-        carbon_mol_s, _ = choose_method(carbon, CO2_METHODS, CO2_METHODS, count)
+        fuelling = now.fuelling
+        co2_mol_s, method = choose_method(co2, CO2_METHODS, CO2_METHODS)
+        carbon_mol_s, _ = choose_method(carbon, CO2_METHODS, CO2_METHODS)
         fuel_g_s = carbon_mol_s * fuelling.mix.mass_per_carbon_g_mol
         if fuelling.fuel_g_s is not None:
             fuel_g_s = otherwise(fuelling.fuel_g_s, fuel_g_s)
         # Two witnesses to a stopped engine outweigh a meter's noise, or a fan that still blows.
         stopped = now.stopped
         if fuelling.fuel_g_s is not None and now.is_raw:
-            stopped = stopped | (np.abs(fuelling.fuel_g_s) < FUELLED_G_S)
-        idle = stopped & now.flags.get("no_combustion", False) & known(co2_mol_s)
-        self.fuel_g_s = floats(np.where(idle, 0.0, fuel_g_s))
-        self.results["co2_g_s"] = np.where(idle, 0.0, co2_mol_s * MOLAR_MASS_G_MOL["CO2"])
+            stopped = stopped | (abs(fuelling.fuel_g_s) < FUELLED_G_S)
+        idle = stopped & now.flags.get("no_combustion", NONE) & known(co2_mol_s)
+        self.fuel_g_s = either(idle, 0.0, fuel_g_s)
+        self.results["co2_g_s"] = either(idle, 0.0, co2_mol_s * MOLAR_MASS_G_MOL["CO2"])
         self.results["co2_method"] = method
         if fuelling.mass_known is not None:
             self.results["fuel_g_s"] = only(fuelling.mass_known | idle, self.fuel_g_s)
@@ -51,8 +50,8 @@ def _by_method(now: Situation) -> tuple[dict[str, Floats], dict[str, Floats]]:
     if metered is not None:
         carbon["fuel"] = co2["fuel"] = metered
         if analysis:
-            share = np.clip(analysis.balance.co2_made / analysis.balance.carbon, 0, 1)
-            co2["fuel"] = metered * np.where(analysis.burning, share, 1)
+            share = clip(analysis.balance.co2_made / analysis.balance.carbon, 0.0, 1.0)
+            co2["fuel"] = metered * either(analysis.burning, share, 1.0)
     if analysis and flow is not None:
         carbon["gas"] = carried(flow, analysis.balance.carbon)
         co2["gas"] = carried(flow, analysis.balance.co2_made)

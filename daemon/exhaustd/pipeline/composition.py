@@ -2,9 +2,7 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
-from exhaustd.arrays import Floats, first_known, floats, only, otherwise
+from exhaustd.arrays import UNKNOWN, Floats, either, first_known, floats, only, otherwise, some
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, o2_from_balance
 from exhaustd.fields import GAS_NAMES
 from exhaustd.pipeline.analysis import Analysis
@@ -49,7 +47,7 @@ def composition(now: Situation) -> Results:
 
 def _lambda_from_gas(now: Situation, analysis: Analysis) -> Floats | None:
     x, trusted = analysis.balance, analysis.burning & analysis.carbon_complete
-    trusted &= now.fuelling.identified
+    trusted = trusted & now.fuelling.identified
     if now.is_raw:
         return only(trusted, x.air_lambda)
     # Diluted gas cannot tell the engine's excess air from dilution air.
@@ -68,7 +66,7 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
         return results
     if now.mixture and now.is_raw:
         implied_co2 = now.mixture.products.co2 / now.mixture.products.total
-        wet["co2"] = otherwise(wet.get("co2", np.nan), implied_co2)
+        wet["co2"] = otherwise(wet.get("co2", UNKNOWN), implied_co2)
     for name, fraction in wet.items():
         rate_g_s = carried(flow, fraction) * MOLAR_MASS_G_MOL[GAS_NAMES[name]]
         results["co2_tailpipe_g_s" if name == "co2" else f"{name}_g_s"] = rate_g_s
@@ -78,10 +76,10 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
 def _wet_gases(now: Situation, h2o: Floats | None) -> dict[str, Floats]:
     wet: dict[str, Floats] = {}
     for name, gas in now.gases.items():
-        read_wet = np.equal(gas.h2o_limit, 1)
-        if now.inputs.measures(name) and (h2o is not None or read_wet.any()):
-            from_dry = np.nan if h2o is None else gas.wet_basis(h2o)
-            wet[name] = floats(np.where(read_wet, gas.value, from_dry))
+        read_wet = floats(gas.h2o_limit) == 1
+        if now.inputs.measures(name) and (h2o is not None or some(read_wet)):
+            from_dry = UNKNOWN if h2o is None else gas.wet_basis(h2o)
+            wet[name] = either(read_wet, gas.value, from_dry)
     if "nox" not in wet and "no" in wet and "no2" in wet:
         wet["nox"] = wet["no"] + wet["no2"]
     return wet

@@ -1,10 +1,9 @@
 """The mixture's strength, the fuel's heat, the engine's output, and CO2 for each of them."""
 
+import math
 from collections.abc import Mapping
 
-import numpy as np
-
-from exhaustd.arrays import Floats, first_known, only
+from exhaustd.arrays import NONE, UNKNOWN, Floats, first_known, only
 from exhaustd.chemistry import AirFuel
 from exhaustd.fields import CO2_METHODS, INTENSITIES, RESULTS
 from exhaustd.pipeline.carbon import Carbon
@@ -41,7 +40,7 @@ def engine_output(now: Situation, columns: Mapping[str, Floats]) -> Results:
     speed_rpm, torque_nm = inputs.get("engine_speed"), inputs.get("torque")
     from_torque = None
     if speed_rpm is not None and torque_nm is not None:
-        from_torque = speed_rpm * torque_nm * 2 * np.pi / 60_000
+        from_torque = speed_rpm * torque_nm * math.tau / 60_000
     power_kw = first_known([inputs.get("power"), from_torque])
     results: Results = {"brake_power_kw": power_kw, "speed_km_h": inputs.get("vehicle_speed")}
     fuel_g_kwh = now.config.settings.energy.specific_consumption
@@ -52,15 +51,15 @@ def engine_output(now: Situation, columns: Mapping[str, Floats]) -> Results:
 
 def intensities(now: Situation, columns: Mapping[str, Floats]) -> Results:
     # In plain air, the rates that come from the gas are noise, and so is any ratio of them.
-    from_gas = columns.get("co2_method", np.nan) == CO2_METHODS.index("gas")
-    noise = now.flags.get("no_combustion", np.False_) & from_gas
+    from_gas = columns.get("co2_method", UNKNOWN) == CO2_METHODS.index("gas")
+    noise = now.flags.get("no_combustion", NONE) & from_gas
     results: Results = {}
     for each in INTENSITIES:
         above, below = each.above, each.below
         if each.field.name in RESULTS and above.rate in columns and below.rate in columns:
             rate = columns[below.rate]
             value = columns[above.rate] / rate * (each.factor * above.per_s / below.per_s)
-            meant = (rate > each.least_rate) & (np.abs(value) <= each.most)
+            meant = (rate > each.least_rate) & (abs(value) <= each.most)
             if above.positive_only:
                 meant &= value > 0
             if below.rate != "speed_km_h":

@@ -1,11 +1,20 @@
 """Exhaust flow, by every method that the channels allow."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from exhaustd.arrays import Bools, Floats, first_known, floats, known, only, otherwise
+from exhaustd.arrays import (
+    NONE,
+    UNKNOWN,
+    Bools,
+    Floats,
+    either,
+    first_known,
+    floats,
+    known,
+    only,
+    otherwise,
+)
 from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
 from exhaustd.config import Config
 from exhaustd.fields import EXHAUST_METHODS
@@ -32,15 +41,15 @@ class Flows:
 
 
 def choose_method(
-    by_method: Mapping[str, Floats], order: Iterable[str], choices: tuple[str, ...], count: int
+    by_method: Mapping[str, Floats], order: Sequence[str], choices: tuple[str, ...]
 ) -> tuple[Floats, Floats]:
     """Row by row, the first value that is known, and its method's index among the choices."""
-    value, index = np.full(count, np.nan), np.full(count, np.nan)
-    for method in order:
+    value = index = UNKNOWN
+    for method in reversed(order):
         if method in by_method:
-            use = np.isnan(value) & known(by_method[method])
-            value[use] = by_method[method][use]
-            index[use] = choices.index(method)
+            use = known(by_method[method])
+            value = either(use, by_method[method], value)
+            index = either(use, choices.index(method), index)
     return value, index
 
 
@@ -54,7 +63,7 @@ def exhaust_flows(
     stopped: Bools,
 ) -> Flows:
     is_raw = config.settings.sampling == "raw"
-    molar_mass = mixture.molar_mass_g_mol if mixture else np.full(inputs.count, np.nan)
+    molar_mass = mixture.molar_mass_g_mol if mixture else UNKNOWN
     if analysis and is_raw:
         molar_mass = otherwise(analysis.balance.molar_mass_g_mol, molar_mass)
     composition_known = known(molar_mass)
@@ -70,7 +79,7 @@ def exhaust_flows(
     if analysis and is_raw:
         if air_mol_s is not None:
             from_air = exhaust_from_air(analysis.balance, air_mol_s)
-            calculated["air"] = floats(np.where(air_mol_s == 0, 0.0, from_air))
+            calculated["air"] = either(air_mol_s == 0, 0.0, from_air)
         if from_fuel is not None:
             calculated["fuel"] = from_fuel
     elif analysis:
@@ -82,23 +91,23 @@ def exhaust_flows(
         calculated["air_fuel"] = mixture.exhaust_mol_s
 
     # 1065.655(f)(1): what leaves by the crankcase vent does not reach the tailpipe.
-    by_method = {name: np.where(flow == 0, 0.0, flow - vented) for name, flow in calculated.items()}
+    by_method = {name: either(flow == 0, 0.0, flow - vented) for name, flow in calculated.items()}
     if measured is not None:
         by_method["measured"] = measured
     order = config.settings.exhaust_methods
-    exhaust_mol_s, method = choose_method(by_method, order, EXHAUST_METHODS, inputs.count)
+    exhaust_mol_s, method = choose_method(by_method, order, EXHAUST_METHODS)
 
     independent = dilute
     sampled = first_known([dilute, from_fuel])
     if is_raw:
         whole = {"air": calculated.get("air"), "measured": None}
         if measured is not None:
-            whole["measured"] = np.where(measured == 0, 0.0, measured + vented)
+            whole["measured"] = either(measured == 0, 0.0, measured + vented)
         independent = first_known(whole.get(name) for name in (*order, "measured", "air"))
         sampled = exhaust_mol_s if by_method else None
-    assumed = np.zeros(inputs.count, dtype=bool)
+    assumed = NONE
     if measured is not None and inputs.reads_mass("exhaust_flow"):
-        assumed = ~composition_known & (np.abs(measured) > 0)
+        assumed = ~composition_known & (abs(measured) > 0)
     return Flows(by_method, exhaust_mol_s, method, sampled, independent, assumed)
 
 
@@ -114,4 +123,4 @@ def _from_fuel(
     if not is_raw:
         return flow
     flow = only(balance.ccomb_dry > _LEAST_RAW_CCOMB_DRY, flow)
-    return floats(np.where(stopped & (fluids_g_s <= 0), 0.0, flow))
+    return either(stopped & (fluids_g_s <= 0), 0.0, flow)

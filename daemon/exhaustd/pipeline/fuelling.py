@@ -2,11 +2,9 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from exhaustd.arrays import Bools, Floats, floats, known, only, otherwise
+from exhaustd.arrays import ALL, NONE, Bools, Floats, either, floats, known, only, otherwise
 from exhaustd.chemistry import DEF, Fuel, mix_fuels
-from exhaustd.chemistry.numbers import Numbers
+from exhaustd.chemistry.numbers import Numbers, at_least
 from exhaustd.config import MAIN_FUEL, Config
 from exhaustd.pipeline.inputs import Inputs
 
@@ -19,11 +17,11 @@ class Fuelling:
     """The same without DEF."""
     renewable: Numbers
     """The share of the carbon, or NaN."""
-    mass_known: Bools | np.bool_ | None = np.True_
+    mass_known: Bools | None = ALL
     """Where the carbon tells the fuel's mass. None if it never does."""
-    identified: Bools | np.bool_ = np.True_
+    identified: Bools = ALL
     """False where RQ should have told the fuel and has not, so that `mix` is a guess."""
-    mix_unknown: Bools | np.bool_ = np.False_
+    mix_unknown: Bools = NONE
     """Where one of several fuels' flows is absent."""
     fuel_g_s: Floats | None = None
     """Metered, net of what returns to the tank, without DEF."""
@@ -44,7 +42,7 @@ def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
         if (flow := _net(config, inputs, name)) is not None
     ]
     if not flows:
-        mass_known = np.True_ if config.fuel_known else None
+        mass_known = ALL if config.fuel_known else None
         return Fuelling(
             mix=main, fuels=main, renewable=main.renewable_carbon, mass_known=mass_known
         )
@@ -59,7 +57,7 @@ def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
         def_g_s = otherwise(def_g_s, 0.0)
         fluids = [*flows, (DEF, def_g_s)]
         mix = _mixed(fluids, main, burning)
-        def_per_fuel = np.where(burning, np.maximum(def_g_s, 0) / fuel_g_s, 0.0)
+        def_per_fuel = either(burning, at_least(def_g_s, 0.0) / fuel_g_s, 0.0)
     mix_unknown = ~known(fuel_g_s) & (len(flows) > 1)
     return Fuelling(
         mix=mix,
@@ -74,7 +72,7 @@ def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
 
 
 def _mixed(flows: list[tuple[Fuel, Floats]], main: Fuel, burning: Bools) -> Fuel:
-    shares = [(fluid, np.where(burning, np.maximum(flow, 0), 0.0)) for fluid, flow in flows]
+    shares = [(fluid, either(burning, at_least(flow, 0.0), 0.0)) for fluid, flow in flows]
     return mix_fuels([*shares, (main, floats(~burning))])
 
 
@@ -85,4 +83,4 @@ def _net(config: Config, inputs: Inputs, fuel: str = MAIN_FUEL) -> Floats | None
     # A pump that circulates with the engine off leaves two large flows and their noise.
     meters = (c for c in config.channels if (c.quantity, c.fuel) == ("fuel_flow", fuel))
     cutoff = max((meter.cutoff for meter in meters), default=0.0)
-    return floats(np.where(np.abs(supply - returned) < cutoff, 0.0, supply - returned))
+    return either(abs(supply - returned) < cutoff, 0.0, supply - returned)

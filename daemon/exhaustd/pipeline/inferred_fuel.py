@@ -7,7 +7,7 @@ cost, whatever their oxygen.
 
 import numpy as np
 
-from exhaustd.arrays import Floats, floats, known, only, otherwise
+from exhaustd.arrays import Floats, either, floats, known, only, otherwise
 from exhaustd.chemistry import FUELS, Air, BlendEstimate, Concentration, Fuel, mix_fuels
 from exhaustd.config import Config
 from exhaustd.pipeline.analysis import analyse
@@ -50,7 +50,7 @@ class FuelInference:
         """The fuel's RQ, its uncertainty, and the factor by which the water's loop damps that."""
         both = analyse(gases, self._both, intake, dilution, self._config.no2_share)
         carbon = floats(both.balance.ccomb_dry)[0]
-        co2, o2 = (floats(gases[name].value) for name in ("co2", "o2"))
+        co2, o2 = (np.atleast_1d(gases[name].value) for name in ("co2", "o2"))
         recent = self._recent.follow(co2, o2, carbon, 1 / both.rq)
 
         own = floats(self._both.o2_per_carbon)
@@ -60,7 +60,9 @@ class FuelInference:
         damping = 1 - np.where(own[1] == own[0], 0.0, feedback)
         demand = own[0] + errors[0] / damping
         error = np.hypot(_SPAN_ERROR + _ZERO_ERROR / recent.carbon, recent.scatter / demand)
-        return 1 / demand, error / np.abs(damping * demand), np.abs(damping)
+        found = np.array([1 / demand, error / np.abs(damping * demand), np.abs(damping)])
+        rq, uncertainty, damping = found.reshape(3, *np.shape(gases["co2"].value))
+        return rq, uncertainty, damping
 
     def _unknown(self, rq: Floats) -> Fuelling:
         fuel = Fuel.from_rq(otherwise(rq, self._config.fuel.composition.rq))
@@ -81,7 +83,7 @@ class FuelInference:
         uncertainty = floats(estimate.uncertainty("heat"))
         telling = uncertainty / gain < _USELESS_UNCERTAINTY
         # Where RQ tells nothing, half of each is the blend that can be least wrong.
-        share = np.where(telling, estimate.share("heat"), 0.5)
+        share = either(telling, estimate.share("heat"), 0.5)
         fuel = mix_fuels([(other, share), (main, 1 - share)], by="heat")
         fits = np.asarray(estimate.fits)
         usable = (uncertainty <= _USABLE_UNCERTAINTY) & fits

@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Mapping
 
-import numpy as np
-from numpy.typing import ArrayLike
-
-from exhaustd.arrays import Floats, first_known, known, otherwise
+from exhaustd.arrays import Floats, either, first_known, floats, known, only, otherwise
 from exhaustd.chemistry import Air, Concentration, h2o_from_dewpoint, h2o_from_relative_humidity
+from exhaustd.chemistry.numbers import Numbers
 from exhaustd.config import MAIN_FUEL, Channel, Config
 from exhaustd.quantities import AMBIENT
 from exhaustd.units import Dimension
@@ -18,8 +16,7 @@ _MOST_H2O = 0.5
 class Inputs:
     """Each quantity from its first source that is present. None if the config has no source."""
 
-    def __init__(self, config: Config, values: Mapping[Channel, Floats], count: int) -> None:
-        self.count = count
+    def __init__(self, config: Config, values: Mapping[Channel, Floats]) -> None:
         self._config = config
         self._sources: defaultdict[tuple[str, str], list[tuple[Channel, Floats]]]
         self._sources = defaultdict(list)
@@ -29,7 +26,7 @@ class Inputs:
         self._measured_h2o = self.get("intake_h2o")
         for quantity, assumed in config.assumptions.items():
             if (quantity, MAIN_FUEL) not in self._sources or quantity in AMBIENT:
-                column = np.full(count, assumed.value)
+                column = floats(assumed.value)
                 self._sources[quantity, MAIN_FUEL].append((assumed.channel, column))
 
     def measures(self, quantity: str) -> bool:
@@ -51,10 +48,10 @@ class Inputs:
             merged = gas if merged is None else first_known_gas(merged, gas)
         return merged
 
-    def mol_s(self, quantity: str, molar_mass_g_mol: ArrayLike) -> Floats | None:
+    def mol_s(self, quantity: str, molar_mass_g_mol: Numbers) -> Floats | None:
         """A gas flow. The molar mass serves the sources that read mass."""
         return first_known(
-            np.divide(column, molar_mass_g_mol) if _is_mass(channel) else column
+            column / molar_mass_g_mol if _is_mass(channel) else column
             for channel, column in self._sources.get((quantity, MAIN_FUEL), ())
         )
 
@@ -74,7 +71,7 @@ class Inputs:
                 h2o = otherwise(h2o_from_dewpoint(dewpoint_k, pressure_kpa), h2o)
         if self._measured_h2o is not None:
             h2o = otherwise(self._measured_h2o, h2o)
-        return Air(np.where(h2o < _MOST_H2O, h2o, np.nan), self._always("intake_co2"))
+        return Air(only(h2o < _MOST_H2O, h2o), self._always("intake_co2"))
 
     def dilution_air(self, intake: Air) -> Air | None:
         """None for raw exhaust. What is not known of it is taken to be as in the intake air."""
@@ -95,7 +92,7 @@ class Inputs:
 def first_known_gas(first: Concentration, second: Concentration) -> Concentration:
     return Concentration(
         otherwise(first.value, second.value),
-        np.where(known(first.value), first.h2o_limit, second.h2o_limit),
+        either(known(first.value), first.h2o_limit, second.h2o_limit),
     )
 
 

@@ -18,12 +18,15 @@ class Intensities:
         self.sums: dict[str, list[float]] = {}
 
     def count(self, steps: Mapping[str, Floats]) -> None:
-        for each in self._each:
-            above, below = steps[each.above.field.name], steps[each.below.field.name]
-            both = known(above + below)
-            running = np.where(both, [above, below], 0.0)
-            running[:, 0] += self.sums.get(each.field.name, (0.0, 0.0))
-            self.sums[each.field.name] = running.cumsum(axis=1)[:, -1].tolist()
+        if not self._each:
+            return
+        names = [each.field.name for each in self._each]
+        pairs = np.array(
+            [(steps[e.above.field.name], steps[e.below.field.name]) for e in self._each]
+        )
+        running = np.where(known(pairs[:, :1] + pairs[:, 1:]), pairs, 0.0)
+        running[:, :, 0] += [self.sums.get(name, (0.0, 0.0)) for name in names]
+        self.sums |= zip(names, running.cumsum(axis=2)[:, :, -1].tolist(), strict=True)
 
     @property
     def values(self) -> dict[str, float | None]:

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from exhaustd.arrays import Floats, first_known, floats, only
+from exhaustd.arrays import Floats, either, first_known, floats, only
 from exhaustd.chemistry import Air, Products, burn
+from exhaustd.chemistry.numbers import at_least
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.inputs import Inputs
 
@@ -36,7 +35,7 @@ def mixture(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Mixture | None:
     if carbon_mol_s is not None:
         any_air = first_known([air_mol_s, _air_from_exhaust(inputs, fuelling, intake)])
         if any_air is not None:
-            phi = np.maximum(carbon_mol_s, 0) / (only(any_air > 0, any_air) * carbon_per_air)
+            phi = at_least(carbon_mol_s, 0.0) / (only(any_air > 0, any_air) * carbon_per_air)
             metered_phi = only(phi < _RICHEST_PHI, phi)
     best_phi = first_known([metered_phi, sensor_phi])
     if best_phi is None:
@@ -48,7 +47,7 @@ def mixture(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Mixture | None:
 
     from_air = from_fuel = sensed_carbon = None
     if air_mol_s is not None:
-        from_air = np.where(air_mol_s == 0, 0.0, air_mol_s * products.total)
+        from_air = either(air_mol_s == 0, 0.0, air_mol_s * products.total)
     if sensor_phi is not None:
         if carbon_mol_s is not None:
             sensed_air = only(carbon_mol_s > 0, carbon_mol_s) / (sensor_phi * carbon_per_air)
@@ -56,7 +55,7 @@ def mixture(inputs: Inputs, fuelling: Fuelling, intake: Air) -> Mixture | None:
         exhaust = inputs.mol_s("exhaust_flow", molar_mass_g_mol)
         air = first_known([air_mol_s, None if exhaust is None else exhaust / products.total])
         if air is not None:
-            sensed_carbon = floats(np.where(air == 0, 0.0, air * sensor_phi * carbon_per_air))
+            sensed_carbon = either(air == 0, 0.0, air * sensor_phi * carbon_per_air)
     exhaust_mol_s = first_known([from_air, from_fuel])
     return Mixture(products, molar_mass_g_mol, metered_phi, exhaust_mol_s, sensed_carbon)
 

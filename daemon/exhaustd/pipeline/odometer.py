@@ -94,7 +94,8 @@ class Odometer:
         if "co2_g" in steps:
             before_g = self._peaks.get("co2_g", 0.0)
             columns["co2_total_g"] = readings_g = self._add({"co2_g": steps.pop("co2_g")})[0]
-            gained_g = np.diff(np.concatenate([[before_g], otherwise(readings_g, before_g)]))
+            run_g = np.concatenate([[before_g], otherwise(readings_g, before_g)])
+            gained_g = run_g[1:] - run_g[:-1]
             steps |= self._by_origin(only(~uncovered, gained_g), columns, steps)
         self._add(steps)
         return uncovered

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from exhaustd.arrays import Bools, some
 from exhaustd.config import Channel, Config
 from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
 from exhaustd.instruments.readings import Series
-from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames
+from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames, State
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.odometer import Odometer
 from exhaustd.pipeline.solve import Solution
-from exhaustd.pipeline.witnesses import Witnesses
+from exhaustd.pipeline.witnesses import Testimony, Witnesses
 from exhaustd.quantities import QUANTITIES
 from exhaustd.samples import Samples
 
@@ -28,6 +29,13 @@ class Output:
     """Their `time` is for the caller to fill in."""
     alerts: list[Alert]
     checks: list[GasCheck]
+
+
+class Measured(NamedTuple):
+    """Samples that are complete and counted, and that the monitors have yet to see."""
+
+    samples: Samples
+    testimony: Testimony
 
 
 class Pipeline:
@@ -73,10 +81,17 @@ class Pipeline:
 
     def flush(self, before_s: float) -> Iterator[Output]:
         """Every sample before a time, without waiting for delayed channels."""
+        return map(self.watch, self.measure(before_s))
+
+    def measure(self, before_s: float) -> Iterator[Measured]:
+        """The first half of `flush`, for a caller that hurries its samples out before `watch`."""
         while due := self._aligner.samples_before(before_s):
             yield self._make(min(due, _MOST_SAMPLES_A_BLOCK))
 
-    def _make(self, count: int) -> Output:
+    def watch(self, measured: Measured) -> Output:
+        return Output(measured.samples, *self.monitors.watch(*measured))
+
+    def _make(self, count: int) -> Measured:
         t_s, frames = self._aligner.take(count)
         testimony = self._witnesses.hear(frames, count)
         frames = testimony.frames
@@ -93,7 +108,7 @@ class Pipeline:
         if "co2_g_s" in self.results:
             flags["uncovered"] = uncovered
         samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if some(f)})
-        return Output(samples, *self.monitors.watch(samples, testimony))
+        return Measured(samples, testimony)
 
 
 def _input_field(channel: Channel) -> Field:
@@ -109,8 +124,9 @@ def _channel_flags(frames: Frames) -> dict[str, Bools]:
     flags = {}
     for channel, aligned in frames.items():
         if some(aligned.state):
-            for state in np.unique(aligned.state[aligned.state > 0]).tolist():
-                flags[f"{channel.key}_{STATE_NAMES[state]}"] = aligned.state == state
+            for state in np.flatnonzero(np.bincount(aligned.state)).tolist():
+                if state != State.OK:
+                    flags[f"{channel.key}_{STATE_NAMES[state]}"] = aligned.state == state
         if channel.over_range_from is not None:
             flags[f"{channel.key}_over_range"] = aligned.value >= channel.over_range_from
     return flags

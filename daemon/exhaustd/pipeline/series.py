@@ -24,6 +24,10 @@ class Count:
 
     def update(self, counts: Bools, resets: Bools | None = None) -> Ints:
         """By default every tick that does not count resets."""
+        if len(counts) == 1:  # as it is live, where numpy's cost per call is all that counts
+            is_reset = not counts[0] if resets is None else resets[0]
+            self._carried = 0 if is_reset else self._carried + bool(counts[0])
+            return np.array([self._carried])
         total = counts.cumsum() + self._carried
         at_reset = np.maximum.accumulate(np.where(~counts if resets is None else resets, total, 0))
         result: Ints = total - at_reset

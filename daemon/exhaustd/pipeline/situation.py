@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from exhaustd.arrays import Bools, Floats, first_known, floats, known
+from exhaustd.arrays import NONE, Bools, Floats, either, first_known, floats, known
 from exhaustd.chemistry import Air, Concentration
 from exhaustd.config import Config
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
@@ -70,12 +69,12 @@ def assess(config: Config, inputs: Inputs, inference: FuelInference | None) -> S
 def _engine_stopped(inputs: Inputs) -> Bools:
     speed_rpm = inputs.get("engine_speed")
     flow = first_known([inputs.get("air_flow"), inputs.get("exhaust_flow")])
-    stopped = np.zeros(inputs.count, dtype=bool) if flow is None else flow == 0
+    stopped = NONE if flow is None else flow == 0
     if speed_rpm is None:
         return stopped
-    return np.asarray(np.where(known(speed_rpm), speed_rpm < _STOPPED_RPM, stopped))
+    return (speed_rpm < _STOPPED_RPM) | (stopped & ~known(speed_rpm))
 
 
 def carried(flow_mol_s: Floats, per_mol: ArrayLike) -> Floats:
     """What a flow carries a second. With no flow that is none, whatever the analyzer is doing."""
-    return floats(np.where(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol)))
+    return either(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol))

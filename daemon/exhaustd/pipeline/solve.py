@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exhaustd.arrays import Floats, only
+from exhaustd.arrays import UNKNOWN, Bools, Floats, otherwise, some
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.carbon import Carbon, carbon_balance
 from exhaustd.pipeline.composition import composition, flow_results, gas_results
@@ -29,27 +29,37 @@ class Solution:
         count: int,
         inference: FuelInference | None,
     ) -> None:
-        self.columns: dict[str, Floats] = {}
-        self._count = count
+        if count == 1:  # as scalars, since a live daemon does this for every sample
+            values = {channel: column[0] for channel, column in values.items()}
+        self._found: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
-            now = assess(config, Inputs(config, values, count), inference)
+            now = assess(config, Inputs(config, values), inference)
             carbon = Carbon(now)
             self._put(flow_results(now))
             self._put(composition(now))
-            self._put(gas_results(now, self.columns))
-            self._put(corrected_emissions(now, self.columns))
+            self._put(gas_results(now, self._found))
+            self._put(corrected_emissions(now, self._found))
             self._put(carbon.results)
             self._put(carbon_balance(now))
-            self._put(mixture_strength(now, self.columns))
+            self._put(mixture_strength(now, self._found))
             self._put(fuel_heat(now, carbon))
-            self._put(engine_output(now, self.columns))
-            self._put(heat_balance(now, self.columns))
-            self._put(intensities(now, self.columns))
-        self.flags = now.flags
+            self._put(engine_output(now, self._found))
+            self._put(heat_balance(now, self._found))
+            self._put(intensities(now, self._found))
+        self.columns = _columns(self._found, count)
+        self.flags: dict[str, Bools] = {
+            name: np.full(count, raised) for name, raised in now.flags.items() if some(raised)
+        }
         self.co2_methods = carbon.methods
 
     def _put(self, results: Results) -> None:
         for name, values in results.items():
             if values is not None:
-                column = only(np.isfinite(values), values)
-                self.columns[name] = column if column.ndim else np.full(self._count, column)
+                self._found[name] = otherwise(values, UNKNOWN)
+
+
+def _columns(found: Mapping[str, Floats], count: int) -> dict[str, Floats]:
+    """Each with a value for every row, though it be a constant."""
+    if count == 1:
+        return dict(zip(found, np.array([*found.values()]).reshape(-1, 1), strict=True))
+    return {name: each if each.ndim else np.full(count, each) for name, each in found.items()}
