@@ -1,5 +1,6 @@
 """A block of samples, as the pipeline makes them and every output takes them."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -48,32 +49,40 @@ class Samples:
                 lists[row].append(name)
         return lists
 
-    def plain_columns(self, *, rounded: bool = False) -> dict[str, list[Any]]:
-        """Each column as Python's numbers and text, with None for the unknown.
-
-        `rounded` keeps the digits that the store keeps, so a sample reads the same live and later.
-        """
-        table = np.array([self.columns[name] for name in self.fields])
-        stored = (as_stored(table) if rounded else table).tolist()
-        plain: dict[str, list[Any]] = {}
-        for (name, field), values in zip(self.fields.items(), stored, strict=True):
-            if name == "time":
-                plain[name] = format_times(self.columns[name])
-            elif name == "seq":
-                plain[name] = self.columns[name].astype(np.int64).tolist()
-            elif field.choices:
-                plain[name] = [field.choices[int(v)] if v == v else None for v in values]
-            elif rounded and not field.exact:
-                plain[name] = [float(f"{v:.7g}") if v == v else None for v in values]
-            else:
-                exact = self.columns[name].tolist() if rounded else values
-                plain[name] = [v if v == v else None for v in exact]
+    def plain_columns(self) -> dict[str, list[Any]]:
+        """Each column as Python's numbers and text, with None for the unknown."""
+        plain = {name: self._plain(name) for name in self.fields}
         return plain | {"flags": self.flag_lists()}
 
+    def _plain(self, name: str) -> list[Any]:
+        if name == "time":
+            return format_times(self.columns[name])
+        values, choices = self.columns[name].tolist(), self.fields[name].choices
+        if name == "seq":
+            return [int(value) for value in values]
+        if choices:
+            return [choices[int(value)] if value == value else None for value in values]
+        return [value if math.isfinite(value) else None for value in values]
+
     def rows(self) -> list[dict[str, Any]]:
-        """Each sample as a flat object, ready for JSON."""
-        plain = self.plain_columns(rounded=True)
-        return [dict(zip(plain, row, strict=True)) for row in zip(*plain.values(), strict=True)]
+        """Each sample as a flat object, ready for JSON.
+
+        It has the digits that the store keeps, so that it reads the same live and later.
+        """
+        table = as_stored(np.array([self.columns[name] for name in self.fields]))
+        digits = "%.7g " * len(self.fields)
+        rows: list[dict[str, Any]] = [
+            {
+                name: None if text == "nan" else float(text)
+                for name, text in zip(self.fields, (digits % tuple(row)).split(), strict=True)
+            }
+            for row in table.T.tolist()
+        ]
+        whole = {n: self._plain(n) for n, each in self.fields.items() if each.exact or each.choices}
+        for name, values in (whole | {"flags": self.flag_lists()}).items():
+            for row, value in zip(rows, values, strict=True):
+                row[name] = value
+        return rows
 
 
 def as_stored(values: Floats) -> NDArray[np.float32]:

@@ -11,7 +11,7 @@ from exhaustd.config import Config, load_config
 from exhaustd.errors import InputError
 from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
-from exhaustd.live.status import is_progressing, status_of
+from exhaustd.live.status import instruments_of, is_progressing
 from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.publish.mqtt import MqttPublisher
 from exhaustd.publish.secrets import unreadable_secrets
@@ -173,8 +173,7 @@ class Service:
             await asyncio.sleep(_NOTIFY_EVERY_S)
 
     def _status_line(self) -> str:
-        status = status_of(self.station)
-        co2_g, instruments = status["totals"]["co2_g"], status["instruments"].values()
+        co2_g, instruments = self.station.totals["co2_g"], instruments_of(self.station).values()
         up = sum(instrument["state"] == "up" for instrument in instruments)
         return (
             f"CO2 {'unknown' if co2_g is None else f'{co2_g / 1000:.3f} kg'}; "

@@ -2,12 +2,14 @@
 
 import asyncio
 import signal
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 10.0
+_TIMER_STEP_S = 0.001
 
 
 def retry_delay_s(failures: int) -> float:
@@ -45,10 +47,19 @@ async def first_of(*jobs: Coroutine[Any, Any, Any]) -> None:
             task.result()
 
 
-async def wait_at_most(event: asyncio.Event, timeout_s: float | None) -> None:
+async def sleep_precisely(duration_s: float) -> None:
+    """The loop's timers run up to a millisecond late, so it is held for the last one instead."""
+    until_s = time.monotonic() + duration_s
+    await asyncio.sleep(duration_s - _TIMER_STEP_S)
+    time.sleep(min(max(until_s - time.monotonic(), 0), _TIMER_STEP_S))  # noqa: ASYNC251
+
+
+async def wait_at_most(event: asyncio.Event, timeout_s: float | None) -> bool:
+    """Whether the event is set."""
     with suppress(TimeoutError):
         async with asyncio.timeout(timeout_s):
             await event.wait()
+    return event.is_set()
 
 
 def on_signals(**actions: Callable[[], None]) -> None:

@@ -1,5 +1,6 @@
 import asyncio
 import signal
+import socket
 from contextlib import ExitStack
 
 import pytest
@@ -8,7 +9,7 @@ from exhaustd.config import load_config
 from exhaustd.live import cursor
 from exhaustd.live.stored import stored_status
 from exhaustd.publish import broker as broker_module
-from support.cells import alert, counting, more_samples, quick_cell, standing, until
+from support.cells import alert, counting, more_samples, quick_cell, seqs_in, standing, until
 from support.processes import Mosquitto, Subscriber, exhaustd
 from support.relay import REFUSE_VERSION, Relay
 from support.stores import fill_store
@@ -30,6 +31,10 @@ def bench(tmp_path):
 
 def seqs(subscriber):
     return [row["seq"] for row in subscriber.history()]
+
+
+def live_seqs(subscriber):
+    return [seqs_in(message.payload)[0] for message in subscriber.messages("live")]
 
 
 async def assert_arrives_whole(subscriber, service):
@@ -69,6 +74,24 @@ async def test_what_a_dying_broker_acknowledged_is_sent_again(bench, monkeypatch
         with Subscriber(broker.port) as later:
             await assert_arrives_whole(later, service)
     assert stored_status(load_config(cell.path))["mqtt"]["backlog_samples"] == 0
+
+
+async def test_a_stalled_link_loses_the_oldest_live_samples_and_counts_them(bench, monkeypatch):
+    small_buffer = (socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+    monkeypatch.setattr(broker_module, "_SOCKET_OPTIONS", [small_buffer])
+    broker, subscriber, cell = bench("max_queued_messages 0")
+    cell.configure(rate_hz=200, mqtt={"url": broker.url, "history_rate_hz": 0})
+    async with cell.service() as service:
+        await until(lambda: subscriber.messages("live"))
+        broker.process.send_signal(signal.SIGSTOP)
+        await until(lambda: service.status()["dropped"]["live_samples"])
+        broker.process.send_signal(signal.SIGCONT)
+        newest = service.status()["sample"]["seq"]
+        await until(lambda: live_seqs(subscriber)[-1] > newest)
+    await until(lambda: subscriber.messages("status")[-1].payload == b"offline")
+    arrived, dropped = live_seqs(subscriber), service.status()["dropped"]["live_samples"]
+    assert arrived == sorted(set(arrived))
+    assert arrived[-1] - arrived[0] + 1 == len(arrived) + dropped
 
 
 async def test_a_hung_broker_holds_up_nothing_and_is_left(bench, monkeypatch):

@@ -42,9 +42,9 @@ app.add_typer(calc.app, name="calc")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from exhaustd.version import VERSION
 
-        print(f"exhaustd {version('exhaustd')}")
+        print(f"exhaustd {VERSION}")
         raise typer.Exit
 
 

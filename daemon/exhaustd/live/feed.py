@@ -1,11 +1,11 @@
 """From the supervised instruments' queues into the pipeline."""
 
 from collections import defaultdict, deque
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
-from exhaustd.config import Channel
+from exhaustd.config import Channel, Config
 from exhaustd.instruments.readings import Reading, Series, Status
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.pipeline import Pipeline
@@ -13,6 +13,7 @@ from exhaustd.quantities import QUANTITIES, Kind
 
 _REMEMBERED_S = 30.0
 _LEAST_REMEMBERED = 8  # enough to tell a slow channel's period
+_SURELY_LATER_S = 0.001  # the pipeline rounds its times
 
 
 class Feed:
@@ -21,23 +22,35 @@ class Feed:
     def __init__(self) -> None:
         self.declared: dict[str, Status] = {}
         """By instrument, the gas that an operator says its analyzers are reading."""
+        self._waiting: defaultdict[Channel, list[Reading]] = defaultdict(list)
         self._recent: defaultdict[Channel, deque[Series]] = defaultdict(deque)
 
-    def move(
-        self, instruments: Mapping[str, Supervised], pipeline: Pipeline, origin_s: float
-    ) -> None:
-        counted_to_s = origin_s + pipeline.next_t_s - 1 / pipeline.config.settings.rate_hz
+    def collect(self, instruments: Mapping[str, Supervised], config: Config) -> None:
         for name, instrument in instruments.items():
-            channels = pipeline.config.instruments[name].channels
-            for key, series in _by_channel(instrument.take_readings()).items():
-                channel = channels[key]
-                if name in self.declared and QUANTITIES[channel.quantity].kind is Kind.GAS:
-                    series.status[series.status == Status.OK] = self.declared[name]
-                self._add(channel, series, pipeline, origin_s)
-                recent = self._recent[channel]
-                forget_before_s = counted_to_s + min(channel.delay_s, 0) - _REMEMBERED_S
-                while len(recent) > _LEAST_REMEMBERED and recent[0].t_s[-1] < forget_before_s:
-                    recent.popleft()
+            channels, gas = config.instruments[name].channels, self.declared.get(name)
+            for reading in instrument.take_readings():
+                channel = channels[reading.channel]
+                if gas and reading.status is Status.OK and _is_gas(channel):
+                    reading = reading._replace(status=gas)
+                self._waiting[channel].append(reading)
+
+    def supply(self, pipeline: Pipeline, origin_s: float, before_s: float) -> None:
+        """Give the pipeline what its samples before a time on the clock need.
+
+        A channel that is less delayed than the others is ahead of the samples. Its readings wait
+        until they are needed, since many cost the pipeline no more than one.
+        """
+        counted_to_s = origin_s + pipeline.next_t_s - 1 / pipeline.config.settings.rate_hz
+        for channel in list(self._waiting):
+            recent = self._recent[channel]
+            if recent and recent[-1].t_s[-1] - channel.delay_s > before_s + _SURELY_LATER_S:
+                continue
+            _, t_s, value, status = zip(*self._waiting.pop(channel), strict=True)
+            series = Series(np.array(t_s), np.array(value), np.array(status, dtype=np.uint8))
+            self._add(channel, series, pipeline, origin_s)
+            forget_before_s = counted_to_s + min(channel.delay_s, 0) - _REMEMBERED_S
+            while len(recent) > _LEAST_REMEMBERED and recent[0].t_s[-1] < forget_before_s:
+                recent.popleft()
 
     def hand_over(self, pipeline: Pipeline, origin_s: float) -> None:
         """A reading keeps the value that it had, even if its channel's unit or scale changes."""
@@ -58,9 +71,5 @@ class Feed:
         pipeline.add(channel, series._replace(t_s=series.t_s - origin_s))
 
 
-def _by_channel(readings: Iterable[Reading]) -> dict[str, Series]:
-    rows: defaultdict[str, list[tuple[float, float, int]]] = defaultdict(list)
-    for channel, t_s, value, status in readings:
-        rows[channel].append((t_s, value, status))
-    tables = {channel: np.array(own).T for channel, own in rows.items()}
-    return {name: Series(t, v, s.astype(np.uint8)) for name, (t, v, s) in tables.items()}
+def _is_gas(channel: Channel) -> bool:
+    return QUANTITIES[channel.quantity].kind is Kind.GAS

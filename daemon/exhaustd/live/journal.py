@@ -1,7 +1,6 @@
 """Putting the pipeline's output on the record: with its wall time, its span and its alerts."""
 
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 
 import numpy as np
 
@@ -15,8 +14,6 @@ from exhaustd.pipeline import Output, Pipeline
 from exhaustd.samples import Samples
 from exhaustd.store.records import AlertRecord, CheckRecord, Span
 from exhaustd.trips.trip import Mark
-
-VERSION = version("exhaustd")
 
 
 class Journal:
@@ -44,8 +41,7 @@ class Journal:
         time_s = self._time_s(pipeline.next_t_s) if self._wall.is_set else None
         return Mark(time_s, pipeline.next_seq, pipeline.odometer.snapshot()["sums"])
 
-    def enter(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
-        self._enter_samples(output.samples)
+    def enter_findings(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
         self.post(output.alerts, instruments)
         for check in output.checks:
             samples_since = (self._pipeline.next_t_s - check.t_s) * self._rate_hz
@@ -55,7 +51,7 @@ class Journal:
                 CheckRecord(seq, self._time_s(check.t_s), check.channel.key, check.gas, *readings)
             )
 
-    def _enter_samples(self, samples: Samples) -> None:
+    def enter_samples(self, samples: Samples) -> None:
         if self._wall.changed():
             self._span = None
         samples.columns["time"] = samples.columns["t_s"] + self._time_s(0)

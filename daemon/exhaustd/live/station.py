@@ -1,6 +1,7 @@
 """One exhaust stream, live. Every output reads from here, and every command acts here."""
 
 import asyncio
+import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from exhaustd.samples import Samples
 from exhaustd.store.records import Ledger
 from exhaustd.store.trips import mark_of, newest_trip
 from exhaustd.store.writer import Writer
+from exhaustd.tasks import sleep_precisely
 
 _SHORTEST_STEP_S = 0.02
 _LONGEST_STEP_S = 0.2
@@ -30,7 +32,11 @@ _LONGEST_STEP_S = 0.2
 class Listener:
     """Hears of what happens at a station. Its methods must return at once."""
 
-    def on_output(self, output: Output) -> None: ...
+    def on_samples(self, samples: Samples) -> None:
+        """At once, since the monitors take longer every second than all the rest."""
+
+    def on_output(self, output: Output) -> None:
+        """The same samples, with what the monitors found."""
 
     def on_commit(self) -> None: ...
 
@@ -115,7 +121,7 @@ class Station:
             wait_s = self._until_next_step_s()
             if self.recorder.is_due(self.config.settings.store.commit_interval_s, wait_s):
                 self._commit_due.set()
-            await asyncio.sleep(wait_s)
+            await sleep_precisely(wait_s)
 
     def _until_next_step_s(self) -> float:
         speed = self.clock.speed
@@ -131,14 +137,15 @@ class Station:
 
     def _make_samples(self, before_s: float) -> None:
         """No block reaches across the start or the end of a trip or a point."""
+        self.feed.supply(self.pipeline, self.origin_s, before_s)
         while (edge_s := self.trips.next_edge_s) <= before_s:
-            self._emit(self.pipeline.flush(edge_s - self.origin_s))
+            self._emit(edge_s)
             self.trips.pass_edge()
-        self._emit(self.pipeline.flush(before_s - self.origin_s))
+        self._emit(before_s)
 
     def _take_in(self) -> None:
         instruments = self.supervisor.instruments
-        self.feed.move(instruments, self.pipeline, self.origin_s)
+        self.feed.collect(instruments, self.config)
         self.pipeline.monitors.health.asleep = {n for n, each in instruments.items() if each.asleep}
         for name, instrument in instruments.items():
             if faults := instrument.faults:
@@ -147,11 +154,15 @@ class Station:
             elif instrument.last_reading_s is not None:
                 self.board.clear(f"fault:{name}", self.clock.wall_s())
 
-    def _emit(self, outputs: Iterable[Output]) -> None:
-        for output in outputs:
-            self._journal.enter(output, self.supervisor.instruments)
-            self.trips.see(output.samples)
-            self.latest = output.samples
+    def _emit(self, before_s: float) -> None:
+        for measured in self.pipeline.measure(before_s - self.origin_s):
+            self.latest = samples = measured.samples
+            self._journal.enter_samples(samples)
+            for listener in self.listeners:
+                listener.on_samples(samples)
+            output = self.pipeline.watch(measured)
+            self._journal.enter_findings(output, self.supervisor.instruments)
+            self.trips.see(samples)
             for listener in self.listeners:
                 listener.on_output(output)
 
@@ -201,6 +212,7 @@ class Station:
         origin_s = counted_to_s + 1 / config.settings.rate_hz
         new.odometer.restore(old.odometer.snapshot(), downtime_s=0)
         new.monitors.restore(old.monitors.snapshot())
+        self.feed.supply(old, self.origin_s, math.inf)
         self.feed.hand_over(new, origin_s)
         self._take_over(new, origin_s, "broker_refuses")
         self.trips.follow(config)

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from typing import Any
 
 from exhaustd.instruments.supervision import Supervised
-from exhaustd.live.journal import VERSION
 from exhaustd.live.station import Station
 from exhaustd.samples import Samples, format_time
+from exhaustd.version import VERSION
 
 _STALLED_AFTER_S = 5.0
 _SILENT = ("stale", "missing")
@@ -29,7 +29,6 @@ def totals_of(station: Station) -> dict[str, Any]:
 
 def status_of(station: Station) -> dict[str, Any]:
     sample = live_rows(station, station.latest[-1:])[0] if station.latest else None
-    flags = set(sample["flags"]) if sample else None
     return {
         "name": station.config.name,
         "version": VERSION,
@@ -38,10 +37,14 @@ def status_of(station: Station) -> dict[str, Any]:
         "sample": sample,
         "totals": totals_of(station),
         "trip": station.trip,
-        "instruments": {
-            name: _instrument(station, instrument, flags)
-            for name, instrument in station.supervisor.instruments.items()
-        },
+        **condition_of(station),
+    }
+
+
+def condition_of(station: Station) -> dict[str, Any]:
+    """The part of the status that says whether all is well."""
+    return {
+        "instruments": instruments_of(station),
         "drift": asdict(station.pipeline.monitors.verdict()),
         "alerts": station.board.alerts,
         "mqtt": _mqtt(station),
@@ -53,13 +56,20 @@ def status_of(station: Station) -> dict[str, Any]:
     }
 
 
-def _instrument(station: Station, instrument: Supervised, flags: set[str] | None) -> dict[str, Any]:
+def instruments_of(station: Station) -> dict[str, dict[str, Any]]:
+    flags = station.latest.flags if station.latest else {}
+    latest = {name for name, raised in flags.items() if raised[-1]}
+    instruments = station.supervisor.instruments
+    return {name: _instrument(station, each, latest) for name, each in instruments.items()}
+
+
+def _instrument(station: Station, instrument: Supervised, flags: set[str]) -> dict[str, Any]:
     channels = station.config.instruments[instrument.name].channels.values()
     heard = instrument.last_reading_s
     age_s = None if heard is None else max(station.clock.now_s() - heard, 0.0)
     # Samples trail the clock by the longest delay, so a fresh reading outranks their flags.
     stale = (age_s or 0) > 1 and all(
-        any(f"{channel.key}_{how}" in (flags or ()) for how in _SILENT) for channel in channels
+        any(f"{channel.key}_{how}" in flags for how in _SILENT) for channel in channels
     )
     if instrument.asleep:
         state = "asleep"

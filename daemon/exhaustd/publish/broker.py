@@ -29,6 +29,7 @@ _CONNECT_TIMEOUT_S = 10
 ACKNOWLEDGE_TIMEOUT_S = 60
 ECHO_WITHIN_S = 10.0
 _UNSUPPORTED_VERSION = 132
+_SOCKET_OPTIONS = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
 
 # Its warnings repeat what we report once, with the mend.
 _SILENT = logging.getLogger("exhaustd.aiomqtt")
@@ -107,7 +108,7 @@ class Client(aiomqtt.Client):
             keepalive=_KEEPALIVE_S,
             timeout=_CONNECT_TIMEOUT_S,
             tls_context=tls_context(settings),
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            socket_options=_SOCKET_OPTIONS,
             max_queued_incoming_messages=100,
             properties=inbox.properties() if inbox and version_5 else None,
             logger=_SILENT,
@@ -129,16 +130,24 @@ class Client(aiomqtt.Client):
 
         self._client.publish = publish_and_note  # type: ignore[method-assign]
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether bytes wait for the socket to take them."""
+        return self._client.want_write()
+
+    def send(self, topic: str, payload: str) -> None:
+        """Publish at QoS 0 without a turn of the event loop. It never blocks, and never fails."""
+        self._client.publish(topic, payload)
+        self._write()
+
     async def deliver(self, topic: str, payload: str, *, retain: bool = False) -> None:
         """Publish at QoS 1, one at a time on a topic. Raises RefusedError and MqttError."""
         echo = None if self._version_5 else await self._expect_echo(topic, payload)
         await self.publish(topic, payload, qos=1, retain=retain, timeout=ACKNOWLEDGE_TIMEOUT_S)
         if reason := self._refusals.pop(self._mids[topic], None):
             raise RefusedError(topic, reason)
-        if echo:
-            await wait_at_most(echo, ECHO_WITHIN_S)
-            if not echo.is_set():
-                raise RefusedError(topic, "on MQTT 3.1.1 this client must be let read it back")
+        if echo and not await wait_at_most(echo, ECHO_WITHIN_S):
+            raise RefusedError(topic, "on MQTT 3.1.1 this client must be let read it back")
 
     async def _expect_echo(self, topic: str, payload: str) -> asyncio.Event:
         """MQTT 3.1.1 acknowledges what it refuses, so each message must be seen to come back."""
@@ -177,19 +186,19 @@ class Client(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, data: Any, connection: Any) -> None:
         """The loop hears of this later, when the descriptor may be closed, or another's."""
 
-        def write() -> None:
-            try:
-                client.loop_write()
-            except Exception as error:
-                if not self._disconnected.done():
-                    self._disconnected.set_exception(error)
-
-        def watch_if_open() -> None:
-            if connection.fileno() >= 0 and not self._is_abandoned:
-                self._loop.add_writer(connection.fileno(), write)
+        def watch_if_needed() -> None:
+            if connection.fileno() >= 0 and not self._is_abandoned and self.is_behind:
+                self._loop.add_writer(connection.fileno(), self._write)
 
         if not self._is_abandoned:
-            self._loop.call_soon_threadsafe(watch_if_open)
+            self._loop.call_soon_threadsafe(watch_if_needed)
+
+    def _write(self) -> None:
+        try:
+            self._client.loop_write()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
 
     def _client_connect(self) -> None:
         """A name's look-up or a TLS handshake can hang, and must not hold up a stop."""

@@ -8,7 +8,7 @@ from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.live.station import Station
-from exhaustd.live.status import status_of
+from exhaustd.live.status import condition_of
 from exhaustd.publish.history import thinning
 
 _SHORTEST_PERIOD_S = 10.0
@@ -30,7 +30,7 @@ def periods_s(config: Config) -> dict[str, float | None] | None:
 
 
 def health_of(station: Station) -> dict[str, Any]:
-    status = status_of(station)
+    status = condition_of(station)
     drift = status["drift"]
     compared = () if drift["reason"] else ("rq", "baseline_rq", "limit_percent")
     return {

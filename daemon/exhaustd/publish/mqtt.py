@@ -4,7 +4,6 @@ import asyncio
 import json
 import math
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any
@@ -14,17 +13,16 @@ import aiomqtt
 from exhaustd.config.service import MqttSettings
 from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
-from exhaustd.live.status import live_rows, totals_of
+from exhaustd.live.status import totals_of
 from exhaustd.logs import QuietLog
-from exhaustd.pipeline import Output
 from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, RefusedError, connect, to_json
 from exhaustd.publish.health import heartbeats
-from exhaustd.publish.history import send_backlog, thinning
+from exhaustd.publish.history import send_backlog
+from exhaustd.publish.live import LiveTopic
 from exhaustd.publish.schema import schema_of
 from exhaustd.samples import Samples
 from exhaustd.tasks import first_of, retry_delay_s, wait_at_most
 
-_MOST_QUEUED_LIVE_S = 2.0
 _SLOWEST_TOTALS_S = 60.0
 _RETRY_REFUSED_S = 5.0
 _RECOVERED_AFTER_S = 5.0
@@ -39,26 +37,15 @@ class MqttPublisher(Listener):
         self._root = f"exhaustd/{self._name}"
         self._cursor = station.recorder.cursor
         self._log = QuietLog(f"broker {settings.address}")
-        self._live: deque[Samples] = deque()
+        self._live = LiveTopic(station, f"{self._root}/live", settings.live_rate_hz)
         self._retained_due: dict[str, None] = {}
         self._totals_sent_s = self._retried_s = -math.inf
         self._refused: dict[str, str] = {}
-        self._wake_live, self._wake_retained = asyncio.Event(), asyncio.Event()
-        self._wake_history = asyncio.Event()
+        self._wake_retained, self._wake_history = asyncio.Event(), asyncio.Event()
         self._leaving = asyncio.Event()
 
-    def on_output(self, output: Output) -> None:
-        samples, broker = output.samples, self._station.broker
-        if not broker.connected or self._settings.live_rate_hz == 0:
-            return
-        rate_hz = self._station.config.settings.rate_hz
-        if (step := thinning(rate_hz, self._settings.live_rate_hz)) > 1:
-            samples = samples[samples.columns["seq"] % step == 0]
-        if len(samples):
-            self._live.append(samples)
-            self._wake_live.set()
-        if len(self._live) > max(_MOST_QUEUED_LIVE_S * min(rate_hz, 50), 10):
-            broker.dropped_live_samples += len(self._live.popleft())
+    def on_samples(self, samples: Samples) -> None:
+        self._live.offer(samples)
 
     def on_commit(self) -> None:
         self._wake_history.set()
@@ -124,7 +111,6 @@ class MqttPublisher(Listener):
         broker.connected, broker.error = True, None
         self._log.info("connected")
         self._cursor.connected()
-        self._live.clear()
         self._retained_due.clear()
         alerts = (f"alerts/{name}" for name in self._station.board.alerts)
         self._retain("status", "schema", "totals", *alerts)
@@ -133,7 +119,7 @@ class MqttPublisher(Listener):
             await first_of(
                 self._listen(client),
                 self._send_health(client),
-                _whenever(self._wake_live, lambda: self._send_live(client)),
+                self._live.serve(client),
                 _whenever(self._wake_retained, lambda: self._send_retained(client)),
                 _whenever(self._wake_history, lambda: self._send_history(client)),
                 self._leaving.wait(),
@@ -165,13 +151,6 @@ class MqttPublisher(Listener):
             await resend_history(self._station, json.loads(payload))
         except (ValueError, RecursionError) as error:
             self._log.warning(f"a request to resend was ignored: {error}")
-
-    async def _send_live(self, client: Client) -> None:
-        while self._live:
-            for row in live_rows(self._station, self._live.popleft()):
-                await client.publish(
-                    f"{self._root}/live", to_json(row), timeout=ACKNOWLEDGE_TIMEOUT_S
-                )
 
     async def _send_health(self, client: Client) -> None:
         """Neither retained nor queued, so whoever gets one knows that we are here now."""

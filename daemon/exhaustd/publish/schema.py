@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from exhaustd.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
-from exhaustd.live.journal import VERSION
 from exhaustd.live.station import Station
 from exhaustd.publish.health import periods_s
+from exhaustd.version import VERSION
 
 
 def schema_of(station: Station) -> dict[str, Any]:
