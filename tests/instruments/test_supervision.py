@@ -62,7 +62,7 @@ async def supervisor():
     ],
 )
 async def test_a_driver_that_fails_is_started_again(supervisor, monkeypatch, caplog, misdeed, said):
-    monkeypatch.setattr(supervision, "_HUNG_AFTER_S", 0.1 if "answering" in said else 60)
+    monkeypatch.setattr(supervision, "HUNG_AFTER_S", 0.1 if "answering" in said else 60)
     monkeypatch.setattr(tasks, "_FIRST_RETRY_S", 0.01)
     supervisor.start({"flaky": Flaky(misdeed)})
     flaky = supervisor.instruments["flaky"]

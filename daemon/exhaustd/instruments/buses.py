@@ -15,6 +15,7 @@ from exhaustd.clock import Clock
 from exhaustd.errors import InstrumentError
 from exhaustd.instruments.contract import Bus, Frame
 from exhaustd.instruments.settings import BusSettings
+from exhaustd.tasks import wait_at_most
 
 if TYPE_CHECKING:
     from exhaustd.instruments.can_adapter import CanAdapter
@@ -108,9 +109,10 @@ class _SharedBus:
         self._thread.start()
 
     async def wait_until_open(self) -> None:
-        if not await _is_set_within(self._opened, _OPEN_TIMEOUT_S):
+        if not await wait_at_most(self._opened, _OPEN_TIMEOUT_S):
             self._fail("The CAN adapter hangs on opening. Unplug it and plug it in again.")
-        self.check()
+        if not self._adapter:  # A failure since then comes after the frames before it.
+            self.check()
 
     def check(self) -> None:
         if self.failure:
@@ -118,7 +120,7 @@ class _SharedBus:
 
     async def close(self) -> None:
         self._fail("The CAN bus is closed.")
-        await _is_set_within(self._closed, _CALL_TIMEOUT_S if self._adapter else 0)
+        await wait_at_most(self._closed, _CALL_TIMEOUT_S if self._adapter else 0)
 
     async def send(self, identifier: int, data: bytes, extended: bool) -> None:
         self.check()
@@ -134,7 +136,7 @@ class _SharedBus:
             self._tell_loop(done.set)
 
         threading.Thread(target=send_blocking, name="can-send", daemon=True).start()
-        if not await _is_set_within(done, _CALL_TIMEOUT_S):
+        if not await wait_at_most(done, _CALL_TIMEOUT_S):
             self._fail("The CAN adapter hangs on sending. Unplug it and plug it in again.")
         self.check()
         if errors:
@@ -173,7 +175,10 @@ class _SharedBus:
 
     def _plan_delivery(self) -> None:
         """A lone frame goes at once; on a busy bus they gather for `_BATCH_S`."""
-        self._loop.call_at(max(self._delivered_s + _BATCH_S, self._loop.time()), self._deliver)
+        if (due_s := self._delivered_s + _BATCH_S) > self._loop.time():
+            self._loop.call_at(due_s, self._deliver)
+        else:
+            self._deliver()
 
     def _deliver(self) -> None:
         self._delivery_due = False
@@ -209,7 +214,7 @@ class _Tap:
 
     async def receive(self, timeout_s: float) -> list[Frame]:
         if not self._shared.failure:
-            await _is_set_within(self.has_news, timeout_s)
+            await wait_at_most(self.has_news, timeout_s)
         self.has_news.clear()
         frames = list(self._frames)
         self._frames.clear()
@@ -219,10 +224,3 @@ class _Tap:
 
     async def send(self, identifier: int, data: bytes, *, extended: bool) -> None:
         await self._shared.send(identifier, data, extended)
-
-
-async def _is_set_within(event: asyncio.Event, timeout_s: float) -> bool:
-    with contextlib.suppress(TimeoutError):
-        async with asyncio.timeout(timeout_s):
-            await event.wait()
-    return event.is_set()

@@ -8,6 +8,9 @@ from exhaustd.clock import Clock
 from exhaustd.instruments.readings import Block, Note, Report
 from exhaustd.instruments.settings import BusSettings, InstrumentSettings, PortSettings
 
+HUNG_AFTER_S = 60.0
+"""The daemon gives up on a driver that yields nothing for so long."""
+
 
 class Port(Protocol):
     """An open serial line or TCP connection. Its methods raise InstrumentError once it is dead."""

@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from exhaustd.errors import InstrumentError
 from exhaustd.instruments import wires
@@ -76,7 +76,7 @@ class _Line:
         self.write: wires.Write | None = None
         self.failure: str | None = None
         self.heard_s = time.monotonic()
-        self._changed = asyncio.Event()
+        self._waiters: list[asyncio.Future[bool]] = []
         self._ended = asyncio.Event()
         self.task = asyncio.create_task(self._hold_open(earlier), name=f"port {settings.port}")
 
@@ -100,19 +100,29 @@ class _Line:
 
     def announce(self) -> None:
         """Have everyone in `wait_until` look again."""
-        self._changed.set()
-        self._changed.clear()
+        for waiter in self._waiters:
+            _wake(waiter)
 
     async def wait_until(self, ready: Callable[[], bool], timeout_s: float) -> bool:
-        """Whether it became true in time. Raises InstrumentError if the line fails first."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout_s):
-                while not ready() and not self.failure:
-                    await self._changed.wait()
-        if ready():
-            return True
-        self.check()
-        return False
+        """Whether it became true in time. Raises InstrumentError if the line fails first.
+
+        Every reply is waited for here, and a bare future costs a fraction of `asyncio.timeout`.
+        """
+        loop = asyncio.get_running_loop()
+        deadline_s, is_late = loop.time() + timeout_s, False
+        while not ready():
+            self.check()
+            if is_late:
+                return False
+            waiter: asyncio.Future[bool] = loop.create_future()
+            timer = loop.call_at(deadline_s, _wake, waiter, True)
+            self._waiters.append(waiter)
+            try:
+                is_late = await waiter or loop.time() >= deadline_s
+            finally:
+                timer.cancel()
+                self._waiters.remove(waiter)
+        return True
 
     def check(self) -> None:
         if self.failure:
@@ -134,6 +144,11 @@ class _Line:
         await asyncio.wait([self.task], timeout=_CLOSE_TIMEOUT_S)
 
 
+def _wake(waiter: asyncio.Future[bool], is_late: bool = False) -> None:
+    if not waiter.done():
+        waiter.set_result(is_late)
+
+
 class _User:
     """The `Port` of one instrument."""
 
@@ -152,8 +167,7 @@ class _User:
         line.check()
         assert line.write is not None
         try:
-            async with asyncio.timeout(wires.WRITE_TIMEOUT_S):
-                await line.write(data)
+            await line.write(data)
         except TimeoutError:
             line.fail(f"{line.settings.port} takes no data. Check flow_control and the cable.")
         except OSError as error:

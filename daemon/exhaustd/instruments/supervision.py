@@ -13,14 +13,13 @@ from contextlib import suppress
 from exhaustd.clock import Clock
 from exhaustd.errors import InputError, InstrumentError
 from exhaustd.instruments import wires
-from exhaustd.instruments.contract import AnyDriver, Link
+from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Asleep, Faults, Note, Reading, Report, Status
 from exhaustd.logs import QuietLog
 from exhaustd.tasks import retry_delay_s, running
 
 _MOST_QUEUED_READINGS = 200_000
-_HUNG_AFTER_S = 60.0
 _RECOVERED_AFTER_S = 5.0
 _STOP_WITHIN_S = 3.0
 _MOST_AHEAD_S = 60.0
@@ -41,7 +40,7 @@ class Supervised:
         self._queue: deque[Reading] = deque()
         self._log = QuietLog(name)
         ages_s = [channel.max_age_s or 0.0 for channel in driver.settings.channels.values()]
-        self._hung_after_s = max(_HUNG_AFTER_S, *ages_s)
+        self._hung_after_s = max(HUNG_AFTER_S, *ages_s)
 
     def take_readings(self) -> list[Reading]:
         return [self._queue.popleft() for _ in range(len(self._queue))]

@@ -23,7 +23,7 @@ WRITE_TIMEOUT_S = 5.0
 MAX_UNSENT_BYTES = 65536
 
 Write = Callable[[bytes], Awaitable[None]]
-"""Raises OSError."""
+"""Raises OSError: a TimeoutError if the other end takes no data."""
 
 
 @dataclass(frozen=True)
@@ -180,10 +180,13 @@ async def _attach_to_loop(
     descriptor = posix.Descriptor(device.fileno(), listener.on_data, listener.on_lost)
 
     async def write(data: bytes) -> None:
-        while data := data[descriptor.write(data) :]:
-            await asyncio.sleep(0.01)
-            if not attached:
-                raise OSError("the port was closed")
+        if data := data[descriptor.write(data) :]:
+            async with asyncio.timeout(WRITE_TIMEOUT_S):
+                while data:
+                    await asyncio.sleep(0.01)
+                    if not attached:
+                        raise OSError("the port was closed")
+                    data = data[descriptor.write(data) :]
 
     attached = True
     try:
@@ -210,7 +213,8 @@ async def _attach_to_thread(
                 loop.call_soon_threadsafe(listener.on_lost, str(error))
 
     async def write(data: bytes) -> None:
-        await loop.run_in_executor(worker, device.write, data)
+        async with asyncio.timeout(WRITE_TIMEOUT_S):
+            await loop.run_in_executor(worker, device.write, data)
 
     reader = threading.Thread(target=read_until_stopped, name="port reader", daemon=True)
     reader.start()

@@ -11,7 +11,7 @@ from exhaustd.clock import Clock
 from exhaustd.errors import InstrumentError
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.files import CaptureWriter
-from exhaustd.instruments.contract import AnyDriver, Link
+from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Asleep
 from exhaustd.instruments.settings import InstrumentSettings
@@ -24,8 +24,6 @@ from exhaustd.testing.simulated_link import Cable, SimulatedLink
 from exhaustd.testing.simulators import AnySimulator
 from exhaustd.testing.trials import Steady, Trial, good_readings, require
 
-_HUNG_AFTER_S = 60.0
-"""The daemon gives up on a driver that says nothing for so long."""
 _CLOCK_SPEED = 10
 _Server = PortServer | BusServer
 
@@ -168,7 +166,7 @@ class DriverConformance:
 
         async def run() -> Trial:
             cable = Cable()
-            trial = self._start(SimulatedLink(self._new_simulator(), cable), None, _HUNG_AFTER_S)
+            trial = self._start(SimulatedLink(self._new_simulator(), cable), None, HUNG_AFTER_S)
             await script(trial, cable)
             await trial.cancel()
             return trial
