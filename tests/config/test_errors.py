@@ -59,6 +59,7 @@ def parse(text):
         ('"kg/h"', '"L/h"', 12, r"\[fuel\] needs the fuel's density"),
         ('"kg/h"', '"kg/h", basis = "wet"', 12, "Only a gas"),
         ('"kg/h"', '"kg/h", cutoff = -1', 12, "cutoff: This cannot be negative"),
+        ('"kg/h"', '"kg/h", cutoff = 50, full_scale = 40', 12, "cutoff: This is not below"),
         ('"kg/h"', '"kg/h", fuel = "lpg"', 12, r"There is no \[fuels.lpg\]"),
         (FLOW, 'channels.air_flow = { source = "A", unit = "Nm3/h" }', 12, "differ by 9 %"),
         (FLOW, 'channels.dilute_flow = { source = "A", unit = "kg/h" }', 12, 'sampling = "dilute"'),

@@ -121,6 +121,12 @@ def test_a_unit_that_the_file_contradicts(tmp_path, log, mend):
     assert read(tmp_path, log, channels=insisting).values() == [1]
 
 
+def test_a_relative_humidity_is_not_taken_for_a_share_of_water(tmp_path):
+    log, channel = with_co2(15, header="Air [%RH]"), {"source": 2, "unit": "%"}
+    assert "Use the quantity humidity" in refusal(tmp_path, log, channels={"intake_h2o": channel})
+    assert read(tmp_path, log, channels={"humidity": channel}).values("humidity") == [15]
+
+
 def test_a_tag_that_looks_like_a_unit_is_only_noted(tmp_path):
     assert "right column" in read(tmp_path, with_co2(1, header="CO2 (d)")).notes
 

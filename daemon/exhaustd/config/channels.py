@@ -138,6 +138,11 @@ def resolve_channel(
 
     plain = conversion_from(unit)
     _check_applicable(quantity, settings)
+    cutoff, full_scale = level("cutoff") or 0.0, level("full_scale")
+    if full_scale and cutoff >= full_scale:
+        raise KeyedError(
+            "cutoff", "This is not below full_scale, so every reading would count as 0. Lower it."
+        )
     return Channel(
         instrument=instrument,
         name=name,
@@ -154,8 +159,8 @@ def resolve_channel(
         flush_s=_flush_s(quantity, settings),
         priority=settings.priority,
         fuel=fuel,
-        cutoff=level("cutoff") or 0.0,
-        full_scale=level("full_scale"),
+        cutoff=cutoff,
+        full_scale=full_scale,
         zero_gas=level("zero_gas"),
         span_gas=level("span_gas"),
     )

@@ -14,7 +14,7 @@ from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn
 from exhaustd.tables.settings import StatusColumn
 from exhaustd.tables.table import Table
-from exhaustd.units import Dimension
+from exhaustd.units import Dimension, is_relative_humidity
 
 NO_READING = 255
 """In place of a `Status`, for an empty cell."""
@@ -37,6 +37,14 @@ def check_unit(
     stated, configured = known_unit(column.unit), known_unit(channel.unit)
     if not stated or not configured or {"scale", "offset"} & channel.model_fields_set:
         return
+    is_water = (channel.quantity or name).endswith("_h2o")
+    if is_water and is_relative_humidity(column.unit or ""):
+        raise refusal(
+            table.path,
+            table.layout.header_line,
+            f"The file gives {column.label} as a relative humidity, which {name} is not. Use the "
+            "quantity humidity, or add scale = 1 if the file's label is wrong.",
+        )
     # A plain "ppm" does not say which hydrocarbon it counts.
     factor = stated.factor * (configured.carbon_atoms if stated.carbon_atoms == 1 else 1)
     dimensions = {stated.dimension, configured.dimension}
