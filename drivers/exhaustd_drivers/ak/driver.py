@@ -8,7 +8,8 @@ from exhaustd.instruments import Driver, Link, Note, Reading, Report, Status
 from exhaustd_drivers.ak import codec
 from exhaustd_drivers.ak.codec import Frame, Reply, ReplyReader
 from exhaustd_drivers.ak.settings import AkChannel, AkSettings
-from exhaustd_drivers.wire.polling import Answer, FaultWatch, Poller, between
+from exhaustd_drivers.wire.polling import Answer, Poller, between
+from exhaustd_drivers.wire.troubles import FaultWatch
 
 _NO_SUCH_REQUEST = (codec.UNKNOWN_CODE, "NA", "SE", "DF")
 

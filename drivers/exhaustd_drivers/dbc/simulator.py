@@ -7,10 +7,10 @@ from typing import NamedTuple
 from exhaustd.instruments import Frame, Status
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.canbus.j1939 import NULL_ADDRESS, make_frames, pgn_of
-from exhaustd_drivers.canbus.pacing import Schedule
 from exhaustd_drivers.dbc.database import Condition, Database
 from exhaustd_drivers.dbc.settings import DbcSettings
 from exhaustd_drivers.dbc.signals import Message, Signal
+from exhaustd_drivers.wire.timing import Schedule
 
 _USUAL_PERIOD_S = 0.05
 

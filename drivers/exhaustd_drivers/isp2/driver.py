@@ -7,8 +7,8 @@ from exhaustd.instruments import ChannelFacts, Driver, Link, Reading, Report, St
 from exhaustd_drivers.isp2 import codec
 from exhaustd_drivers.isp2.codec import Packet
 from exhaustd_drivers.isp2.settings import Isp2Channel, Isp2Settings
-from exhaustd_drivers.wire.polling import FaultWatch
 from exhaustd_drivers.wire.streaming import next_messages
+from exhaustd_drivers.wire.troubles import FaultWatch
 
 SILENCE_S = 3.0
 _ALSO_CHECK = "that the cable is on the OUT socket of the last device in the chain"

@@ -5,7 +5,7 @@ from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.isp2 import codec
 from exhaustd_drivers.isp2.codec import Packet, Sensor
 from exhaustd_drivers.isp2.settings import Isp2Settings
-from exhaustd_drivers.wire.simulating import Metronome
+from exhaustd_drivers.wire.timing import Schedule
 
 _WARMING = Sensor(codec.WARMING, 0)
 _IN_AIR = Sensor(codec.OXYGEN, 209)
@@ -15,10 +15,10 @@ _FAILED = Sensor(codec.ERROR, 9)
 class Isp2Simulator(Simulator[Isp2Settings]):
     def __init__(self, settings: Isp2Settings, signals: Signals) -> None:
         super().__init__(settings, signals)
-        self._metronome = Metronome(codec.PERIOD_S)
+        self._schedule = Schedule({"packet": codec.PERIOD_S})
 
     def stream_bytes(self, t_s: float) -> bytes:
-        if not self._metronome.is_due(t_s):
+        if not self._schedule.due(t_s):
             return b""
         sensors: dict[int, Sensor] = {}
         aux: dict[int, int] = {}

@@ -5,9 +5,9 @@ import secrets
 
 from exhaustd.instruments import Frame
 from exhaustd_drivers.canbus.j1939 import EVERYONE, NULL_ADDRESS, make_frames, pgn_of
-from exhaustd_drivers.canbus.pacing import Schedule
 from exhaustd_drivers.j1939.parameters import pgns_of
 from exhaustd_drivers.j1939.settings import J1939Settings
+from exhaustd_drivers.wire.timing import Schedule
 
 REQUEST_PGN, _CLAIM_PGN = 0xEA00, 0xEE00
 _CLAIM_WAIT_S = 0.25

@@ -5,7 +5,6 @@ import math
 from exhaustd.instruments import Frame, Status
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, make_frames, pgn_of
-from exhaustd_drivers.canbus.pacing import Schedule
 from exhaustd_drivers.j1939.codec import ENGINE_PGN, KW_PER_NM_RPM, write_parameter
 from exhaustd_drivers.j1939.parameters import (
     ACTUAL_TORQUE,
@@ -20,6 +19,7 @@ from exhaustd_drivers.j1939.parameters import (
 )
 from exhaustd_drivers.j1939.requests import REQUEST_PGN, request_periods_s
 from exhaustd_drivers.j1939.settings import J1939Settings
+from exhaustd_drivers.wire.timing import Schedule
 
 _CONFIGURATION_PGN = PARAMETERS[REFERENCE_TORQUE].pgn
 _CONFIGURATION_BYTES = 28

@@ -6,8 +6,9 @@ from exhaustd.instruments import Driver, Link, Reading, Report
 from exhaustd_drivers.line.codec import Decoder, Record
 from exhaustd_drivers.line.settings import LineSettings
 from exhaustd_drivers.wire.flow import Differentiator
-from exhaustd_drivers.wire.polling import FaultWatch, Poller
+from exhaustd_drivers.wire.polling import Poller
 from exhaustd_drivers.wire.streaming import next_messages
+from exhaustd_drivers.wire.troubles import FaultWatch
 
 _ALSO_CHECK = "that the instrument's output is on and matches the sources"
 

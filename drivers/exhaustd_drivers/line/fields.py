@@ -8,6 +8,7 @@ from exhaustd_drivers.line.settings import AFTER, XML, LineFlag, LineSettings
 
 _SUBSCRIPT = re.compile(r"(?<=[A-Za-z])[0-9xX][ \t=:]+[-+.0-9]")
 """How "CO2 13.1" goes on after "CO", or "NOx=312" after "NO"."""
+_OTHER_GAS = re.compile(r"(CO2|NO2|NOx|NOX|SO2|O2|O3|N2|H2|CH4|NH3)[ \t=:]+[-+.0-9]")
 
 
 class Fields:
@@ -48,8 +49,13 @@ class Fields:
         ends = [
             found.end()
             for found in re.finditer(not_in_a_word + re.escape(label), self._line)
-            if not self._line.startswith(longer, found.start())
+            if not self._line.startswith(longer, found.start()) and not self._is_in_gas(found)
         ]
         # A value may touch its label, so "A2 7" is still an A of 2 if the line has no other A.
         clear_ends = [end for end in ends if not _SUBSCRIPT.match(self._line, end)]
         return next(iter(clear_ends or ends), None)
+
+    def _is_in_gas(self, label: re.Match[str]) -> bool:
+        """Whether it only starts the formula of another gas, which has its own number."""
+        gas = _OTHER_GAS.match(self._line, label.start())
+        return gas is not None and gas.end(1) > label.end()

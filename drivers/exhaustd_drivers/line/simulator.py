@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.line.codec import checksum_digits, has_start, split_opening
 from exhaustd_drivers.line.settings import AFTER, XML, LineChannel, LineFlag, LineSettings
-from exhaustd_drivers.wire.simulating import Display, Metronome
+from exhaustd_drivers.wire.simulating import Display
+from exhaustd_drivers.wire.timing import Schedule
 
 _NO_VALUE = "***"
 _FILLER = "0"
@@ -19,7 +20,7 @@ class LineSimulator(Simulator[LineSettings]):
         super().__init__(settings, signals)
         own_flags = {name: channel.flags for name, channel in settings.channels.items()}
         self._display = Display(signals, settings.channels, own_flags, settings.flags)
-        self._metronome = Metronome(1 / settings.poll_hz)
+        self._schedule = Schedule({"line": 1 / settings.poll_hz})
         self._pending = b""
 
     def receive_bytes(self, data: bytes, t_s: float) -> bytes:
@@ -31,7 +32,7 @@ class LineSimulator(Simulator[LineSettings]):
         return b"".join(self._line(t_s) for _ in requests)
 
     def stream_bytes(self, t_s: float) -> bytes:
-        return self._line(t_s) if not self.settings.request and self._metronome.is_due(t_s) else b""
+        return self._line(t_s) if not self.settings.request and self._schedule.due(t_s) else b""
 
     def _line(self, t_s: float) -> bytes:
         settings = self.settings

@@ -11,7 +11,8 @@ from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
 from exhaustd_drivers.wire.flags import status_under
 from exhaustd_drivers.wire.flow import Differentiator
-from exhaustd_drivers.wire.polling import Answer, FaultWatch, Poller, between
+from exhaustd_drivers.wire.polling import Answer, Poller, between
+from exhaustd_drivers.wire.troubles import FaultWatch
 
 _EXCEPTIONS = {
     codec.ILLEGAL_FUNCTION: "illegal function. Check whether the table is holding or input",

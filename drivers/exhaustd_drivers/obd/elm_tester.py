@@ -7,8 +7,8 @@ from exhaustd_drivers.obd import codec, elm327
 from exhaustd_drivers.obd.codec import Reply
 from exhaustd_drivers.obd.settings import ObdSettings
 from exhaustd_drivers.obd.tester import Sign
-from exhaustd_drivers.wire.polling import explain_silence
 from exhaustd_drivers.wire.timing import loop_time_s
+from exhaustd_drivers.wire.troubles import explain_silence
 
 _ADAPTER_TIMEOUT_S = 3.0
 _SEARCH_TIMEOUT_S = 25.0

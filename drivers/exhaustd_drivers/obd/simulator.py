@@ -5,10 +5,10 @@ import re
 
 from exhaustd.instruments import Frame, Status
 from exhaustd.testing import Signals, Simulator
-from exhaustd_drivers.canbus.pacing import Schedule
 from exhaustd_drivers.obd import codec
 from exhaustd_drivers.obd.pids import DATA_BYTES, ENGINE_SPEED, SPEEDS
 from exhaustd_drivers.obd.settings import ObdSettings
+from exhaustd_drivers.wire.timing import Schedule
 
 _OTHER_TOOLS_PERIOD_S = 0.2
 _IDLE_RPM = 800

@@ -1,6 +1,6 @@
 """What an instrument's own status bits or words mean for its readings."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Literal, TypeVar
 
 from exhaustd.instruments import Settings, Status
@@ -25,10 +25,3 @@ FlagT = TypeVar("FlagT", bound=Flag)
 def status_under(raised: Iterable[Flag]) -> Status:
     statuses = {flag.reading_status for flag in raised}
     return next((status for status in _GRAVEST_FIRST if status in statuses), Status.OK)
-
-
-def flag_for(status: Status, flags: Sequence[FlagT]) -> FlagT | None:
-    """For simulators: the flag that comes nearest to telling a status other than OK."""
-    withholding = [flag for flag in flags if flag.status != "ok"]
-    nearest = [status, Status.NOT_SAMPLING, Status.INVALID]
-    return next((f for near in nearest for f in withholding if f.reading_status is near), None)

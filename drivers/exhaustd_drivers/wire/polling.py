@@ -7,9 +7,10 @@ from typing import Generic, TypeVar
 
 from pydantic import Field
 
-from exhaustd.instruments import Clock, Faults, InstrumentError, Port, PortSettings, Status
-from exhaustd_drivers.wire.text import SHOWN_BYTES, show
+from exhaustd.instruments import Clock, InstrumentError, Port, PortSettings, Status
+from exhaustd_drivers.wire.text import SHOWN_BYTES
 from exhaustd_drivers.wire.timing import loop_time_s
+from exhaustd_drivers.wire.troubles import explain_silence
 
 PATIENCE = 3
 """Failures in a row that make a request a fault, or the instrument dead if nothing else works."""
@@ -38,38 +39,11 @@ class _Trouble:
     rests_until_s: float = 0.0
 
 
-def explain_silence(settings: PortSettings, heard: bytes, also_check: str) -> str:
-    """What came instead of data, and what to check."""
-    on_network = settings.port.lower().startswith(("tcp://", "socket://"))
-    line = (
-        "the line settings of any serial converter"
-        if on_network
-        else f"the baud rate ({settings.baud}), parity ({settings.parity}) and wiring"
-    )
-    what = f"received only {show(heard)}" if heard else "received nothing"
-    return f"{what} on {settings.port}. Check {also_check}, and {line}."
-
-
 def between(before: Status, after: Status) -> Status:
     """The status of a reading taken between two looks at an instrument's state."""
     if before is after or after is Status.INVALID:
         return after
     return Status.NOT_SAMPLING
-
-
-class FaultWatch:
-    """Reports an instrument's faults at first, and then whenever they change."""
-
-    def __init__(self) -> None:
-        self._reported: Faults | None = None
-
-    def changes(self, messages: list[str], *, in_doubt: bool = False) -> list[Faults]:
-        """While `in_doubt`, a new connection does not clear the faults of the one before."""
-        if in_doubt and not messages and self._reported is None:
-            return []
-        faults = Faults(tuple(dict.fromkeys(messages)))
-        changed, self._reported = faults != self._reported, faults
-        return [faults] if changed else []
 
 
 class Poller:

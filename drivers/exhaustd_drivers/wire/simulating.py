@@ -6,23 +6,11 @@ from typing import Generic, NamedTuple
 
 from exhaustd.instruments import Status
 from exhaustd.testing import Signals
-from exhaustd_drivers.wire.flags import FlagT, flag_for
+from exhaustd_drivers.wire.flags import FlagT
 from exhaustd_drivers.wire.flow import AmountChannel
 
 _TANK_LASTS_S = 600
 """At `max_flow`. It is then full again at once."""
-
-
-class Metronome:
-    """Tells whether the next unasked message is due."""
-
-    def __init__(self, period_s: float) -> None:
-        self._period_s = period_s
-        self._beat: float | None = None
-
-    def is_due(self, t_s: float) -> bool:
-        last, self._beat = self._beat, t_s // self._period_s
-        return last != self._beat
 
 
 class Shown(NamedTuple):
@@ -63,13 +51,20 @@ class Display(Generic[FlagT]):
             number = self._amounts[name].after(t_s, value) if name in self._amounts else value
             if status is Status.OK:
                 shown[name] = Shown(number, is_flagged=False)
-            elif flag := flag_for(status, (*self._own_flags[name], *common_flags)):
+            elif flag := _flag_for(status, (*self._own_flags[name], *common_flags)):
                 raised.add(flag)
                 shown[name] = Shown(number, is_flagged=True)
             else:
                 shown[name] = Shown(math.nan, is_flagged=False)
         flags = sorted(self._flags, key=lambda flag: flag in raised)
         return shown, [(flag, flag in raised) for flag in flags]
+
+
+def _flag_for(status: Status, flags: Sequence[FlagT]) -> FlagT | None:
+    """The flag that comes nearest to telling a status other than OK."""
+    withholding = [flag for flag in flags if flag.status != "ok"]
+    nearest = [status, Status.NOT_SAMPLING, Status.INVALID]
+    return next((f for near in nearest for f in withholding if f.reading_status is near), None)
 
 
 class _Amount:

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 from exhaustd.instruments import InstrumentError, Port, PortSettings
-from exhaustd_drivers.wire.polling import explain_silence
 from exhaustd_drivers.wire.text import SHOWN_BYTES
 from exhaustd_drivers.wire.timing import loop_time_s
+from exhaustd_drivers.wire.troubles import explain_silence
 
 MessageT = TypeVar("MessageT")
 

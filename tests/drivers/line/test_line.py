@@ -85,6 +85,7 @@ def test_a_line_that_lacks_its_start_character_is_ignored(start):
     [
         ("CO2 13.1 CO 0.5 NO2 12 NO 300\n", {"CO2": 13.1, "CO": 0.5, "NO": 300}),
         ("CO 0.5\nCO2 13.1\n", {"CO2": 13.1, "CO": 0.5}),
+        ("CO2 13.1\nCO 0.5\n", {"CO": 0.5}),
         ("NOx 312 NO 300\n", {"NO": 300}),
         ("V5 V A2 7\n", {"V": 5, "A": 2}),
     ],
