@@ -1,6 +1,6 @@
 """The baseline for the live daemon: a bare asyncio bridge from the same instruments to MQTT.
 
-It polls as exhaustd must, the analyzers' state included, and publishes each reply as it comes.
+It sends the requests that exhaustd sends, at the same rate, and publishes the replies as they come.
 """
 
 import asyncio
@@ -27,10 +27,12 @@ async def poll_ak(table: dict, publish) -> None:
     reader, loop = asyncio.StreamReader(), asyncio.get_running_loop()
     port = os.open(table["port"], os.O_RDWR | os.O_NOCTTY | os.O_NONBLOCK)
     loop.add_reader(port, lambda: reader.feed_data(os.read(port, 4096)))
+    sources = [channel["source"] for channel in table["channels"].values()]
+    requests = [each for source in sources for each in (source, source.replace("AKON", "ASTZ"))]
     while True:
         await next_poll()
         values = {}
-        for request in ["ASTZ K0", *(channel["source"] for channel in table["channels"].values())]:
+        for request in requests:
             os.write(port, f"\x02 {request}\x03".encode())
             values[request] = (await reader.readuntil(b"\x03"))[9:-1].decode()
         await publish("bench", values)

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import paho.mqtt.client as paho
 import tomli_w
+from benchmarks.speed.bridge import PERIOD_S
 from benchmarks.speed.figures import Figure, cpu_s, resident_mib
 
 from exhaustd.config import Source, load_config
@@ -54,7 +55,10 @@ def figures(folder: Path) -> Iterator[Figure]:
     with Mosquitto(folder) as broker, Process(simulate, folder / "rig.log") as rig:
         path, port = Path(json.loads(wait_for(lambda: rig.log))["config"]), free_port()
         outputs = {"mqtt": {"url": broker.url}, "http": {"listen": f"127.0.0.1:{port}"}}
-        path.write_text(tomli_w.dumps(Source.read(path).parse() | outputs))
+        config = Source.read(path).parse() | outputs
+        for polled in ("bench", "meter"):
+            config["instruments"][polled]["poll_hz"] = 1 / PERIOD_S
+        path.write_text(tomli_w.dumps(config))
 
         command = [sys.executable, Path(__file__).with_name("bridge.py"), path]
         with Process(command, folder / "bridge.log") as bridge:
