@@ -15,6 +15,7 @@ from exhaustd.pipeline import Output, Pipeline
 
 _FURTHEST_STARTS_S = 31 * 86_400
 _JUST_AFTER_S = 2e-6  # so that a sample at the very end of a recording is made
+_SCRATCH_BYTES = 16 << 20
 _READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any size
 _FEWEST_SLOW_SAMPLES = 100
 
@@ -64,6 +65,9 @@ class Replay:
         self._recordings = [_Recording(each, _items(each)) for each in instruments if each.file]
 
     def __iter__(self) -> Iterator[Output]:
+        # Once glibc has seen this much freed, it stops handing each block's memory back to the
+        # system only to fault it in again. That saves a twentieth of the time.
+        np.empty(_SCRATCH_BYTES, dtype=np.uint8)
         origin_s = self._find_origin()
         dated = self._recordings[0].dated
         for output in self._outputs(origin_s):

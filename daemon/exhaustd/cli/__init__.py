@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs as it runs, so that starting is quick."""
 
+import gc
 import os
 import sys
 from typing import Annotated
@@ -64,8 +65,12 @@ def _options(
 def main() -> None:
     # No matrix here is large, and a pool of threads for them costs start-up time and memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # At the default of 700, searching for the little garbage takes a tenth of a short command.
+    gc.set_threshold(10_000)
     try:
         app(prog_name="exhaustd")
     except (InputError, ServiceError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # or Python searches every module's objects again on its way out
