@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 ALERT_KINDS = {
     "rq_drift": "RQ has left its baseline, or is far from the fuel's",
@@ -31,6 +31,8 @@ ALERT_KINDS = {
     "config_rejected": "A reload found the config wrong, and the old one runs on",
 }
 """An alert about one channel or instrument is named like "frozen:co2" or "stale:bench"."""
+
+DriftState = Literal["learning", "ok", "drifting", "no_verdict"]
 
 
 @dataclass(frozen=True)

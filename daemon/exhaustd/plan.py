@@ -40,19 +40,17 @@ _NEEDS = {
 
 
 def plan_of(config: Config) -> dict[str, Any]:
-    pipeline = Pipeline(config)
-    results, fuel = pipeline.results, config.fuel.composition
+    """Raises InputError for a config that no pipeline can be built from."""
+    outline = Pipeline(config).outline
+    results, fuel = outline.results, config.fuel.composition
     exhaust_fields = (f"exhaust_{method}_mol_s" for method in config.settings.exhaust_methods)
-    co2_methods = list(pipeline.co2_methods)
-    if config.measures("fuel_total"):
-        co2_methods.append("counter")
     computed = {
         "exhaust_flow": [
             RESULTS[name].meaning.removeprefix("Raw exhaust flow ")
             for name in exhaust_fields
             if name in results
         ],
-        "co2_odometer": [_CO2_METHODS[method] for method in co2_methods],
+        "co2_odometer": [_CO2_METHODS[method] for method in outline.co2_methods],
         "rq": ["from co2 and o2, watched for drift"] if "rq" in results else [],
         "cross_checks": list(_cross_checks(config, results)),
     }
@@ -70,7 +68,7 @@ def plan_of(config: Config) -> dict[str, Any]:
         "assumed": dict(_assumed(config)),
         "computed": {name: ways for name, ways in computed.items() if ways},
         "not_computed": {name: _NEEDS[name] for name, ways in computed.items() if not ways},
-        "fields": [*pipeline.fields, "flags"],
+        "fields": [*outline.fields, "flags"],
         "advice": [*_energy(config, results), *_unmet(config, results), *_advice(config)],
     }
 

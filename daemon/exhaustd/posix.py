@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import signal
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -103,6 +104,14 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def work_in_background() -> None:
+    """Take the lowest priority, and end quietly once nobody reads the output."""
+    if AVAILABLE:
+        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
+        with suppress(OSError):
+            os.nice(19)
 
 
 def notify_systemd(message: str) -> None:

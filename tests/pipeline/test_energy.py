@@ -76,8 +76,12 @@ def test_power_from_a_stated_consumption_has_names_of_its_own():
     assert run["proxy_power_kw"] == pytest.approx(90)
     assert run["co2_proxy_g_kwh"] == pytest.approx(200 * CO2_PER_DIESEL)
     assert run.totals["proxy_work_kwh"] == pytest.approx(0.9)
-    assert not {"brake_power_kw", "co2_g_kwh", "brake_efficiency_lhv"} & run.pipeline.results
-    assert "proxy_power_kw" not in Pipeline(config_of("fuel_flow", "power", top=top)).results
+    assert (
+        not {"brake_power_kw", "co2_g_kwh", "brake_efficiency_lhv"} & run.pipeline.outline.results
+    )
+    assert (
+        "proxy_power_kw" not in Pipeline(config_of("fuel_flow", "power", top=top)).outline.results
+    )
 
 
 def origins(totals):
@@ -186,7 +190,7 @@ def test_exhaust_heat_by_every_route(read, top):
     )
     expected_kw = enthalpy_kj(gas, 700) - enthalpy_kj(gas, 298.15)
     assert run["exhaust_heat_kw"] == pytest.approx(expected_kw, rel=1e-3)
-    assert "unburnt_lhv_kw" not in run.pipeline.results
+    assert "unburnt_lhv_kw" not in run.pipeline.outline.results
 
 
 def test_an_absent_co_reading_is_not_perfect_combustion():

@@ -63,6 +63,6 @@ def test_background_comes_off_before_nmhc_and_humidity():
 
 
 def test_nothing_is_corrected_unasked():
-    results = run_with({}, nox=1e-4, thc=1e-4, ch4=1e-5, exhaust_flow=2.0).pipeline.results
+    results = run_with({}, nox=1e-4, thc=1e-4, ch4=1e-5, exhaust_flow=2.0).pipeline.outline.results
     assert "nox_g_s" in results
     assert not [name for name in results if "corrected" in name or "nmhc" in name]

@@ -85,7 +85,7 @@ def test_what_cannot_be_known_without_a_fuel_is_null():
         assert summary[name] is None
     assert summary["co2_unattributed_g"] == pytest.approx(summary["co2_g"])
     assert np.isnan([run["rq_expected"], run["fuel_g_s"]]).all()
-    assert "afr" not in run.pipeline.results
+    assert "afr" not in run.pipeline.outline.results
 
 
 def test_the_fuel_is_held_through_a_gap_in_o2_and_follows_a_change():

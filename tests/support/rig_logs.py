@@ -81,7 +81,7 @@ def record(config, duration_s, *, true_config=None, start_s=MARCH_FIRST_S, **opt
         pipeline, batch = Pipeline(config, first_seq), Batch(writer.ledger)
         if writer.ledger.odometer:
             pipeline.odometer.restore(writer.ledger.odometer, downtime_s=0)
-        span = Span(first_seq, start_s, True, setup_of(pipeline))
+        span = Span(first_seq, start_s, True, setup_of(config))
 
         def place(event):
             return first_seq + round(event.t_s * rate_hz), start_s + event.t_s

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from exhaustd.config import Config
 from exhaustd.fields import Field
-from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline import outline_of
 from exhaustd.samples import Samples, format_time
 from exhaustd.store.records import AlertRecord, CheckRecord, Setup
 from exhaustd.version import VERSION
@@ -65,14 +65,14 @@ class Interval:
         return str(format_time(time_s)) if self.dated else f"{time_s:.10g} s"
 
 
-def setup_of(pipeline: Pipeline) -> Setup:
-    source = pipeline.config.source
+def setup_of(config: Config) -> Setup:
+    source = config.source
     return Setup(
         VERSION,
         source.without_secrets,
         str(source.path.absolute()),
-        pipeline.config.settings.rate_hz,
-        pipeline.fields,
+        config.settings.rate_hz,
+        outline_of(config).fields,
     )
 
 

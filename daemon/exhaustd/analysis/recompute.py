@@ -61,7 +61,7 @@ def recomputed(
             if not same_channel(channel, stretch.load_config()):
                 interval.note(f"{channel.label} was not recorded throughout, and is absent there.")
         read = partial(_read, stretch, new, adjust, odometers)
-        return Stretch(setup_of(Pipeline(new)), stretch.seqs, read, lambda: new)
+        return Stretch(setup_of(new), stretch.seqs, read, lambda: new)
 
     stretches = list(map(again, interval.stretches))
     return replace(

@@ -42,7 +42,7 @@ def recorded_interval(
     files = dict.fromkeys(each.file.name for each in config.instruments.values() if each.file)
     interval = Interval(config, ", ".join(files), dated=origin_s is not None)
     read = partial(_replay, interval, origin_s or 0.0, on_progress)
-    interval.stretches.append(Stretch(setup_of(replay.pipeline), seqs, read, lambda: config))
+    interval.stretches.append(Stretch(setup_of(config), seqs, read, lambda: config))
     return interval
 
 

@@ -29,7 +29,7 @@ class Journal:
         self._recorder = recorder
         self._board = board
         self._rate_hz = pipeline.config.settings.rate_hz
-        self._setup = setup_of(pipeline)
+        self._setup = setup_of(pipeline.config)
         self._span: Span | None = None
 
     def _time_s(self, t_s: float) -> float:

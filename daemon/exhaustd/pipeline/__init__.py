@@ -4,6 +4,7 @@ Live operation, replay and the tests all run this, and how they cut their input 
 no result.
 """
 
+from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.pipeline import Output, Pipeline
 
-__all__ = ["Output", "Pipeline"]
+__all__ = ["Output", "Pipeline", "outline_of"]

@@ -9,15 +9,14 @@ import numpy as np
 from exhaustd.alerts import Alert
 from exhaustd.arrays import Bools, some
 from exhaustd.config import Channel, Config
-from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
 from exhaustd.instruments.readings import Series
 from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames, State
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.odometer import Odometer
+from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.solve import Solution
 from exhaustd.pipeline.witnesses import Testimony, Witnesses
-from exhaustd.quantities import QUANTITIES
 from exhaustd.samples import Samples
 
 _MOST_SAMPLES_A_BLOCK = 12_288
@@ -44,21 +43,10 @@ class Pipeline:
     def __init__(self, config: Config, first_seq: int = 0) -> None:
         self.config = config
         self.next_seq = first_seq
-        no_rows = {channel: np.empty(0) for channel in config.channels}
+        self.outline = outline_of(config)
+        self.fields = self.outline.fields
         self._inference = FuelInference(config) if config.fuel_inferred else None
-        dry_run = Solution(config, no_rows, 0, self._inference)
-        self.results = frozenset(dry_run.columns)
-        """The results that this config's channels can give."""
-        self.co2_methods = dry_run.co2_methods
-        self.fields = {
-            field.name: field
-            for field in (
-                *ALWAYS,
-                *map(_input_field, config.channels),
-                *(field for field in WHERE_POSSIBLE if field.name in self.results),
-            )
-        }
-        self.odometer = Odometer(config, self.results)
+        self.odometer = Odometer(config, self.outline.results)
         self.monitors = Monitors(config)
         self._witnesses = Witnesses(config)
         self._aligner = Aligner(config.channels, config.settings.rate_hz)
@@ -105,19 +93,10 @@ class Pipeline:
         flags = solution.flags | _channel_flags(frames)
         flags["exhaust_without_flow"] = testimony.exhaust_without_flow
         uncovered = self.odometer.count(columns)
-        if "co2_g_s" in self.results:
+        if "co2_g_s" in self.outline.results:
             flags["uncovered"] = uncovered
         samples = Samples(self.fields, columns, {n: f for n, f in flags.items() if some(f)})
         return Measured(samples, testimony)
-
-
-def _input_field(channel: Channel) -> Field:
-    basis = f", {channel.basis}" if channel.basis else ""
-    meaning = f"{QUANTITIES[channel.quantity].meaning}{basis}, as read by {channel.label}"
-    assert channel.field not in RESULTS
-    unit = channel.conversion.dimension.value.strip("1")
-    is_counter = channel.quantity == "fuel_total"
-    return Field(channel.field, unit, meaning, f"input_{channel.key}", exact=is_counter)
 
 
 def _channel_flags(frames: Frames) -> dict[str, Bools]:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from itertools import chain
-from typing import Any
+from typing import Any, get_args
 
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
+
+from exhaustd.alerts import DriftState
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -34,8 +36,6 @@ BASE_UNITS = {
     "kg/GJ": ("_grams_per_joule", 1e-6),
 }
 """For each unit of a field: its metric's suffix, and the factor to that base unit."""
-
-DRIFT_STATES = ("learning", "ok", "drifting", "no_verdict")
 
 OWN_METRICS = {
     "up": "Whether the daemon is reporting. Only the gateway can say 0",
@@ -125,7 +125,7 @@ def _own_values(
         yield "instrument_age_seconds", instrument["age_s"], labels
         yield "instrument_failures_total", instrument["failures"], labels
     if drift := status["drift"]:
-        for state in DRIFT_STATES:
+        for state in get_args(DriftState):
             yield "drift_state", drift["state"] == state, _label("state", state)
         if not drift["reason"]:
             yield "drift_rq", drift["rq"], ""

@@ -18,6 +18,9 @@ from exhaustd.store.packing import unpack
 from exhaustd.store.records import END, AlertRecord, CheckRecord, Ledger, Setup, Span
 from exhaustd.store.sealing import DamageError, seal, unseal
 
+STAMP_SLACK_S = 0.0005
+"""Stamps are published to the millisecond, and one that is quoted back must match."""
+
 
 class NoStoreError(ServiceError):
     pass
@@ -33,6 +36,14 @@ def _unsealed_setup(sealed: bytes) -> Setup:
     saved = unseal(sealed)
     fields = [Field(**field | {"choices": tuple(field["choices"])}) for field in saved["fields"]]
     return Setup(**saved | {"fields": {field.name: field for field in fields}})
+
+
+def _reaching_into(table: str) -> str:
+    """The rows that hold the samples from `seq` ?1 to before ?2, in order."""
+    first = f"SELECT max(first_seq) FROM {table} WHERE first_seq <= ?1"
+    return (
+        f"{table} WHERE first_seq < ?2 AND first_seq >= coalesce(({first}), 0) ORDER BY first_seq"
+    )
 
 
 class Reader:
@@ -77,9 +88,7 @@ class Reader:
 
     def spans(self, start_seq: int = 0, end_seq: int = END) -> list[Span]:
         rows = self.rows(
-            "SELECT first_seq, first_time_s, clock_set, setup_id FROM spans WHERE first_seq < ?2 "
-            "AND first_seq >= coalesce((SELECT max(first_seq) FROM spans WHERE first_seq <= ?1), 0)"
-            " ORDER BY first_seq",
+            f"SELECT first_seq, first_time_s, clock_set, setup_id FROM {_reaching_into('spans')}",
             start_seq,
             end_seq,
         )
@@ -99,8 +108,7 @@ class Reader:
         end_seq = self.seq_range().stop
         ends = [span[0] for span in spans[1:]] + [end_seq]
         for (first_seq, first_time_s, clock_set, rate_hz), end in zip(spans, ends, strict=False):
-            # Stamps are published to the millisecond, and one that is quoted back must match.
-            samples_in = math.ceil((time_s - 0.0005 - first_time_s) * rate_hz)
+            samples_in = math.ceil((time_s - STAMP_SLACK_S - first_time_s) * rate_hz)
             if clock_set and first_seq + samples_in < end:
                 return int(first_seq + max(samples_in, 0))
         return end_seq
@@ -111,11 +119,9 @@ class Reader:
         The list has one entry for each setup. It is empty at the end, and after damage.
         """
         rows = self._connection.execute(
-            "SELECT first_seq, count, data, (SELECT setup_id FROM spans WHERE spans.first_seq <= "
-            "chunks.first_seq ORDER BY first_seq DESC LIMIT 1) FROM chunks WHERE first_seq < ?2 "
-            "AND first_seq >= coalesce((SELECT max(first_seq) FROM chunks WHERE first_seq <= ?1), "
-            "0)"
-            " ORDER BY first_seq",
+            "SELECT first_seq, count, data, (SELECT setup_id FROM spans "
+            "WHERE spans.first_seq <= chunks.first_seq ORDER BY first_seq DESC LIMIT 1) "
+            f"FROM {_reaching_into('chunks')}",
             (start_seq, end_seq),
         )
         found: list[tuple[int, Samples]] = []

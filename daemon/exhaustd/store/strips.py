@@ -10,11 +10,10 @@ from exhaustd.arrays import Bools, Floats
 from exhaustd.store import extents
 from exhaustd.store.extents import AREA, CHARTED, FIRST_S, HIGH, KNOWN_S, LAST_S, LOW, PERIOD_S
 from exhaustd.store.overview import SAMPLES_A_RUN, runs_over
-from exhaustd.store.reader import Reader
+from exhaustd.store.reader import STAMP_SLACK_S, Reader
 
 USUAL_STEPS, MOST_STEPS = 600, 1000
 _GAP_PERIODS = 1.5
-_STAMP_S = 0.0005  # stamps are published to the millisecond, and one that is quoted back must match
 
 
 def strips(
@@ -27,7 +26,7 @@ def strips(
         newest_s = max((s + (len(seqs) - 1) / hz for seqs, s, hz in stretches), default=0.0)
         from_s = (oldest_s or 0.0) if from_s is None else from_s
         to_s = newest_s if to_s is None else to_s
-        length_s = max(to_s - from_s, _STAMP_S)
+        length_s = max(to_s - from_s, STAMP_SLACK_S)
         step_s = max(step_s or length_s / USUAL_STEPS, length_s / MOST_STEPS)
         ranges = _seq_ranges(stretches, from_s, to_s)
         samples_in_two_steps = 2 * sum(map(len, ranges)) * step_s / length_s
@@ -59,8 +58,8 @@ def _seq_ranges(
 ) -> list[range]:
     ranges: list[range] = []
     for seqs, first_s, rate_hz in stretches:
-        low = math.ceil((from_s - _STAMP_S - first_s) * rate_hz)
-        high = math.floor((to_s + _STAMP_S - first_s) * rate_hz) + 1
+        low = math.ceil((from_s - STAMP_SLACK_S - first_s) * rate_hz)
+        high = math.floor((to_s + STAMP_SLACK_S - first_s) * rate_hz) + 1
         if wanted := seqs[max(low, 0) : max(high, 0)]:
             follows = ranges and ranges[-1].stop == wanted.start
             ranges.append(range(ranges.pop().start if follows else wanted.start, wanted.stop))

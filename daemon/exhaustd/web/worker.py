@@ -5,11 +5,9 @@ its HTTP `status`, and then the file.
 """
 
 import json
-import os
 import re
 import signal
 import sys
-from contextlib import suppress
 from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -60,10 +58,7 @@ def _make(config: Config, order: dict[str, str]) -> None:
 def main() -> None:
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, lambda *_: sys.exit(1))  # which removes a report's folder
-    if posix.AVAILABLE:
-        signal.signal(signal.SIGPIPE, signal.SIG_DFL)
-        with suppress(OSError):
-            os.nice(19)
+    posix.work_in_background()
     order = json.load(sys.stdin)
     try:
         _make(parse_config(Source(Path(order["path"]), order["text"])), order)

@@ -107,8 +107,7 @@ class CrossChecks:
             low = error_percent < 0
             message = (
                 f"Carbon out is {abs(error_percent):.1f} % {'below' if low else 'above'} carbon "
-                "in; "
-                f"the limit is {settings.carbon_limit_percent:g} %. This fits "
+                f"in; the limit is {settings.carbon_limit_percent:g} %. This fits "
                 f"{'air leaking into the sample line, ' if low else ''}"
                 f"a fuel meter reading {'high' if low else 'low'}, or an air or exhaust meter "
                 f"reading {'low' if low else 'high'}; if rq_drift stands too, suspect the CO2 "
@@ -152,8 +151,7 @@ class CrossChecks:
                 message = (
                     f"O2 reads {100 * measured:.1f} % where air and fuel flow predict "
                     f"{100 * predicted:.1f} %. This fits a faulty O2 sensor, an air flow that "
-                    "reads "
-                    f"{'low' if high else 'high'}, or a fuel flow that reads "
+                    f"reads {'low' if high else 'high'}, or a fuel flow that reads "
                     f"{'high' if high else 'low'}, and the odometer with it. Check the sensor in "
                     "free air, and the fuel total against the tank."
                 )

@@ -111,10 +111,7 @@ class Drift:
         else:
             healthy, limit = self._allowed(point)
             score = (healthy - point.o2_excess) / (1 + healthy) / limit
-            if (
-                len(window) == window.maxlen
-                and window[0].baseline_score == window[0].baseline_score
-            ):
+            if len(window) == window.maxlen and not math.isnan(window[0].baseline_score):
                 # Only a tick that a whole later window vouches for may extend the baseline.
                 self._to_learn.append(window[0].point)
         window.append(_Scored(point, score))
@@ -261,7 +258,6 @@ class Drift:
             now, fits = median_point(points), self._diagnosis.fits(Evidence(points, None, []), None)
             message = (
                 f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a "
-                "good "
-                f"rig is within 2 %. {explain(fits)}"
+                f"good rig is within 2 %. {explain(fits)}"
             )
             yield Alert("rq_off_theory", True, t_s, message)

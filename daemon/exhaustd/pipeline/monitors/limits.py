@@ -3,14 +3,11 @@
 import math
 from collections.abc import Iterator, Mapping
 
-import numpy as np
-
 from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Config
 from exhaustd.config.limits import Limit, resolve_limit
-from exhaustd.pipeline.inferred_fuel import FuelInference
+from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.series import Count, Latch
-from exhaustd.pipeline.solve import Solution
 from exhaustd.samples import Samples
 
 
@@ -73,8 +70,5 @@ class Limits:
 
 
 def _fields_with_values(config: Config) -> set[str]:
-    inference = FuelInference(config) if config.fuel_inferred else None
-    results = Solution(config, dict.fromkeys(config.channels, np.empty(0)), 0, inference).columns
-    has_odometer = "co2_g_s" in results or config.measures("fuel_total")
-    inputs = (channel.field for channel in config.channels)
-    return {"seq", "t_s", *results, *inputs, *["co2_total_g"] * has_odometer}
+    outline = outline_of(config)
+    return {"seq", "t_s", *outline.valued, *(["co2_total_g"] if outline.co2_methods else [])}

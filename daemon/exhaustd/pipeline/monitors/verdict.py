@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
-from exhaustd.alerts import Alert
+from exhaustd.alerts import Alert, DriftState
 from exhaustd.arrays import Codes
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.air_check import AirCheck
@@ -19,8 +19,6 @@ from exhaustd.pipeline.series import Count, Latch
 
 _VERDICT_LASTS_S = 120
 _UNSEEN_S = 1800
-
-DriftState = Literal["learning", "ok", "drifting", "no_verdict"]
 
 
 @dataclass(frozen=True)
@@ -111,7 +109,7 @@ class RqWatch:
         state: DriftState = "ok" if current else "no_verdict"
         if drift.alarm:
             state = "drifting"
-        elif drift.baseline.progress < 1 and (current or self._unjudged_s < _VERDICT_LASTS_S):
+        elif drift.baseline.progress < 1 and self._unjudged_s < _VERDICT_LASTS_S:
             state = "learning"
         comparison = drift.comparison()
         return Verdict(
