@@ -7,7 +7,9 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl \
 	promtool:prometheus strace:strace systemd-analyze:systemd
 
-.PHONY: demo test lint docs bench bench-drift chaos bytecode programs lock
+BENCHMARKS := bench-delays bench-drift bench-fleet bench-history
+
+.PHONY: demo test lint docs bench $(BENCHMARKS) chaos bytecode programs lock
 
 demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
@@ -30,8 +32,8 @@ docs: $(VENV)/.dev
 bench: $(VENV)/.dev programs bytecode
 	PYTHONPATH=tests $(BIN)/python -m benchmarks.speed $(ARGS)
 
-bench-drift: $(VENV)/.runtime
-	$(BIN)/python benchmarks/drift.py $(ARGS)
+$(BENCHMARKS): bench-%: $(VENV)/.dev programs bytecode
+	PYTHONPATH=tests $(BIN)/python -m benchmarks.$* $(ARGS)
 
 # As an installed package has. Without it, each of the many processes that tests start compiles anew.
 bytecode: $(VENV)/.runtime

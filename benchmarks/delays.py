@@ -1,6 +1,6 @@
 """How closely `exhaustd align` finds the simulator's delays. See docs/delays.md.
 
-python benchmarks/delays.py [SEEDS]
+Run it with `make bench-delays`; `ARGS` takes the number of seeds.
 """
 
 import sys

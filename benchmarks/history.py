@@ -1,4 +1,4 @@
-"""How fast a strip chart's data comes out of a large store: python benchmarks/history.py [DAYS]
+"""How fast charts, exports and reports come out of a large store: `make bench-history ARGS=DAYS`.
 
 It fills a temporary store with the demo's 55 fields at 10 Hz, about 140 MB a day.
 """
@@ -12,11 +12,11 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
+from benchmarks.speed.figures import best_process
 
 from exhaustd.analysis.interval import setup_of
-from exhaustd.config import Source, parse_config
-from exhaustd.pipeline import Pipeline
-from exhaustd.samples import Samples
+from exhaustd.config import load_config
+from exhaustd.samples import Samples, format_time
 from exhaustd.simulation import demo_config_text
 from exhaustd.store.reader import read_store
 from exhaustd.store.records import Batch, Ledger, Span
@@ -30,8 +30,9 @@ RANGES_S = {"10 min": 600, "30 min": 1800, "1 h": 3600, "1 d": 86_400, "7 d": 60
 
 def fill(folder: Path, hours: int) -> None:
     """The last hour is in chunks as small as a live daemon's, and the rest in large ones."""
-    config = parse_config(Source(folder / "demo.toml", demo_config_text()))
-    span = Span(0, START_S, True, setup_of(Pipeline(config)))
+    (folder / "demo.toml").write_text(f'state_dir = "."\n{demo_config_text()}')
+    config = load_config(folder / "demo.toml")
+    span = Span(0, START_S, True, setup_of(config))
     noise = np.random.default_rng(0)
     values = {name: noise.uniform(1, 2, HOUR) for name in span.setup.fields}
     with closing(Writer(folder)) as writer:
@@ -48,6 +49,13 @@ def fill(folder: Path, hours: int) -> None:
 def ask(folder: Path, from_s: float, to_s: float) -> int:
     with read_store(folder) as reader:
         return len(json.dumps(strips(reader, from_s, to_s, None)))
+
+
+def write_files(folder: Path, from_s: float, title: str) -> None:
+    for command, name in (("export", "x.parquet"), ("export", "x.mf4"), ("report", "x.html")):
+        arguments = (folder / "demo.toml", "--from", format_time(from_s), "--out", folder / name)
+        (cost,) = best_process((sys.executable, "-m", "exhaustd", command, *arguments), rounds=2)
+        print(f"{title:>7}: {command} to {name} in {cost.wall_s:.1f} s, {cost.peak_mib:.0f} MiB")
 
 
 def main(days: float) -> None:
@@ -68,6 +76,8 @@ def main(days: float) -> None:
             print(
                 f"{title:>7}: {took_s:.2f} s of CPU, {peak / 1e6:.0f} MB, {size / 1e3:.0f} kB sent"
             )
+        for hours in (2, 8):
+            write_files(folder, end_s - 3600 * hours, f"{hours} h")
 
 
 if __name__ == "__main__":

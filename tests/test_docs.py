@@ -71,14 +71,13 @@ def parse_command(command, words):
 
 @pytest.mark.parametrize("block", blocks("sh", "console"))
 def test_commands(block):
-    targets = re.findall(r"^([\w-]+):", (PROJECT / "Makefile").read_text(), re.MULTILINE)
     for line in block.replace("\\\n", " ").splitlines():
         if found := re.search(
             r"^(?:\$ )?(?:sudo (?:-u \S+ )?)?(?:\S*/)?(exhaustd|make) (.*)", line
         ):
             words = shlex.split(re.split(r" [|>]", found[2])[0], comments=True)
             if found[1] == "make":
-                assert words[0] in targets
+                subprocess.run(["make", "--dry-run", *words], cwd=PROJECT, check=True)
             else:
                 parse_command(typer.main.get_command(app), words)
 
