@@ -92,10 +92,9 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
             view = _draw(service) if on_terminal else _print_lines(service, options.quiet)
             async with running(view, _stop_after(service, options.duration_s)):
                 await service.run()
-        station = service.station
-        true_co2_g = rig.totals(
-            station.origin_s, station.origin_s + station.pipeline.next_t_s
-        ).co2_g
+        start_s = service.station.origin_s
+        last_sample_t_s = max(service.station.pipeline.next_t_s - 1 / config.settings.rate_hz, 0)
+        true_co2_g = rig.totals(start_s, start_s + last_sample_t_s).co2_g
     note = f"The simulated engine truly made {number(true_co2_g, 'g')} of CO2."
     return tally.summary.result([note]) | {"true_co2_g": true_co2_g}
 
