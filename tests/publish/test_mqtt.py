@@ -7,8 +7,11 @@ import pytest
 
 from exhaustd.config import load_config
 from exhaustd.live import cursor
+from exhaustd.live.station import Station
 from exhaustd.live.stored import stored_status
 from exhaustd.publish import broker as broker_module
+from exhaustd.publish import live as live_module
+from exhaustd.publish.broker import to_json
 from support.cells import alert, counting, more_samples, quick_cell, seqs_in, standing, until
 from support.processes import Mosquitto, Subscriber, exhaustd
 from support.relay import REFUSE_VERSION, Relay
@@ -92,6 +95,27 @@ async def test_a_stalled_link_loses_the_oldest_live_samples_and_counts_them(benc
     arrived, dropped = live_seqs(subscriber), service.status()["dropped"]["live_samples"]
     assert arrived == sorted(set(arrived))
     assert arrived[-1] - arrived[0] + 1 == len(arrived) + dropped
+
+
+async def test_a_fast_rate_is_not_encoded_by_the_step_that_makes_it(bench, monkeypatch):
+    """Where a message costs more than a sample's period, each step would outlast the last."""
+    _, subscriber, cell = bench(history_rate_hz=0)
+    cell.configure(rate_hz=500)
+    encoded_in_steps, step = [], Station._step
+
+    def watched_to_json(row):
+        encoded_in_steps.append(row)
+        return to_json(row)
+
+    def watched_step(station):
+        with monkeypatch.context() as during:
+            during.setattr(live_module, "to_json", watched_to_json)
+            step(station)
+
+    monkeypatch.setattr(Station, "_step", watched_step)
+    async with cell.service():
+        await until(lambda: len(subscriber.messages("live")) > 200)
+    assert len(encoded_in_steps) < 10
 
 
 async def test_a_hung_broker_holds_up_nothing_and_is_left(bench, monkeypatch):

@@ -136,7 +136,7 @@ class Client(aiomqtt.Client):
         return self._client.want_write()
 
     def send(self, topic: str, payload: str) -> None:
-        """Publish at QoS 0 without a turn of the event loop. It never blocks, and never fails."""
+        """Publish at QoS 0 without a turn of the event loop. It never blocks. Raises ValueError."""
         self._client.publish(topic, payload)
         self._write()
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from contextlib import suppress
 
 from exhaustd.live.station import Station
 from exhaustd.live.status import live_rows
@@ -19,36 +20,47 @@ class LiveTopic:
         self._topic = topic
         self._rate_hz = rate_hz
         self._client: Client | None = None
-        self._queue: deque[str] = deque()
-        self._has_queued = asyncio.Event()
+        self._queue: deque[Samples] = deque()
+        self._queued_samples = 0
+        self._is_busy = asyncio.Event()
+        """Set from the moment that a block is queued until the last has been sent."""
 
     def offer(self, samples: Samples) -> None:
-        station, client, queue = self._station, self._client, self._queue
-        if client is None or self._rate_hz == 0:
+        """Only a lone sample is sent from here, so that no rate can slow acquisition."""
+        station = self._station
+        if self._client is None or self._rate_hz == 0:
             return
         sample_rate_hz = station.config.settings.rate_hz
         if (step := thinning(sample_rate_hz, self._rate_hz)) > 1:
             samples = samples[samples.columns["seq"] % step == 0]
-        queue.extend(map(to_json, live_rows(station, samples)))
-        while queue and not client.is_behind:
-            client.send(self._topic, queue.popleft())
-        room = max(_MOST_QUEUED_S * station.clock.speed * sample_rate_hz / step, _LEAST_ROOM)
-        while len(queue) > room:
-            queue.popleft()
-            station.broker.dropped_live_samples += 1
-        if queue:
-            self._has_queued.set()
+        if len(samples) == 1 and not (self._is_busy.is_set() or self._client.is_behind):
+            with suppress(ValueError):  # `serve` will meet it again, and report it
+                self._client.send(self._topic, to_json(live_rows(station, samples)[0]))
+                return
+        if len(samples):
+            self._enqueue(samples, _MOST_QUEUED_S * station.clock.speed * sample_rate_hz / step)
+
+    def _enqueue(self, samples: Samples, room: float) -> None:
+        self._queue.append(samples)
+        self._queued_samples += len(samples)
+        while self._queued_samples > max(room, _LEAST_ROOM, len(samples)):
+            self._station.broker.dropped_live_samples += len(self._take())
+        self._is_busy.set()
+
+    def _take(self) -> Samples:
+        self._queued_samples -= len(self._queue[0])
+        return self._queue.popleft()
 
     async def serve(self, client: Client) -> None:
-        """For as long as a connection lasts, send what its socket could not take at once."""
+        """For as long as a connection lasts, send what could not go at once."""
         self._client = client
         try:
-            while True:
-                await self._has_queued.wait()
-                self._has_queued.clear()
+            while await self._is_busy.wait():
                 while self._queue:
-                    payload = self._queue.popleft()
-                    await client.publish(self._topic, payload, timeout=ACKNOWLEDGE_TIMEOUT_S)
+                    for row in live_rows(self._station, self._take()):
+                        payload = to_json(row)
+                        await client.publish(self._topic, payload, timeout=ACKNOWLEDGE_TIMEOUT_S)
+                self._is_busy.clear()
         finally:
-            self._client = None
+            self._client, self._queued_samples = None, 0
             self._queue.clear()
