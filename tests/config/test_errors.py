@@ -135,6 +135,13 @@ def test_nox_is_split_as_1065_655_c_1_says_for_the_fuels_engine(preset, share):
     assert parse(GOOD.replace("diesel", preset)).no2_share == share
 
 
+def test_a_files_name_must_suit_a_topic_if_it_is_to_stand_in():
+    unnamed = GOOD.replace('name = "cell"', "")
+    assert parse_config(Source(Path("cell#3.toml"), unnamed)).name == "cell#3"
+    with pytest.raises(InputError, match=r"name: Use .* without"):
+        parse_config(Source(Path("cell#3.toml"), f'{unnamed}[mqtt]\nurl = "mqtt://localhost"'))
+
+
 @pytest.mark.parametrize("command", ["check", "run", "replay", "simulate", "status"])
 def test_every_command_exits_2_on_a_wrong_or_missing_config(tmp_path, command):
     path = tmp_path / "cell.toml"

@@ -2,7 +2,7 @@
 
 from exhaustd.config.fuels import MAIN_FUEL
 from exhaustd.config.limits import check_limits
-from exhaustd.config.model import Config
+from exhaustd.config.model import Config, check_name
 from exhaustd.config.source import Key
 from exhaustd.config.validation import Findings
 
@@ -16,6 +16,9 @@ _ONLY_DILUTE = (
 
 
 def check_coherence(config: Config, findings: Findings) -> None:
+    if config.settings.mqtt and config.settings.name is None:
+        with findings.at("name"):  # the file's own name stands in, and goes into every topic
+            check_name(config.name)
     _check_water(config, findings)
     _check_fuels(config, findings)
     if config.settings.fuel is None:
