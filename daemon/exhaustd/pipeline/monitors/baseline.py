@@ -7,11 +7,12 @@ make carries the baseline over, and says how far it can be trusted there.
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import NamedTuple
 
 import numpy as np
 
+from exhaustd.arrays import some
 from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.series import median
 
@@ -55,6 +56,7 @@ class Baseline:
         self._anchors: dict[int, Point] = {}
         self._strays: dict[int, list[float]] = {}
         self._gathering: defaultdict[int, list[Point]] = defaultdict(list)
+        self._regression: _Regression | None = None
         self._expectations: dict[int, Expectation] = {}
         self.air: Point | None = None
         """What plain air read."""
@@ -76,6 +78,7 @@ class Baseline:
         band = band_of(chunk.carbon)
         self.chunks.setdefault(band, []).append(chunk)
         self._anchors[band] = median_point(self.chunks[band])
+        self._regression = None
         self._expectations.clear()
         anchor, chunks = self._anchors[band], self.chunks[band]
         if anchor.o2 > _LEAN_O2 and len(chunks) > 2:
@@ -95,31 +98,34 @@ class Baseline:
         """The `o2_excess` of a healthy rig at this load, and its standard deviation."""
         band = band_of(carbon)
         if band not in self._expectations:
-            self._expectations[band] = self._regress(band)
+            self._regression = self._regression or _Regression(self._anchors, self.chunks)
+            self._expectations[band] = self._regression.at(band)
         level, slope, doubt = self._expectations[band]
         return level + slope / carbon, doubt
 
-    def _regress(self, band: int) -> Expectation:
-        """Bayesian regression: a line in 1 / carbon, from which each band may stray a little."""
-        bands = np.array(sorted(self.chunks))
-        anchors = self.anchors()
-        lean = 1 / np.array([anchor.carbon for anchor in anchors])
-        filled = np.array([len(self.chunks[each]) for each in bands]) / _CHUNKS_TO_USE
-        noise = (_LEARNING_ERROR**2 + (_LEARNING_ERROR_PER_CARBON * lean) ** 2) / filled**0.5
-        covariance = _RIG_ERROR**2 + _RIG_ERROR_PER_CARBON**2 * np.outer(lean, lean)
-        # Rounding is the same all through a steady load, so no length of learning averages it out.
-        rounding = np.nan_to_num([anchor.rounding for anchor in anchors]) / 2
-        covariance += np.diag(_CURVATURE**2 + noise + rounding**2)
-        weights = np.linalg.solve(covariance, [anchor.o2_excess for anchor in anchors])
 
-        level_share = _RIG_ERROR**2 + _CURVATURE**2 * (bands == band)
-        slope_share = _RIG_ERROR_PER_CARBON**2 * lean
-        here = (
-            float(lean[bands == band][0]) if band in self.chunks else _BAND_RATIO ** -(band + 0.5)
-        )
-        shared = level_share + slope_share * here
-        unlearned = _RIG_ERROR**2 + _CURVATURE**2 + (_RIG_ERROR_PER_CARBON * here) ** 2
-        variance = unlearned - shared @ np.linalg.solve(covariance, shared)
-        return Expectation(
-            float(level_share @ weights), float(slope_share @ weights), math.sqrt(variance)
-        )
+class _Regression:
+    """Bayesian regression: a line in 1 / carbon, from which each band may stray a little."""
+
+    def __init__(self, anchors: Mapping[int, Point], chunks: Mapping[int, Sized]) -> None:
+        bands = sorted(anchors)
+        self._bands = np.array(bands)
+        self._lean = lean = 1 / np.array([anchors[band].carbon for band in bands])
+        filled = np.array([len(chunks[band]) for band in bands]) / _CHUNKS_TO_USE
+        noise = (_LEARNING_ERROR**2 + (_LEARNING_ERROR_PER_CARBON * lean) ** 2) / filled**0.5
+        # Rounding is the same all through a steady load, so no length of learning averages it out.
+        rounding = np.fmax([anchors[band].rounding for band in bands], 0) / 2
+        self._covariance = _RIG_ERROR**2 + _RIG_ERROR_PER_CARBON**2 * np.outer(lean, lean)
+        self._covariance += np.diag(_CURVATURE**2 + noise + rounding**2)
+        self._weights = np.linalg.solve(self._covariance, [anchors[b].o2_excess for b in bands])
+
+    def at(self, band: int) -> Expectation:
+        is_here = self._bands == band
+        level_share = _RIG_ERROR**2 + _CURVATURE**2 * is_here
+        slope_share = _RIG_ERROR_PER_CARBON**2 * self._lean
+        lean = float(self._lean[is_here][0]) if some(is_here) else _BAND_RATIO ** -(band + 0.5)
+        shared = level_share + slope_share * lean
+        unlearned = _RIG_ERROR**2 + _CURVATURE**2 + (_RIG_ERROR_PER_CARBON * lean) ** 2
+        variance = unlearned - shared @ np.linalg.solve(self._covariance, shared)
+        level, slope = float(level_share @ self._weights), float(slope_share @ self._weights)
+        return Expectation(level, slope, math.sqrt(variance))

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Channel, Config
@@ -14,6 +14,7 @@ from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, expla
 from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.trend import Trend
+from exhaustd.pipeline.monitors.window import Window
 from exhaustd.pipeline.series import median
 
 _WINDOW_S = 60
@@ -32,12 +33,6 @@ _WANDER_PER_CARBON, _THEORY_PER_CARBON, _OFF_THEORY_PER_CARBON = 0.0004, 0.002, 
 _UNKNOWN_FUEL = (
     " The config does not say what is burnt, so exhaustd cannot tell drift from a change of fuel."
 )
-
-
-class _Scored(NamedTuple):
-    point: Point
-    baseline_score: float
-    """The distance from the baseline as a share of the limit. NaN while there is none."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +62,7 @@ class Drift:
         self.alarm: Literal["baseline", "theory"] | None = None
         self.alarm_carbon = math.nan
         self.off_theory = False
-        self._window: deque[_Scored] = deque(maxlen=self._window_ticks)
+        self._window = Window(self._window_ticks)
         self._to_learn: list[Point] = []
         self._since_judged = self._since_worded = self._healthy_ticks = 0
         self._judged_at_ran_s: float | None = None
@@ -111,31 +106,30 @@ class Drift:
         else:
             healthy, limit = self._allowed(point)
             score = (healthy - point.o2_excess) / (1 + healthy) / limit
-            if len(window) == window.maxlen and not math.isnan(window[0].baseline_score):
-                # Only a tick that a whole later window vouches for may extend the baseline.
-                self._to_learn.append(window[0].point)
-        window.append(_Scored(point, score))
+            if window.vouches_for_oldest:
+                self._to_learn.append(window.points[0])
+        window.add(point, score)
         if self.alarm:
             self._points.append(point)
         self._since_judged += 1
-        if self._since_judged < self._judge_every or len(window) < self._window_ticks:
+        if self._since_judged < self._judge_every or not window.is_full:
             return []
         self._since_judged = 0
         return list(self._judge(point.t_s, ran_s))
 
     def fits_since(self, air: Point) -> list[Fit] | None:
         """What explains a reading of air, once a whole window of running has followed it."""
-        if len(self._window) < self._window_ticks or self._window[0].point.t_s < air.t_s:
+        if not self._window.is_full or self._window.points[0].t_s < air.t_s:
             return None
-        evidence = Evidence([scored.point for scored in self._window], air, [])
+        evidence = Evidence(self._window.points, air, [])
         return self._diagnosis.fits(
             evidence, self.baseline if self.baseline.progress >= 1 else None
         )
 
     def comparison(self) -> Comparison | None:
-        if not self._window:
+        if not self._window.points:
             return None
-        return self._compare(median_point([scored.point for scored in self._window]))
+        return self._compare(median_point(self._window.points))
 
     def _compare(self, now: Point) -> Comparison:
         rq = now.rq_expected / (1 + now.o2_excess)
@@ -152,13 +146,11 @@ class Drift:
         return healthy, math.hypot(self._limit, *doubts)
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
-        # A tick from before there was a baseline is part of it, and so scores zero.
-        scores = sorted([s if s == s else 0.0 for _, s in self._window])
+        scores = sorted(self._window.scores)
         score, third = scores[len(scores) // 2], len(scores) // 3
         # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
         beyond_limit = scores[third] > 1 or scores[-1 - third] < -1
-        carbon = median([scored.point.carbon for scored in self._window])
-        o2_excess = median([scored.point.o2_excess for scored in self._window])
+        carbon, o2_excess = median(self._window.carbons), median(self._window.o2_excesses)
         from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9) if self._fuel_known else 0.0
         theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
 
@@ -166,7 +158,7 @@ class Drift:
         if beyond_limit or theory_score > 1:
             self.alarm_carbon, self._healthy_ticks = carbon, 0
             # The window's older half may be from before the fault.
-            showing = [scored.point for scored in self._window][-(self._window_ticks // 2) :]
+            showing = list(self._window.points)[-(self._window_ticks // 2) :]
             was_raised, self.alarm = self.alarm, "baseline" if beyond_limit else "theory"
             self._showing = showing
             if not was_raised:
@@ -190,7 +182,7 @@ class Drift:
         for point in points:
             self.baseline.learn(point)
         air = None if self._air_misread else self._air
-        if not self.baseline.air and air and air.t_s < self._window[0].point.t_s:
+        if not self.baseline.air and air and air.t_s < self._window.points[0].t_s:
             self.baseline.air = air
 
     def _raise(self, t_s: float) -> Iterator[Alert]:
@@ -254,7 +246,7 @@ class Drift:
             yield cleared("rq_off_theory", t_s)
         elif not self.off_theory and score > 1:
             self.off_theory = True
-            points = [scored.point for scored in self._window]
+            points = self._window.points
             now, fits = median_point(points), self._diagnosis.fits(Evidence(points, None, []), None)
             message = (
                 f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a "
