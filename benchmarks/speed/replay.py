@@ -106,7 +106,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     config = folder / "shift.toml"
     config.write_text(TABLE_CONFIG)
     replay = (*EXHAUSTD, "replay", config, "--json")
-    shift, parsing = best_process(replay, (sys.executable, "-c", PARSE_CSV, write_shift(config, 1)))
+    parse = (sys.executable, "-c", PARSE_CSV, write_shift(config, 1))
+    shift, parsing = best_process(replay, parse, rounds=10)
     yield Figure("Replay, 8 hours of CSV at 10 Hz", shift.wall_s, parsing.wall_s, "s", 2.5)
     write_shift(config, 10)
     (longer,) = best_process(replay, rounds=2)
