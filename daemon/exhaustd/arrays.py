@@ -6,7 +6,7 @@ Python's floats or booleans, for which `1 / 0` raises and `~True` is -2.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -53,6 +53,15 @@ def only(where: ArrayLike, values: ArrayLike) -> Floats:
 def otherwise(values: ArrayLike, fallback: ArrayLike) -> Floats:
     """`values` where known, and `fallback` elsewhere."""
     return either(known(values), values, fallback)
+
+
+def median(values: Sequence[float]) -> float:
+    """Of those that are known. NaN if none is. `np.median` is slow to call, and to import."""
+    total = sum(values)
+    ordered = sorted(values if total == total else [value for value in values if value == value])
+    if not ordered:
+        return np.nan
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def first_known(candidates: Iterable[ArrayLike | None]) -> Floats | None:

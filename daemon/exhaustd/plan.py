@@ -7,7 +7,7 @@ from exhaustd.config import Channel, Config
 from exhaustd.fields import CORRECTED_NAMES, RESULTS
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
-from exhaustd.quantities import AMBIENT, QUANTITIES, Kind
+from exhaustd.quantities import AMBIENT
 
 _CO2_METHODS = {
     "fuel": "from the carbon in the metered fuel",
@@ -169,7 +169,7 @@ def _assumed(config: Config) -> Iterator[tuple[str, str]]:
 
 def _advice(config: Config) -> Iterator[str]:
     live = [c for c in config.channels if config.instruments[c.instrument].file is None]
-    gases = [channel for channel in live if QUANTITIES[channel.quantity].kind is Kind.GAS]
+    gases = [channel for channel in live if channel.is_gas]
     for channel in live:
         is_main_flow = channel.quantity in ("fuel_flow", "air_flow", "exhaust_flow")
         on_bus = getattr(config.instruments[channel.instrument].driver.settings, "bus", None)

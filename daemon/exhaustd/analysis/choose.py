@@ -9,7 +9,6 @@ from exhaustd.analysis.recorded import first_time_s, is_recording, recorded_inte
 from exhaustd.analysis.stored import stored_interval
 from exhaustd.config import Config
 from exhaustd.errors import InputError
-from exhaustd.replay import Replay
 from exhaustd.store.reader import read_store
 from exhaustd.store.records import END
 from exhaustd.times import parse_time
@@ -63,7 +62,7 @@ def _t_s(option: str, text: str, config: Config) -> float:
     for duration in (text, f"{text} s"):
         with suppress(ValueError):
             return parse_value(duration, Dimension.TIME)
-    origin_s = first_time_s(Replay(config))
+    origin_s = first_time_s(config)
     if origin_s is None:
         raise InputError(
             option, 'This recording has no dates. Count from its first reading, like "200s".'

@@ -9,18 +9,17 @@ from exhaustd.config import Config
 from exhaustd.errors import InputError
 from exhaustd.replay import Replay
 from exhaustd.samples import Samples
+from exhaustd.store.reader import STAMP_SLACK_S
 from exhaustd.store.records import END, AlertRecord, CheckRecord
-
-_STAMP_S = 0.0005  # stamps are printed to the millisecond, and one that is quoted back must match
 
 
 def is_recording(config: Config) -> bool:
     return any(instrument.file for instrument in config.instruments.values())
 
 
-def first_time_s(replay: Replay) -> float | None:
+def first_time_s(config: Config) -> float | None:
     """Of the first sample, since 1970. None if the recording has no dates."""
-    first = next(iter(replay), None)
+    first = next(iter(Replay(config)), None)
     time_s = float(first.samples.columns["time"][0]) if first else math.nan
     return None if math.isnan(time_s) else time_s
 
@@ -32,11 +31,10 @@ def recorded_interval(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Interval:
     """Times count from the first reading. Reading it raises InputError if it holds no sample."""
-    replay = Replay(config)
-    rate_hz, origin_s = config.settings.rate_hz, first_time_s(replay)
+    rate_hz, origin_s = config.settings.rate_hz, first_time_s(config)
 
     def seq_at(t_s: float) -> int:
-        return min(max(math.ceil((t_s - _STAMP_S) * rate_hz), 0), END)
+        return min(max(math.ceil((t_s - STAMP_SLACK_S) * rate_hz), 0), END)
 
     seqs = range(seq_at(from_t_s or 0), END if to_t_s is None else seq_at(to_t_s))
     files = dict.fromkeys(each.file.name for each in config.instruments.values() if each.file)

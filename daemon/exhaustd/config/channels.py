@@ -72,6 +72,10 @@ class Channel:
         return f"{self.instrument}.{self.name}"
 
     @property
+    def is_gas(self) -> bool:
+        return QUANTITIES[self.quantity].kind is Kind.GAS
+
+    @property
     def config_key(self) -> tuple[str, ...]:
         return "instruments", self.instrument, "channels", self.name
 
@@ -93,7 +97,7 @@ class Channel:
     @cached_property
     def field(self) -> str:
         """The name of its aligned value in a sample."""
-        if QUANTITIES[self.quantity].kind is Kind.GAS:
+        if self.is_gas:
             return f"{self.key}_measured_mol_mol"
         if self.quantity == "humidity":
             return f"{self.key}_fraction"

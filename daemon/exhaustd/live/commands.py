@@ -6,7 +6,6 @@ from typing import Any
 from exhaustd.errors import suggest
 from exhaustd.instruments.readings import Status
 from exhaustd.live.station import Station
-from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.times import parse_time
 
 GASES = {
@@ -50,7 +49,7 @@ async def declare_gas(station: Station, request: object) -> dict[str, Any]:
     if gas not in GASES:
         raise ValueError(f'"{gas}" is not a gas. {suggest(gas, GASES)}')
     channels = station.config.channels
-    analyzers = sorted({c.instrument for c in channels if QUANTITIES[c.quantity].kind is Kind.GAS})
+    analyzers = sorted({c.instrument for c in channels if c.is_gas})
     if not analyzers:
         raise ValueError("This daemon has no gas analyzer.")
     if instrument is not None and instrument not in analyzers:

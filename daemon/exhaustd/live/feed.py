@@ -9,7 +9,6 @@ from exhaustd.config import Channel, Config
 from exhaustd.instruments.readings import Reading, Series, Status
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.pipeline import Pipeline
-from exhaustd.quantities import QUANTITIES, Kind
 
 _REMEMBERED_S = 30.0
 _LEAST_REMEMBERED = 8  # enough to tell a slow channel's period
@@ -30,7 +29,7 @@ class Feed:
             channels, gas = config.instruments[name].channels, self.declared.get(name)
             for reading in instrument.take_readings():
                 channel = channels[reading.channel]
-                if gas and reading.status is Status.OK and _is_gas(channel):
+                if gas and reading.status is Status.OK and channel.is_gas:
                     reading = reading._replace(status=gas)
                 self._waiting[channel].append(reading)
 
@@ -69,7 +68,3 @@ class Feed:
     def _add(self, channel: Channel, series: Series, pipeline: Pipeline, origin_s: float) -> None:
         self._recent[channel].append(series)
         pipeline.add(channel, series._replace(t_s=series.t_s - origin_s))
-
-
-def _is_gas(channel: Channel) -> bool:
-    return QUANTITIES[channel.quantity].kind is Kind.GAS

@@ -1,19 +1,10 @@
 """Running judgements of a series of samples or ticks, which come out the same however it is cut."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from exhaustd.arrays import Bools, Floats, Ints, floats, some
-
-
-def median(values: Sequence[float]) -> float:
-    """Of those that are known. NaN if none is."""
-    total = sum(values)
-    ordered = sorted(values if total == total else [value for value in values if value == value])
-    if not ordered:
-        return np.nan
-    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 class Count:

@@ -21,7 +21,6 @@ class LiveTopic:
         self._rate_hz = rate_hz
         self._client: Client | None = None
         self._queue: deque[Samples] = deque()
-        self._queued_samples = 0
         self._is_busy = asyncio.Event()
         """Set from the moment that a block is queued until the last has been sent."""
 
@@ -42,14 +41,9 @@ class LiveTopic:
 
     def _enqueue(self, samples: Samples, room: float) -> None:
         self._queue.append(samples)
-        self._queued_samples += len(samples)
-        while self._queued_samples > max(room, _LEAST_ROOM, len(samples)):
-            self._station.broker.dropped_live_samples += len(self._take())
+        while sum(map(len, self._queue)) > max(room, _LEAST_ROOM, len(samples)):
+            self._station.broker.dropped_live_samples += len(self._queue.popleft())
         self._is_busy.set()
-
-    def _take(self) -> Samples:
-        self._queued_samples -= len(self._queue[0])
-        return self._queue.popleft()
 
     async def serve(self, client: Client) -> None:
         """For as long as a connection lasts, send what could not go at once."""
@@ -57,10 +51,10 @@ class LiveTopic:
         try:
             while await self._is_busy.wait():
                 while self._queue:
-                    for row in live_rows(self._station, self._take()):
+                    for row in live_rows(self._station, self._queue.popleft()):
                         payload = to_json(row)
                         await client.publish(self._topic, payload, timeout=ACKNOWLEDGE_TIMEOUT_S)
                 self._is_busy.clear()
         finally:
-            self._client, self._queued_samples = None, 0
+            self._client = None
             self._queue.clear()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exhaustd.instruments import ChannelSettings, Status
+from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.tables.cells import Content, content, keyword
 from exhaustd.tables.columns import Column, known_unit, split_name
 from exhaustd.tables.findings import Findings, quote, refusal
@@ -37,8 +38,8 @@ def check_unit(
     stated, configured = known_unit(column.unit), known_unit(channel.unit)
     if not stated or not configured or {"scale", "offset"} & channel.model_fields_set:
         return
-    is_water = (channel.quantity or name).endswith("_h2o")
-    if is_water and is_relative_humidity(column.unit or ""):
+    quantity = QUANTITIES.get(channel.quantity or name)
+    if quantity and quantity.kind is Kind.WATER and is_relative_humidity(column.unit or ""):
         raise refusal(
             table.path,
             table.layout.header_line,

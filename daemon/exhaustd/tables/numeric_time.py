@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from exhaustd.arrays import median
 from exhaustd.tables.columns import Column, time_unit
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.stamps import DAY_S
@@ -41,12 +42,6 @@ class NumericTime:
         return np.round(numbers * _SECONDS_EACH[self.unit] + (self.epoch_s or 0), 3)
 
 
-def _median(values: NDArray[np.float64]) -> float:
-    """`np.median` would import `numpy.ma`, which is slow."""
-    ordered = np.sort(values)
-    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
-
-
 def _epoch_s(first: float, unit: str) -> float | None:
     """The zero from which `first` is a date of this century, if there is one."""
     if unit == "d":
@@ -69,7 +64,7 @@ def _is_hhmmss(numbers: NDArray[np.float64]) -> bool:
     within_s = steps_s[~new_minute & (steps_s > 0)]
     if not (on_clock.all() and new_minute.any() and within_s.size):
         return False
-    return _median(steps_s[new_minute]) <= 2 * _median(within_s) <= 2 * _SLOW_STEP_S
+    return median(steps_s[new_minute].tolist()) <= 2 * median(within_s.tolist()) <= 2 * _SLOW_STEP_S
 
 
 def _guess_unit(numbers: NDArray[np.float64], step: float) -> str | None:
@@ -101,7 +96,7 @@ def find_numeric_time(
     unit = unit or time_unit(column.unit)
     if unit is None:
         steps = np.diff(numbers)
-        step = _median(steps[steps > 0]) if (steps > 0).any() else 1.0
+        step = median(steps[steps > 0].tolist()) if (steps > 0).any() else 1.0
         unit = _guess_unit(numbers, step)
         doubt = f"The time in {column.label} steps by {step:.6g} and has no known unit"
         if unit is None:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import some
+from exhaustd.arrays import median, some
 from exhaustd.pipeline.monitors.steadiness import Point
-from exhaustd.pipeline.series import median
 
 _BAND_RATIO = 1.25
 _BAND_WIDTH = math.log(_BAND_RATIO)

@@ -11,7 +11,7 @@ from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.align import State
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.quantities import QUANTITIES
 
 _PLATEAU_S = 6
 _AVERAGED_S = 20
@@ -81,7 +81,7 @@ class Calibration:
     def __init__(self, config: Config, ticker: Ticker) -> None:
         self._ticker = ticker
         self._rq_limit = config.settings.drift.calibration_limit_percent / 100
-        self._channels = [c for c in config.channels if QUANTITIES[c.quantity].kind is Kind.GAS]
+        self._channels = [c for c in config.channels if c.is_gas]
         self._rq_channels = [config.first_source("co2"), config.first_source("o2")]
         self._periods: dict[Channel, _Period] = {}
         self._passed_t_s: dict[tuple[Channel | None, str], float] = {}

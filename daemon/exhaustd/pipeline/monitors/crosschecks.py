@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from exhaustd.alerts import Alert
-from exhaustd.arrays import Bools, Floats, known
+from exhaustd.arrays import Bools, Floats, known, median
 from exhaustd.chemistry.constants import (
     AIR_O2_PLUS_CO2,
     CARBON_LIMIT_G_PER_KW,
@@ -16,7 +16,7 @@ from exhaustd.chemistry.constants import (
 from exhaustd.config import Config
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
-from exhaustd.pipeline.series import Spread, median
+from exhaustd.pipeline.series import Spread
 
 _STEADY_S = 6
 _STEADY_SHARE = 0.08

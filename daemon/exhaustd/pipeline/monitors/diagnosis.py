@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import Floats, floats
+from exhaustd.arrays import Floats, floats, median
 from exhaustd.chemistry import Air, Concentration, rq_from_balance, solve_balance
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Channel, Config
@@ -20,7 +20,6 @@ from exhaustd.pipeline.monitors.baseline import Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes
 from exhaustd.pipeline.monitors.steadiness import Point
-from exhaustd.pipeline.series import median
 
 _AS_GOOD_WITHIN = 5.0  # of chi-square: odds of 12 to 1
 _NO_SIZE_TO_TUNE = 5.0  # a cause that fits with no size to tune is that much likelier

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from exhaustd.alerts import Alert, cleared
+from exhaustd.arrays import median
 from exhaustd.config import Channel, Config
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
@@ -15,7 +16,6 @@ from exhaustd.pipeline.monitors.steadiness import Point
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.trend import Trend
 from exhaustd.pipeline.monitors.window import Window
-from exhaustd.pipeline.series import median
 
 _WINDOW_S = 60
 _JUDGE_EVERY_S = 5
@@ -146,11 +146,13 @@ class Drift:
         return healthy, math.hypot(self._limit, *doubts)
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
-        scores = sorted(self._window.scores)
+        # A tick from before there was a baseline is part of it, and so scores zero.
+        scores = sorted([s if s == s else 0.0 for s in self._window.scores])
         score, third = scores[len(scores) // 2], len(scores) // 3
         # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
         beyond_limit = scores[third] > 1 or scores[-1 - third] < -1
-        carbon, o2_excess = median(self._window.carbons), median(self._window.o2_excesses)
+        carbon = median([point.carbon for point in self._window.points])
+        o2_excess = median([point.o2_excess for point in self._window.points])
         from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9) if self._fuel_known else 0.0
         theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
 

@@ -45,8 +45,9 @@ class Limits:
     def __init__(self, config: Config) -> None:
         """Raises InputError for a limit that could never be raised."""
         self._watches = []
+        valued = _fields_with_values(config) if config.settings.limits else set()
         for name, settings in config.settings.limits.items():
-            if settings.field not in _fields_with_values(config):
+            if settings.field not in valued:
                 raise config.source.error(
                     ["limits", name, "field"],
                     f"These channels never give {settings.field}. Add those that it needs, or "

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from exhaustd.alerts import Alert, cleared
-from exhaustd.pipeline.series import median
+from exhaustd.arrays import median
 
 _STEP_S = 300
 _MOST_POINTS = 48
