@@ -13,8 +13,8 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from exhaustd.analysis.delays.estimate import estimate_delays
-from exhaustd.analysis.recorded import recorded_interval
+from exhaustd.history.delays.estimate import estimate_delays
+from exhaustd.history.recorded import recorded_interval
 from support.rig_logs import log_config, write_rig_log
 
 GASES = ("co2", "o2", "co", "nox", "thc")

@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from exhaustd.alerts import Episode, episodes
 from exhaustd.config import Config, Source, parse_config
+from exhaustd.model.alerts import Episode, episodes
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import make_rig, simulated_readings
 

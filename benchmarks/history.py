@@ -14,9 +14,9 @@ from pathlib import Path
 import numpy as np
 from benchmarks.speed.figures import best_process
 
-from exhaustd.analysis.interval import setup_of
 from exhaustd.config import load_config
-from exhaustd.samples import Samples, format_time
+from exhaustd.history.interval import setup_of
+from exhaustd.model.samples import Samples, format_time
 from exhaustd.simulation import demo_config_text
 from exhaustd.store.reader import read_store
 from exhaustd.store.records import Batch, Ledger, Span

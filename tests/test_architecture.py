@@ -9,12 +9,8 @@ DAEMON, DRIVERS = PROJECT / "daemon" / "exhaustd", PROJECT / "drivers" / "exhaus
 
 # Each may import only those before it.
 ORDER = [
-    *("chemistry", "version"),
-    *("errors", "clock", "posix", "json_file", "logs", "tasks", "units", "times", "quantities"),
-    *("arrays", "fields", "samples", "alerts", "fuel_text"),
-    *("instruments", "tables", "testing", "config", "pipeline"),
-    *("replay", "summary", "plan", "simulation", "trips", "store"),
-    *("analysis", "exports", "reports", "live", "publish", "web"),
+    *("chemistry", "system", "model", "instruments", "tables", "testing", "config", "pipeline"),
+    *("simulation", "store", "history", "reports", "live", "publish", "web"),
     *("service", "gateway", "commissioning", "cli", "__main__", "__init__"),
 ]
 

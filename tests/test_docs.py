@@ -20,7 +20,7 @@ from exhaustd.config import Source, load_config, parse_config
 from exhaustd.config.model import TopSettings
 from exhaustd.config.profiles import load_profile
 from exhaustd.instruments.settings import ChannelSettings
-from exhaustd.quantities import QUANTITIES
+from exhaustd.model.quantities import QUANTITIES
 
 PROJECT = Path(__file__).parent.parent
 PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]

@@ -8,9 +8,9 @@ import pytest
 import tomli_w
 from pytest import approx
 
-from exhaustd.clock import Clock
 from exhaustd.config import Source, load_config
 from exhaustd.simulation import make_rig, serve_instruments
+from exhaustd.system.clock import Clock
 from support.processes import Daemon, Mosquitto, Subscriber, free_port, wait_for
 
 BENCH = """

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from exhaustd.alerts import ALERT_KINDS
-from exhaustd.fields import ALWAYS, CHANNEL_FLAGS, FLAGS, TOTALS, WHERE_POSSIBLE, Field
 from exhaustd.gateway.server import GATEWAY_METRICS
+from exhaustd.model.alerts import ALERT_KINDS
+from exhaustd.model.fields import ALWAYS, CHANNEL_FLAGS, FLAGS, TOTALS, WHERE_POSSIBLE, Field
 from exhaustd.publish.metrics import BASE_UNITS, OWN_METRICS
 from exhaustd.publish.topics import TOPICS
 from exhaustd.web.api import COMMANDS, QUESTIONS

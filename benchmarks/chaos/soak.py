@@ -11,11 +11,11 @@ import time
 from pathlib import Path
 
 from chaos.witness import ForgetfulBroker
-from exhaustd.clock import Clock
 from exhaustd.config import load_config
-from exhaustd.logs import log_to_stderr
 from exhaustd.service import Service
-from exhaustd.tasks import on_signals
+from exhaustd.system.clock import Clock
+from exhaustd.system.logs import log_to_stderr
+from exhaustd.system.tasks import on_signals
 from support.cells import Cell
 from support.processes import wait_for
 from support.stores import SMALLEST_CAP_MIB, fill_to_the_cap

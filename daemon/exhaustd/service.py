@@ -5,10 +5,7 @@ import logging
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
-from exhaustd import posix
-from exhaustd.clock import Clock
 from exhaustd.config import Config, load_config
-from exhaustd.errors import InputError
 from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
 from exhaustd.live.status import instruments_of, is_progressing
@@ -16,7 +13,10 @@ from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.publish.mqtt import MqttPublisher
 from exhaustd.publish.secrets import unreadable_secrets
 from exhaustd.publish.webhook import Webhook
-from exhaustd.tasks import cancel, first_of
+from exhaustd.system import posix
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InputError
+from exhaustd.system.tasks import cancel, first_of
 from exhaustd.web.api import make_app
 from exhaustd.web.server import serve
 

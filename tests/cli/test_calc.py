@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from exhaustd.chemistry import FUELS
 from exhaustd.cli.calc import app
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 DOCS = Path(__file__).parents[2] / "docs"
 NACA_FUEL = "CH2.0853,lhv=18900Btu/lb"

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from exhaustd.errors import InputError
 from exhaustd.instruments import Driver, Frame, Note, PortSettings, Reading
 from exhaustd.instruments.captures.events import Event, Kind, format_event, parse_event
+from exhaustd.system.errors import InputError
 from exhaustd.testing import BusServer, PortServer, replay_capture
 from support.commissioning import command, command_json, served, simulator_of, write_config
 from support.processes import EXHAUSTD, Process, wait_for

@@ -7,8 +7,8 @@ import pytest
 from exhaustd.commissioning.guessing import guess
 from exhaustd.config import load_config
 from exhaustd.config.profiles import load_profile
-from exhaustd.errors import InputError
 from exhaustd.instruments.plugins import profile_files
+from exhaustd.system.errors import InputError
 from exhaustd.tables import Column
 from support.commissioning import command, command_json
 from support.needs import real_data

@@ -6,8 +6,8 @@ import serial
 
 from exhaustd.commissioning import listening
 from exhaustd.commissioning.wire_mistakes import explain_bytes
-from exhaustd.errors import InputError
 from exhaustd.instruments import PortSettings, Status
+from exhaustd.system.errors import InputError
 from exhaustd.testing import BusServer, PortServer
 from support.can_bench import Node
 from support.commissioning import FUEL, command, command_json, served, simulator_of, write_config

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from exhaustd.config import Source, parse_config
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 from support.processes import exhaustd
 
 GOOD = """\

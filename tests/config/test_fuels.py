@@ -8,7 +8,7 @@ import pytest
 
 from exhaustd.chemistry import FUELS
 from exhaustd.config.fuels import FuelSettings, resolve_fuel
-from exhaustd.units import convert
+from exhaustd.model.units import convert
 
 E15 = """
 blend_by = "volume"

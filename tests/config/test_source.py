@@ -3,7 +3,7 @@
 import pytest
 
 from exhaustd.config import Source, load_config
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 TEXT = '# 20 °C\nname = "Prüfstand"\n[fuel]\npreset = "diesel"\n'
 TABLE = {"name": "Prüfstand", "fuel": {"preset": "diesel"}}

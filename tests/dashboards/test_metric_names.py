@@ -3,14 +3,14 @@ import re
 import pytest
 from pytest import approx
 
-from exhaustd.clock import Clock
-from exhaustd.fields import RESULTS, TOTALS
 from exhaustd.gateway.server import GATEWAY_METRICS
 from exhaustd.live.station import Station
 from exhaustd.live.status import status_of
+from exhaustd.model.fields import RESULTS, TOTALS
+from exhaustd.model.quantities import QUANTITIES
 from exhaustd.publish.metrics import OWN_METRICS, render_metrics
 from exhaustd.publish.schema import schema_of
-from exhaustd.quantities import QUANTITIES
+from exhaustd.system.clock import Clock
 from support.prometheus import SHIPPED, by_daemon, promtool
 from support.rig_configs import config_of
 

@@ -6,9 +6,9 @@ import pyarrow.parquet as pq
 import pytest
 from asammdf import MDF
 
-from exhaustd.analysis.choose import open_interval
-from exhaustd.errors import InputError
-from exhaustd.exports import export_to
+from exhaustd.history.choose import open_interval
+from exhaustd.history.exports import export_to
+from exhaustd.system.errors import InputError
 from support.processes import exhaustd, exhaustd_json
 from support.rig_logs import MARCH_FIRST_S, log_config, record, stored_config, write_rig_log
 
@@ -99,7 +99,7 @@ def test_a_replay_without_dates_as_parquet(tmp_path):
 )
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, name, package, extra):
     monkeypatch.setitem(sys.modules, package, None)
-    monkeypatch.delitem(sys.modules, f"exhaustd.exports.{extra}", raising=False)
+    monkeypatch.delitem(sys.modules, f"exhaustd.history.exports.{extra}", raising=False)
     with (
         pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]"'),
         export_to(tmp_path / name, {}),

@@ -7,16 +7,16 @@ from contextlib import asynccontextmanager
 import aiohttp
 import pytest
 
-from exhaustd import tasks
 from exhaustd.config import Source
 from exhaustd.config.gateway import read_gateway_settings
 from exhaustd.config.service import MqttSettings
-from exhaustd.errors import InputError, ServiceError
 from exhaustd.gateway.server import Gateway
 from exhaustd.live.status import status_of
 from exhaustd.publish import health
 from exhaustd.publish.metrics import render_metrics
 from exhaustd.publish.schema import schema_of
+from exhaustd.system import tasks
+from exhaustd.system.errors import InputError, ServiceError
 from support.cells import counting, quick_cell, until
 from support.needs import program
 from support.processes import PATIENCE_S, Mosquitto, Subscriber

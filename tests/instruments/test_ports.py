@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 import serial
 
-from exhaustd.errors import ServiceError
 from exhaustd.instruments import Clock, InstrumentError, PortSettings, ports, wires
 from exhaustd.instruments.ports import PortPool
+from exhaustd.system.errors import ServiceError
 from exhaustd.testing import Simulator
 from exhaustd.testing.port_server import PortServer
 

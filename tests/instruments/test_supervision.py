@@ -4,10 +4,10 @@ import threading
 
 import pytest
 
-from exhaustd import tasks
-from exhaustd.clock import Clock
 from exhaustd.instruments import Driver, InstrumentError, InstrumentSettings, Reading, supervision
 from exhaustd.instruments.supervision import Supervisor
+from exhaustd.system import tasks
+from exhaustd.system.clock import Clock
 from support.cells import until
 
 SETTINGS = InstrumentSettings(driver="test", channels={"co2": {"source": 1}})

@@ -3,8 +3,8 @@ import time
 import numpy as np
 import pytest
 
-from exhaustd.clock import Clock
-from exhaustd.times import parse_time
+from exhaustd.model.times import parse_time
+from exhaustd.system.clock import Clock
 from support.cells import counting, more_samples, quick_cell
 
 NOW_S = 1_800_000_000

@@ -6,8 +6,8 @@ import numpy as np
 
 from exhaustd.instruments import Reading, Status
 from exhaustd.live.feed import Feed
+from exhaustd.model.samples import join_samples
 from exhaustd.pipeline import Pipeline
-from exhaustd.samples import join_samples
 from exhaustd.simulation import make_rig, simulated_readings
 from support.pipelines import Run, between
 from support.rig_configs import config_of

@@ -7,10 +7,10 @@ from dataclasses import asdict
 
 import pytest
 
-from exhaustd.errors import InputError
-from exhaustd.fields import INTENSITIES, RESULTS, TOTALS
-from exhaustd.plan import plan_of
+from exhaustd.commissioning.plan import plan_of
+from exhaustd.model.fields import INTENSITIES, RESULTS, TOTALS
 from exhaustd.publish.metrics import render_metrics
+from exhaustd.system.errors import InputError
 from support.energy import amended
 from support.needs import program
 from support.rig_configs import config_of

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from exhaustd.config import load_config
+from exhaustd.history.replay import Replay
+from exhaustd.history.summary import Summary
 from exhaustd.pipeline import Pipeline
-from exhaustd.replay import Replay
 from exhaustd.simulation import make_rig, simulated_readings
-from exhaustd.summary import Summary
 from support.energy import amended, run_twin, without_fuel
 from support.needs import real_data
 from support.pipelines import Run, between, run_on, run_rig

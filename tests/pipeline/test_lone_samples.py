@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from exhaustd.model.quantities import QUANTITIES
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.solve import Solution
-from exhaustd.quantities import QUANTITIES
 from exhaustd.simulation import make_rig
 from support.rig_configs import config_of
 

@@ -2,8 +2,8 @@ import logging
 
 import pytest
 
-from exhaustd import tasks
 from exhaustd.publish import mqtt
+from exhaustd.system import tasks
 
 
 @pytest.fixture(autouse=True)

@@ -7,9 +7,9 @@ import subprocess
 import pytest
 
 from exhaustd.config import load_config
-from exhaustd.errors import InputError
 from exhaustd.service import check_runnable
 from exhaustd.store.reader import read_store
+from exhaustd.system.errors import InputError
 from support.cells import alert, quick_cell, until
 from support.needs import program
 from support.processes import PATIENCE_S, Mosquitto

@@ -7,12 +7,12 @@ import pytest
 from aiohttp import web
 
 from exhaustd.config import Source, load_config, parse_config
-from exhaustd.errors import InputError
-from exhaustd.logs import QuietLog
 from exhaustd.publish import webhook
 from exhaustd.publish.outbox import MOST_EVENTS, Outbox
 from exhaustd.service import check_runnable
 from exhaustd.store.reader import read_store
+from exhaustd.system.errors import InputError
+from exhaustd.system.logs import QuietLog
 from exhaustd.web.server import serve
 from support.cells import CONFIG, alert, more_samples, quick_cell, standing, until
 from support.processes import free_port

@@ -6,9 +6,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from exhaustd.analysis.choose import open_interval
-from exhaustd.analysis.stored import stored_interval
 from exhaustd.config import load_config
+from exhaustd.history.choose import open_interval
+from exhaustd.history.stored import stored_interval
 from exhaustd.reports import Section, write_report
 from exhaustd.store.reader import read_store
 from support.needs import program, real_data

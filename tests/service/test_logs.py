@@ -3,10 +3,10 @@ import os
 import subprocess
 import sys
 
-from exhaustd.logs import QuietLog
+from exhaustd.system.logs import QuietLog
 
 _LOG = (
-    "import logging; from exhaustd.logs import log_to_stderr; log_to_stderr();"
+    "import logging; from exhaustd.system.logs import log_to_stderr; log_to_stderr();"
     "log = logging.getLogger('exhaustd'); log.info('up'); log.warning('two\\nlines')"
 )
 

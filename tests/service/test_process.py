@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from exhaustd import service as service_module
+from exhaustd.model.times import parse_time
 from exhaustd.store.sealing import unseal
-from exhaustd.times import parse_time
 from support.cells import NotifySocket, more_samples, quick_cell, seqs_in, until
 from support.needs import program
 from support.processes import Mosquitto, Subscriber, exhaustd, wait_for

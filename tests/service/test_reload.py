@@ -3,7 +3,7 @@ import logging
 import numpy as np
 import pytest
 
-from exhaustd.times import parse_time
+from exhaustd.model.times import parse_time
 from support.cells import alert, counting, more_samples, quick_cell, standing, until
 from support.processes import Mosquitto, Subscriber
 

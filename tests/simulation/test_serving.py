@@ -8,11 +8,11 @@ import pytest
 import tomli_w
 
 from exhaustd.config import load_config
-from exhaustd.errors import InputError, InstrumentError, ServiceError
 from exhaustd.instruments import Clock, Status
 from exhaustd.instruments.links import SharedLink
 from exhaustd.simulation import demo_config_text, make_rig, serve_instruments
 from exhaustd.simulation.places import place_of
+from exhaustd.system.errors import InputError, InstrumentError, ServiceError
 from support.rig_configs import times
 from support.serial_bench import Run
 

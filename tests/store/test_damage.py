@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import pytest
 
-from exhaustd.errors import ServiceError
 from exhaustd.store.records import Batch, Ledger
 from exhaustd.store.second_copy import SecondCopy
 from exhaustd.store.writer import Writer
+from exhaustd.system.errors import ServiceError
 from support.stores import Filler, contents, fill_store
 
 

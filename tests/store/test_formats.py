@@ -7,13 +7,13 @@ from pathlib import Path
 import pytest
 
 from exhaustd.config import load_config
-from exhaustd.errors import ServiceError
 from exhaustd.live.stored import stored_monitors, stored_status
 from exhaustd.store import schema
 from exhaustd.store.reader import read_store
 from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip
 from exhaustd.store.writer import Writer
+from exhaustd.system.errors import ServiceError
 from support.stores import contents, fill_store
 
 

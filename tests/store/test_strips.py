@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from exhaustd.config.service import StoreSettings
-from exhaustd.fields import RESULTS
-from exhaustd.samples import Samples
+from exhaustd.model.fields import RESULTS
+from exhaustd.model.samples import Samples
 from exhaustd.store import reader as reader_module
 from exhaustd.store.overview import SAMPLES_A_WRITE
 from exhaustd.store.reader import read_store

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from exhaustd.clock import Clock
 from exhaustd.config import load_config
 from exhaustd.instruments import Series
 from exhaustd.live import trip_commands
 from exhaustd.live.station import Station
 from exhaustd.store.reader import read_store
 from exhaustd.store.trips import find_trip, list_trips
+from exhaustd.system.clock import Clock
 
 START_S = 1_772_353_800
 RATE_HZ = 10

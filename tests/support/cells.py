@@ -14,12 +14,12 @@ from pathlib import Path
 import numpy as np
 import tomli_w
 
-from exhaustd.clock import Clock
 from exhaustd.config import load_config
 from exhaustd.live.status import status_of
 from exhaustd.service import Service
 from exhaustd.simulation import make_rig, serve_instruments
 from exhaustd.store.reader import read_store
+from exhaustd.system.clock import Clock
 from support.processes import PATIENCE_S, Daemon, free_port
 
 DELAY_S = 0.4

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from exhaustd.alerts import episodes
 from exhaustd.instruments import Block, Series
+from exhaustd.model.alerts import episodes
+from exhaustd.model.samples import join_samples
 from exhaustd.pipeline import Pipeline
-from exhaustd.samples import join_samples
 from exhaustd.simulation import make_rig, simulated_readings
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import tomli_w
 
 from exhaustd.config import Source, parse_config
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
 from exhaustd.simulation import make_rig
 
 

@@ -5,11 +5,11 @@ from contextlib import closing
 import numpy as np
 import tomli_w
 
-from exhaustd.analysis.interval import setup_of
 from exhaustd.config import load_config
+from exhaustd.history.interval import setup_of
 from exhaustd.instruments import Status
+from exhaustd.model.quantities import QUANTITIES, Kind
 from exhaustd.pipeline import Pipeline
-from exhaustd.quantities import QUANTITIES, Kind
 from exhaustd.simulation import make_rig, simulated_readings
 from exhaustd.store.records import AlertRecord, Batch, CheckRecord, Ledger, Span
 from exhaustd.store.writer import Writer

@@ -4,9 +4,9 @@ import math
 
 from pytest import approx
 
-from exhaustd.trips.composite import composites
-from exhaustd.trips.point import Point
-from exhaustd.trips.spreadsheet import trips_csv
+from exhaustd.history.exports.trips import trips_csv
+from exhaustd.model.composite import composites
+from exhaustd.model.point import Point
 from support.benches import Bench
 
 

@@ -7,8 +7,8 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from exhaustd.cli import app
-from exhaustd.errors import InputError
 from exhaustd.reports.trip import write_trip_report
+from exhaustd.system.errors import InputError
 from support.benches import Bench
 
 NAME = '<img src=x onerror="alert(1)">'

@@ -5,9 +5,9 @@ import pytest
 from pytest import approx
 
 from exhaustd.config.trips import TripSettings
-from exhaustd.fields import INTENSITIES
 from exhaustd.live import trip_commands
 from exhaustd.live.stored import stored_status
+from exhaustd.model.fields import INTENSITIES
 from exhaustd.store import writer
 from support.benches import START_S, Bench
 

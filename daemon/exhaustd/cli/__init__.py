@@ -21,7 +21,7 @@ from exhaustd.cli.resend import resend
 from exhaustd.cli.run import run
 from exhaustd.cli.simulate import simulate
 from exhaustd.cli.status import status
-from exhaustd.errors import InputError, ServiceError
+from exhaustd.system.errors import InputError, ServiceError
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -43,7 +43,7 @@ app.add_typer(calc.app, name="calc")
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from exhaustd.version import VERSION
+        from exhaustd.system.version import VERSION
 
         print(f"exhaustd {VERSION}")
         raise typer.Exit

@@ -8,7 +8,7 @@ from exhaustd.cli.options import AsJson
 from exhaustd.cli.output import print_json, show, table
 
 if TYPE_CHECKING:
-    from exhaustd.analysis.delays.estimate import Delay
+    from exhaustd.history.delays.estimate import Delay
 
 _HISTORY_S = 86_400
 _COARSE_RATE_HZ = 5
@@ -19,8 +19,8 @@ def align(span: Span, as_json: AsJson = False) -> None:
     """Estimate each channel's delay from a log, or from the last day of stored history."""
     from dataclasses import asdict
 
-    from exhaustd.analysis.delays.estimate import config_lines, estimate_delays, on_grid
-    from exhaustd.analysis.recorded import is_recording
+    from exhaustd.history.delays.estimate import config_lines, estimate_delays, on_grid
+    from exhaustd.history.recorded import is_recording
 
     config = span.load_config()
     with span.open(on_grid(config), recompute=True, last_s=_HISTORY_S) as interval:

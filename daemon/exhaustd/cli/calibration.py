@@ -8,7 +8,7 @@ from exhaustd.cli.intervals import Recompute, Span
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 app = typer.Typer(help="Zero and span checks, and the drift correction.", no_args_is_help=True)
 
@@ -70,8 +70,8 @@ def correct(span: Span, recompute: Recompute = False, as_json: AsJson = False) -
     """Correct a log or the stored history for drift (1065.672), and judge it (1065.550)."""
     from dataclasses import asdict
 
-    from exhaustd.analysis.drift_correction import Applied, correct_drift
-    from exhaustd.analysis.tally import tally_of
+    from exhaustd.history.drift_correction import Applied, correct_drift
+    from exhaustd.history.tally import tally_of
 
     with span.open(span.load_config(), recompute=recompute) as interval:
         correction = correct_drift(interval, tally_of(interval))

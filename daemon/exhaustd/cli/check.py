@@ -6,7 +6,7 @@ import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 _TITLES = {
     "exhaust_flow": "Exhaust flow",
@@ -34,9 +34,9 @@ def check(
     With --live, the exit status is 1 if an instrument gives nothing usable.
     """
     from exhaustd.commissioning.listening import look_at, open_recordings
+    from exhaustd.commissioning.plan import plan_of
     from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
-    from exhaustd.plan import plan_of
     from exhaustd.publish.secrets import unreadable_secrets
 
     if duration and not live:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from exhaustd.config import Config
 from exhaustd.config.service import url_of
-from exhaustd.errors import InputError, ServiceError
+from exhaustd.system.errors import InputError, ServiceError
 
 _TIMEOUT_S = 15
 

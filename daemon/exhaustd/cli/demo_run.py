@@ -16,19 +16,19 @@ from rich.live import Live
 from exhaustd.cli.options import blame
 from exhaustd.cli.output import console, number
 from exhaustd.cli.views import status_view
-from exhaustd.clock import Clock
 from exhaustd.config import Config, Source, load_config, parse_config
 from exhaustd.config.service import HttpSettings, check_broker_url, split_address
+from exhaustd.history.summary import Summary
 from exhaustd.instruments.supervision import forgo_recordings, prepare
 from exhaustd.live.station import Listener
 from exhaustd.live.status import status_of
-from exhaustd.logs import log_to, log_to_stderr
 from exhaustd.pipeline import Output
 from exhaustd.service import Service
 from exhaustd.simulation import demo_config_text, make_rig, serve_instruments
 from exhaustd.simulation.broker import is_free, private_broker
-from exhaustd.summary import Summary
-from exhaustd.tasks import on_signals, running
+from exhaustd.system.clock import Clock
+from exhaustd.system.logs import log_to, log_to_stderr
+from exhaustd.system.tasks import on_signals, running
 
 _REFRESH_S = 0.25
 _PLAIN_LINE_EVERY_S = 2.0

@@ -20,7 +20,7 @@ def export(
     as_json: AsJson = False,
 ) -> None:
     """Write a trip, the stored history or part of a log, to a file for other programs."""
-    from exhaustd.exports import export_to
+    from exhaustd.history.exports import export_to
 
     config, count = span.load_config(), 0
     refuse_to_overwrite_input(out, config)

@@ -14,9 +14,9 @@ def gateway(config_file: ConfigFile) -> None:
     from exhaustd.config import Source
     from exhaustd.config.gateway import read_gateway_settings
     from exhaustd.gateway.server import Gateway
-    from exhaustd.logs import log_to_stderr
     from exhaustd.publish.broker import tls_context
-    from exhaustd.tasks import on_signals
+    from exhaustd.system.logs import log_to_stderr
+    from exhaustd.system.tasks import on_signals
 
     source = Source.read(config_file)
     settings, state_dir = read_gateway_settings(source)

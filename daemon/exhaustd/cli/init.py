@@ -7,7 +7,7 @@ import typer
 
 from exhaustd.cli.options import AsJson
 from exhaustd.cli.output import print_json, show, table
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 
 def init(

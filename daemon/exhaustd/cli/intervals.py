@@ -9,11 +9,11 @@ import typer
 
 from exhaustd.cli.options import ConfigFile, FromTime, Recording
 from exhaustd.cli.output import progress
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 if TYPE_CHECKING:
-    from exhaustd.analysis.interval import Interval
     from exhaustd.config import Config
+    from exhaustd.history.interval import Interval
 
 ToTime = Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default, now.")]
 TripName = Annotated[
@@ -51,7 +51,7 @@ class Span(NamedTuple):
         last_s: float | None = None,
     ) -> Iterator["Interval"]:
         """The interval, with a progress bar."""
-        from exhaustd.analysis.choose import open_interval
+        from exhaustd.history.choose import open_interval
 
         with (
             progress("Reading") as on_progress,

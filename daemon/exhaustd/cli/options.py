@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 ConfigFile = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.")]
 Recording = Annotated[

@@ -25,9 +25,9 @@ def replay(
 ) -> None:
     """Run the pipeline over recorded files. It touches no state, broker or port."""
     from exhaustd.config import load_config
-    from exhaustd.exports import export_to
-    from exhaustd.replay import Replay
-    from exhaustd.summary import Summary
+    from exhaustd.history.exports import export_to
+    from exhaustd.history.replay import Replay
+    from exhaustd.history.summary import Summary
 
     config = load_config(config_file, recording)
     for path in filter(None, (out, report)):

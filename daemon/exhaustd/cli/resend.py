@@ -6,7 +6,7 @@ import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile, FromTime
 from exhaustd.cli.output import print_json
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 
 def resend(

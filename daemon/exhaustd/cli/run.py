@@ -15,12 +15,12 @@ def run(config_file: ConfigFile) -> None:
 
     import asyncio
 
-    from exhaustd.clock import Clock
     from exhaustd.config import load_config
     from exhaustd.instruments.supervision import forgo_recordings
-    from exhaustd.logs import log_to_stderr
     from exhaustd.service import Service
-    from exhaustd.tasks import on_signals
+    from exhaustd.system.clock import Clock
+    from exhaustd.system.logs import log_to_stderr
+    from exhaustd.system.tasks import on_signals
 
     forgo_recordings()
     config = load_config(config_file)

@@ -26,10 +26,10 @@ def simulate(
     import json
     import tempfile
 
-    from exhaustd.clock import Clock
     from exhaustd.config import load_config
     from exhaustd.simulation import make_rig, serve_instruments
-    from exhaustd.tasks import on_signals, wait_at_most
+    from exhaustd.system.clock import Clock
+    from exhaustd.system.tasks import on_signals, wait_at_most
 
     config = load_config(config_file)
     with blame("simulate"):

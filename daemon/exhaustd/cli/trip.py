@@ -8,7 +8,7 @@ import typer
 
 from exhaustd.cli.options import AsJson, ConfigFile, blame
 from exhaustd.cli.output import print_json, show
-from exhaustd.errors import InputError, ServiceError
+from exhaustd.system.errors import InputError, ServiceError
 
 if TYPE_CHECKING:
     from exhaustd.config import Config
@@ -86,9 +86,9 @@ def list_(
     from exhaustd.cli.client import NotRunningError, ask
     from exhaustd.cli.trip_views import trips_view
     from exhaustd.config import load_config
+    from exhaustd.history.exports.trips import trips_csv
     from exhaustd.store.reader import NoStoreError, read_store
     from exhaustd.store.trips import list_trips
-    from exhaustd.trips.spreadsheet import trips_csv
 
     if as_csv and as_json:
         raise InputError("--csv", "Give --csv or --json, not both.")

@@ -8,8 +8,8 @@ from rich.table import Table
 from rich.text import Text
 
 from exhaustd.cli.output import number, table
-from exhaustd.fields import TOTALS
-from exhaustd.trips.composite import MASS_RATES
+from exhaustd.model.composite import MASS_RATES
+from exhaustd.model.fields import TOTALS
 
 _LISTED = {"co2_g": "CO2, g", "fuel_g": "Fuel, g", "distance_km": "km", "work_kwh": "kWh"}
 _AVERAGED = {

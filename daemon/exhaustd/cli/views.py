@@ -7,7 +7,7 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from exhaustd.cli.output import number, table
-from exhaustd.fields import ALWAYS_TOTALLED, TOTALS
+from exhaustd.model.fields import ALWAYS_TOTALLED, TOTALS
 
 _AT_A_GLANCE = (*ALWAYS_TOTALLED, "uncovered_s")
 _COLOURS = {"up": "green", "ok": "green", "down": "red", "stale": "red", "drifting": "red"}

@@ -6,17 +6,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TextIO
 
-from exhaustd.clock import Clock
 from exhaustd.commissioning.new_files import new_file
 from exhaustd.config import Config, Instrument
-from exhaustd.errors import InputError, suggest
 from exhaustd.instruments.attempts import Outcome, describe_failure, keep_reading
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.files import CaptureWriter
 from exhaustd.instruments.captures.tap import TappedLink
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Reading
-from exhaustd.tasks import on_signals, running, wait_at_most
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InputError, suggest
+from exhaustd.system.tasks import on_signals, running, wait_at_most
 
 _SAVE_EVERY_S = 0.25
 _MOST_FAILURES = 5

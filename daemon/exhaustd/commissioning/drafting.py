@@ -13,8 +13,8 @@ from exhaustd.commissioning.new_files import new_file
 from exhaustd.commissioning.paths import from_folder, instrument_name
 from exhaustd.config.assumptions import DEFAULTS
 from exhaustd.config.blanks import BLANK, blanks_in
-from exhaustd.errors import InputError
 from exhaustd.instruments.captures.files import is_capture
+from exhaustd.system.errors import InputError
 
 _FUEL_METERS = ("fuel_flow", "fuel_return_flow", "fuel_total")
 _PRESET = 'such as "diesel", "petrol", "e10" or "natural-gas"; or else give formula = "CH1.85"'

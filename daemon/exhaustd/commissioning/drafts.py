@@ -10,9 +10,9 @@ import tomli_w
 
 from exhaustd.config.blanks import BLANK
 from exhaustd.instruments.contract import ChannelFacts
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.units import Dimension
 from exhaustd.tables.columns import known_unit
-from exhaustd.units import Dimension
 
 _BASIS = '"dry" after a chiller or dryer, "wet" if the sample is read hot'
 _THC_UNIT = '"ppmC1", "ppm propane" or "ppm hexane", as the analyzer counts them'

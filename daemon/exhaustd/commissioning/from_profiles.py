@@ -7,11 +7,11 @@ from typing import Any
 from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft
 from exhaustd.commissioning.paths import from_folder, instrument_name
 from exhaustd.config.profiles import load_profile
-from exhaustd.errors import InputError
 from exhaustd.instruments.contract import AnyDriver, ChannelFacts
 from exhaustd.instruments.plugins import load_driver
 from exhaustd.instruments.settings import BusSettings, PortSettings
-from exhaustd.quantities import QUANTITIES
+from exhaustd.model.quantities import QUANTITIES
+from exhaustd.system.errors import InputError
 
 _PORT = 'such as "/dev/ttyUSB0", "COM3" or "tcp://host:port"'
 _BUS = 'such as { interface = "socketcan", channel = "can0" }'

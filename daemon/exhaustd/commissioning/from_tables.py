@@ -9,15 +9,15 @@ import numpy as np
 
 from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft, toml
 from exhaustd.commissioning.guessing import Guess, guess
-from exhaustd.errors import InputError
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.readings import Block
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.units import parse_unit
+from exhaustd.system.errors import InputError
 from exhaustd.tables import Column, TableSettings, read_table
 from exhaustd.tables.cells import Content, Source, content, keyword
 from exhaustd.tables.columns import columns_named, known_unit
 from exhaustd.tables.table import Table, open_unconfigured
-from exhaustd.units import parse_unit
 
 _MOST_ROWS = 100_000
 _MAIN_FLOWS = ("fuel_flow", "fuel_return_flow", "air_flow", "exhaust_flow")

@@ -4,10 +4,10 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from exhaustd.quantities import QUANTITIES
+from exhaustd.model.quantities import QUANTITIES
+from exhaustd.model.units import Dimension
 from exhaustd.tables import Column
 from exhaustd.tables.columns import known_unit, split_name
-from exhaustd.units import Dimension
 
 _GAS = re.compile(r"x?(co2|o2|co|thc|hc|ch4|nox|no2|no)([hl]?(?:d|w|dry|wet)?\d?)")
 _NOT_A_MEASUREMENT = re.compile(

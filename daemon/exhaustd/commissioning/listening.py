@@ -5,9 +5,7 @@ from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import islice
 
-from exhaustd.clock import Clock
 from exhaustd.config import Config, Instrument
-from exhaustd.errors import InputError
 from exhaustd.instruments.attempts import Outcome, describe_failure, keep_reading
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.replaying import messages_of
@@ -15,7 +13,9 @@ from exhaustd.instruments.captures.tap import TappedLink
 from exhaustd.instruments.contract import Frame
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Block, Note, Reading, Status
-from exhaustd.tasks import running
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InputError
+from exhaustd.system.tasks import running
 
 _SHORTEST_S, _LONGEST_S = 3.0, 15.0
 _MOST_KEPT = 20_000

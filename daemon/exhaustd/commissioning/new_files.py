@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from exhaustd.errors import InputError, ServiceError
+from exhaustd.system.errors import InputError, ServiceError
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from exhaustd.config import Channel
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.replaying import play
 from exhaustd.instruments.readings import Reading, Status
-from exhaustd.quantities import QUANTITIES
-from exhaustd.units import Dimension
+from exhaustd.model.quantities import QUANTITIES
+from exhaustd.model.units import Dimension
 
 _ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 _SMALLEST = 1e-9

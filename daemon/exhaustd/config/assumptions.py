@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from exhaustd.config.channels import Channel, resolve_channel
 from exhaustd.config.fuels import ConfiguredFuel
 from exhaustd.config.validation import Findings, KeyedError
-from exhaustd.errors import suggest
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
-from exhaustd.quantities import QUANTITIES, Kind, Quantity
-from exhaustd.units import Dimension, parse_unit, split_value
+from exhaustd.model.quantities import QUANTITIES, Kind, Quantity
+from exhaustd.model.units import Dimension, parse_unit, split_value
+from exhaustd.system.errors import suggest
 
 DEFAULTS = {"intake_h2o": "10 mmol/mol", "intake_co2": "420 ppm", "dryer_h2o": "8 mmol/mol"}
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from exhaustd.config.model import Instrument
-from exhaustd.errors import InputError
 from exhaustd.instruments.captures.files import Capture
 from exhaustd.instruments.contract import Driver
+from exhaustd.system.errors import InputError
 
 
 @dataclass(frozen=True)

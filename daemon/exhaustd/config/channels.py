@@ -10,11 +10,17 @@ from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
 from exhaustd.chemistry.numbers import Numbers
 from exhaustd.config.fuels import MAIN_FUEL, UNDECLARED_FUEL, ConfiguredFuel
 from exhaustd.config.validation import KeyedError, about
-from exhaustd.errors import suggest
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
-from exhaustd.quantities import QUANTITIES, Kind
-from exhaustd.units import Dimension, is_relative_humidity, parse_unit, parse_value, split_value
+from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.units import (
+    Dimension,
+    is_relative_humidity,
+    parse_unit,
+    parse_value,
+    split_value,
+)
+from exhaustd.system.errors import suggest
 
 _DEF_DENSITY_G_L = 1090.0  # at 20 C
 _SETTLING_S = 5.0

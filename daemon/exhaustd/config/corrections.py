@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from exhaustd.instruments.settings import Settings
-from exhaustd.units import Dimension, parse_unit, parse_value, split_value
+from exhaustd.model.units import Dimension, parse_unit, parse_value, split_value
 
 _MOST_BACKGROUND = 1e-3
 # From methane at 72 % efficiency to wet wood or producer gas in a poor engine.

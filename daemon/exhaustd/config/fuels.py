@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from exhaustd import fuel_text
 from exhaustd.chemistry import FUELS, Fuel, mix_fuels
 from exhaustd.chemistry.fuel import shares_of
 from exhaustd.chemistry.presets import SOLID_FUELS
 from exhaustd.config.validation import KeyedError, about
 from exhaustd.instruments.settings import Settings
+from exhaustd.model import fuel_text
 
 MAIN_FUEL = ""
 """The name under which `[fuel]` stands among the fuels."""

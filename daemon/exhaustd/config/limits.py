@@ -9,10 +9,10 @@ from pydantic import Field
 
 from exhaustd.config.channels import Channel
 from exhaustd.config.validation import Findings, KeyedError, about
-from exhaustd.errors import suggest
-from exhaustd.fields import RESULTS
 from exhaustd.instruments.settings import Settings
-from exhaustd.units import Dimension, convert, split_value
+from exhaustd.model.fields import RESULTS
+from exhaustd.model.units import Dimension, convert, split_value
+from exhaustd.system.errors import suggest
 
 
 class LimitSettings(Settings):

@@ -18,9 +18,9 @@ from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
 from exhaustd.config.trips import TripSettings
 from exhaustd.config.webhook import WebhookSettings
-from exhaustd.fields import EXHAUST_METHODS, ExhaustMethod
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
+from exhaustd.model.fields import EXHAUST_METHODS, ExhaustMethod
 
 _DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
 

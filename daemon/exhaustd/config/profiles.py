@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 from exhaustd.config.source import Source
 from exhaustd.config.validation import Findings
-from exhaustd.errors import suggest
 from exhaustd.instruments.plugins import profile_files
 from exhaustd.instruments.settings import Settings
+from exhaustd.system.errors import suggest
 
 
 class About(Settings):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 Key = Sequence[str | int]
 

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from exhaustd.config.source import Key, Source
-from exhaustd.errors import InputError, suggest
+from exhaustd.system.errors import InputError, suggest
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 

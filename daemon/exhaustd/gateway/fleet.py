@@ -10,7 +10,7 @@ from typing import Any
 
 from exhaustd.config.model import check_name
 from exhaustd.gateway import payloads
-from exhaustd.samples import format_time
+from exhaustd.model.samples import format_time
 
 TOPICS = ("schema", "totals", "status", "alerts/+", "health", "live")
 MOST_DAEMONS = 5000

@@ -10,11 +10,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from exhaustd import posix
-from exhaustd.errors import ServiceError
 from exhaustd.gateway.payloads import checked_totals
-from exhaustd.json_file import write_json
-from exhaustd.logs import QuietLog
+from exhaustd.system import posix
+from exhaustd.system.errors import ServiceError
+from exhaustd.system.json_file import write_json
+from exhaustd.system.logs import QuietLog
 
 Totals = dict[str, dict[str, float]]
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 
-from exhaustd.fields import RESULTS, TOTALS
+from exhaustd.model.fields import RESULTS, TOTALS
 from exhaustd.publish.metrics import BASE_UNITS
 
 MOST_PAYLOAD_BYTES = 131_072

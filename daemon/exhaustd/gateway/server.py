@@ -21,10 +21,10 @@ from exhaustd.config.service import MqttSettings
 from exhaustd.gateway.fleet import TOPICS, Fleet
 from exhaustd.gateway.kept import KeptTotals, Totals
 from exhaustd.gateway.payloads import MOST_PAYLOAD_BYTES
-from exhaustd.logs import QuietLog
 from exhaustd.publish.broker import Client, Inbox, connect
 from exhaustd.publish.metrics import CONTENT_TYPE, render_metrics
-from exhaustd.tasks import retry_delay_s, running
+from exhaustd.system.logs import QuietLog
+from exhaustd.system.tasks import retry_delay_s, running
 from exhaustd.web.server import MOST_REQUEST_BYTES, serve
 
 GATEWAY_METRICS = {

@@ -1,7 +1,5 @@
 """Everything that a driver needs from exhaustd. See docs/writing-a-driver.md."""
 
-from exhaustd.clock import Clock
-from exhaustd.errors import InputError, InstrumentError, suggest
 from exhaustd.instruments.contract import Bus, ChannelFacts, Driver, Frame, Link, Port
 from exhaustd.instruments.readings import (
     Asleep,
@@ -22,7 +20,9 @@ from exhaustd.instruments.settings import (
     PortSettings,
     Settings,
 )
-from exhaustd.units import convert
+from exhaustd.model.units import convert
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InputError, InstrumentError, suggest
 
 __all__ = [
     "Asleep",

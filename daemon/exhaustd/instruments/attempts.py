@@ -3,9 +3,9 @@
 import asyncio
 from collections.abc import Callable
 
-from exhaustd.errors import InputError, InstrumentError
 from exhaustd.instruments.contract import AnyDriver, Link
 from exhaustd.instruments.readings import Reading, Report
+from exhaustd.system.errors import InputError, InstrumentError
 
 Outcome = Report | Exception
 

@@ -11,11 +11,11 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
-from exhaustd.clock import Clock
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments.contract import Bus, Frame
 from exhaustd.instruments.settings import BusSettings
-from exhaustd.tasks import wait_at_most
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InstrumentError
+from exhaustd.system.tasks import wait_at_most
 
 if TYPE_CHECKING:
     from exhaustd.instruments.can_adapter import CanAdapter

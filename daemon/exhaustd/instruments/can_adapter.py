@@ -9,10 +9,10 @@ from typing import Any
 
 import can
 
-from exhaustd.clock import Clock
-from exhaustd.errors import InstrumentError, suggest
 from exhaustd.instruments.contract import Frame
 from exhaustd.instruments.socketcand import SocketcandBus
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InstrumentError, suggest
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
-from exhaustd.clock import Clock
 from exhaustd.instruments.readings import Block, Note, Report
 from exhaustd.instruments.settings import BusSettings, InstrumentSettings, PortSettings
+from exhaustd.system.clock import Clock
 
 HUNG_AFTER_S = 60.0
 """The daemon gives up on a driver that yields nothing for so long."""

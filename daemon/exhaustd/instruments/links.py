@@ -2,11 +2,11 @@
 
 from contextlib import AbstractAsyncContextManager
 
-from exhaustd.clock import Clock
 from exhaustd.instruments.buses import BusPool
 from exhaustd.instruments.contract import Bus, Port
 from exhaustd.instruments.ports import PortPool
 from exhaustd.instruments.settings import BusSettings, PortSettings
+from exhaustd.system.clock import Clock
 
 
 class SharedLink:

@@ -5,8 +5,8 @@ from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
-from exhaustd.errors import suggest
 from exhaustd.instruments.contract import AnyDriver, Driver
+from exhaustd.system.errors import suggest
 
 
 @cache

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments import wires
 from exhaustd.instruments.contract import Port
 from exhaustd.instruments.settings import PortSettings
+from exhaustd.system.errors import InstrumentError
 
 MAX_UNREAD_BYTES = 65536
 """Beyond this, a user that does not read loses the oldest bytes."""

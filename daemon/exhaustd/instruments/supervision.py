@@ -10,14 +10,14 @@ from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
-from exhaustd.clock import Clock
-from exhaustd.errors import InputError, InstrumentError
 from exhaustd.instruments import wires
 from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Asleep, Faults, Note, Reading, Report, Status
-from exhaustd.logs import QuietLog
-from exhaustd.tasks import retry_delay_s, running
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InputError, InstrumentError
+from exhaustd.system.logs import QuietLog
+from exhaustd.system.tasks import retry_delay_s, running
 
 _MOST_QUEUED_READINGS = 200_000
 _RECOVERED_AFTER_S = 5.0

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from exhaustd.clock import Clock
+from exhaustd.system.clock import Clock
 
 _TURN_S = 1e-8
 """What a turn of the loop takes, so that a wait too short for a float to hold still ends."""

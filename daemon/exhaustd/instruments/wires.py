@@ -14,9 +14,9 @@ from urllib.parse import urlsplit
 
 import serial
 
-from exhaustd import posix
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments.settings import PortSettings
+from exhaustd.system import posix
+from exhaustd.system.errors import InstrumentError
 
 CONNECT_TIMEOUT_S = 5.0
 WRITE_TIMEOUT_S = 5.0

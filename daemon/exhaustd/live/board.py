@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from exhaustd.logs import QuietLog
-from exhaustd.samples import format_time
+from exhaustd.model.samples import format_time
+from exhaustd.system.logs import QuietLog
 
 Posted = dict[str, Any]
 """An alert as it is published: `active`, `since`, `message`, `evidence` and `acknowledged`."""

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from typing import Any
 
-from exhaustd.errors import suggest
 from exhaustd.instruments.readings import Status
 from exhaustd.live.station import Station
-from exhaustd.times import parse_time
+from exhaustd.model.times import parse_time
+from exhaustd.system.errors import suggest
 
 GASES = {
     "sample": Status.OK,

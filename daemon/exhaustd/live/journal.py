@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from exhaustd.alerts import Alert
-from exhaustd.analysis.interval import setup_of
+from exhaustd.history.interval import setup_of
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.board import Board
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.wall import WallLabel
+from exhaustd.model.alerts import Alert
+from exhaustd.model.samples import Samples
+from exhaustd.model.trip import Mark
 from exhaustd.pipeline import Output, Pipeline
-from exhaustd.samples import Samples
 from exhaustd.store.records import AlertRecord, CheckRecord, Span
-from exhaustd.trips.trip import Mark
 
 
 class Journal:

@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 from exhaustd.config.service import StoreSettings
 from exhaustd.live.cursor import Cursor
-from exhaustd.samples import Samples, join_samples
+from exhaustd.model.point import Point
+from exhaustd.model.samples import Samples, join_samples
+from exhaustd.model.trip import Trip
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, AlertRecord, Batch, CheckRecord, Ledger, Span
 from exhaustd.store.writer import Writer
-from exhaustd.trips.point import Point
-from exhaustd.trips.trip import Trip
 
 T = TypeVar("T")
 Block = tuple[Span, Samples]

@@ -6,7 +6,6 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from exhaustd.clock import Clock
 from exhaustd.config import Config
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.readings import Status
@@ -18,12 +17,13 @@ from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
 from exhaustd.live.trips import Trips
 from exhaustd.live.wall import WallLabel
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline import Output, Pipeline
-from exhaustd.samples import Samples
 from exhaustd.store.records import Ledger
 from exhaustd.store.trips import mark_of, newest_trip
 from exhaustd.store.writer import Writer
-from exhaustd.tasks import sleep_precisely
+from exhaustd.system.clock import Clock
+from exhaustd.system.tasks import sleep_precisely
 
 _SHORTEST_STEP_S = 0.02
 _LONGEST_STEP_S = 0.2

@@ -6,8 +6,8 @@ from typing import Any
 
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.station import Station
-from exhaustd.samples import Samples, format_time
-from exhaustd.version import VERSION
+from exhaustd.model.samples import Samples, format_time
+from exhaustd.system.version import VERSION
 
 _STALLED_AFTER_S = 5.0
 _SILENT = ("stale", "missing")

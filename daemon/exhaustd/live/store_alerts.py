@@ -2,9 +2,9 @@
 
 import math
 
-from exhaustd.clock import Clock
 from exhaustd.live.board import Board
 from exhaustd.live.recorder import Recorder
+from exhaustd.system.clock import Clock
 
 STORE_ALERTS = ("store_unwritable", "store_damaged", "history_dropped")
 

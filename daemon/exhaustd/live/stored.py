@@ -4,16 +4,16 @@ from contextlib import closing, suppress
 from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.errors import ServiceError
 from exhaustd.live.board import NEVER_RAISED
+from exhaustd.model.samples import format_time
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.monitors import Monitors
-from exhaustd.samples import format_time
 from exhaustd.store.reader import NoStoreError, read_store
 from exhaustd.store.records import Batch, Ledger, newest_ledger
 from exhaustd.store.second_copy import SecondCopy
 from exhaustd.store.trips import newest_trip
 from exhaustd.store.writer import Writer
+from exhaustd.system.errors import ServiceError
 
 
 def stored_status(config: Config) -> dict[str, Any]:

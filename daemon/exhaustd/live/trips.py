@@ -11,15 +11,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from exhaustd.analysis.config_text import shareable_text
 from exhaustd.config import Config
+from exhaustd.history.config_text import shareable_text
+from exhaustd.live.engine import EngineWatch
 from exhaustd.live.recorder import Recorder
-from exhaustd.samples import Samples
+from exhaustd.model.point import Point
+from exhaustd.model.samples import Samples
+from exhaustd.model.trip import Maker, Mark, Trip, counted_in
 from exhaustd.store.trips import newest_in
-from exhaustd.trips.engine import EngineWatch
-from exhaustd.trips.point import Point
-from exhaustd.trips.trip import Maker, Mark, Trip, counted_in
-from exhaustd.version import VERSION
+from exhaustd.system.version import VERSION
 
 MOST_POINTS = 300
 

@@ -1,8 +1,8 @@
 """Wall time as a label on samples. It follows the clock's jumps, and says when it is not set."""
 
-from exhaustd import posix
-from exhaustd.clock import Clock
 from exhaustd.store.records import Ledger
+from exhaustd.system import posix
+from exhaustd.system.clock import Clock
 
 _JUMP_S = 0.5
 _EARLIEST_TRUE_S = 1_767_225_600  # 2026-01-01, before any release

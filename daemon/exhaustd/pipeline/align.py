@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Codes, Floats, Ints, floats, only, some
 from exhaustd.config import Channel
 from exhaustd.instruments.readings import Series, Status
-from exhaustd.quantities import QUANTITIES
+from exhaustd.model.arrays import Bools, Codes, Floats, Ints, floats, only, some
+from exhaustd.model.quantities import QUANTITIES
 
 # Time is kept in whole microseconds, so that a reading on a grid line never falls either side.
 _US = 1_000_000

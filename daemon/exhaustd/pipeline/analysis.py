@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from operator import or_
 
-from exhaustd.arrays import ALL, NONE, UNKNOWN, Bools, Floats, floats, known, only, otherwise, some
 from exhaustd.chemistry import (
     Air,
     Balance,
@@ -17,7 +16,19 @@ from exhaustd.chemistry import (
 )
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.chemistry.numbers import at_least
-from exhaustd.fields import GAS_NAMES
+from exhaustd.model.arrays import (
+    ALL,
+    NONE,
+    UNKNOWN,
+    Bools,
+    Floats,
+    floats,
+    known,
+    only,
+    otherwise,
+    some,
+)
+from exhaustd.model.fields import GAS_NAMES
 from exhaustd.pipeline.inputs import Inputs, first_known_gas
 
 # Exhaust and air both hold far more than this of CO2, O2 and CO together. Nitrogen does not, nor

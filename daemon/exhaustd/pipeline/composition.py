@@ -2,9 +2,18 @@
 
 from collections.abc import Mapping
 
-from exhaustd.arrays import UNKNOWN, Floats, either, first_known, floats, only, otherwise, some
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, o2_from_balance
-from exhaustd.fields import GAS_NAMES
+from exhaustd.model.arrays import (
+    UNKNOWN,
+    Floats,
+    either,
+    first_known,
+    floats,
+    only,
+    otherwise,
+    some,
+)
+from exhaustd.model.fields import GAS_NAMES
 from exhaustd.pipeline.analysis import Analysis
 from exhaustd.pipeline.situation import Results, Situation, carried
 

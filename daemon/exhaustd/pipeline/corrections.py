@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exhaustd.arrays import Floats, floats
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
-from exhaustd.fields import CORRECTED_GASES, GAS_NAMES
+from exhaustd.model.arrays import Floats, floats
+from exhaustd.model.fields import CORRECTED_GASES, GAS_NAMES
 from exhaustd.pipeline.situation import Results, Situation, carried
 
 _MOST_NMHC_PER_THC = 0.98  # 1065.650(c)(5)

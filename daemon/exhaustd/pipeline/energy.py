@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from exhaustd.arrays import NONE, UNKNOWN, Floats, first_known, only
 from exhaustd.chemistry import AirFuel
-from exhaustd.fields import CO2_METHODS, INTENSITIES, RESULTS
+from exhaustd.model.arrays import NONE, UNKNOWN, Floats, first_known, only
+from exhaustd.model.fields import CO2_METHODS, INTENSITIES, RESULTS
 from exhaustd.pipeline.carbon import Carbon
 from exhaustd.pipeline.situation import Results, Situation
 

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from exhaustd.arrays import (
+from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
+from exhaustd.config import Config
+from exhaustd.model.arrays import (
     NONE,
     UNKNOWN,
     Bools,
@@ -15,9 +17,7 @@ from exhaustd.arrays import (
     only,
     otherwise,
 )
-from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
-from exhaustd.config import Config
-from exhaustd.fields import EXHAUST_METHODS
+from exhaustd.model.fields import EXHAUST_METHODS
 from exhaustd.pipeline.analysis import Analysis
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.inputs import Inputs

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from exhaustd.arrays import Floats, known
-from exhaustd.fields import INTENSITIES
+from exhaustd.model.arrays import Floats, known
+from exhaustd.model.fields import INTENSITIES
 
 
 class Intensities:

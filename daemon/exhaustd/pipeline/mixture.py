@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from exhaustd.arrays import Floats, either, first_known, floats, only
 from exhaustd.chemistry import Air, Products, burn
 from exhaustd.chemistry.numbers import at_least
+from exhaustd.model.arrays import Floats, either, first_known, floats, only
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.inputs import Inputs
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, first_known, known, only, otherwise, some
 from exhaustd.config import Config
-from exhaustd.fields import (
+from exhaustd.model.arrays import Bools, Floats, first_known, known, only, otherwise, some
+from exhaustd.model.fields import (
     ALWAYS_TOTALLED,
     CO2_METHODS,
     CO2_ORIGINS,

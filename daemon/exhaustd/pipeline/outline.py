@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.config import Channel, Config
-from exhaustd.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
+from exhaustd.model.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
+from exhaustd.model.quantities import QUANTITIES
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.solve import Solution
-from exhaustd.quantities import QUANTITIES
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.alerts import Alert
-from exhaustd.arrays import Bools, some
 from exhaustd.config import Channel, Config
 from exhaustd.instruments.readings import Series
+from exhaustd.model.alerts import Alert
+from exhaustd.model.arrays import Bools, some
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames, State
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.monitors import GasCheck, Monitors
@@ -17,7 +18,6 @@ from exhaustd.pipeline.odometer import Odometer
 from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.solve import Solution
 from exhaustd.pipeline.witnesses import Testimony, Witnesses
-from exhaustd.samples import Samples
 
 _MOST_SAMPLES_A_BLOCK = 12_288
 

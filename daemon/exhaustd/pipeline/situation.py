@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from exhaustd.arrays import NONE, Bools, Floats, either, first_known, floats, known
 from exhaustd.chemistry import Air, Concentration
 from exhaustd.config import Config
+from exhaustd.model.arrays import NONE, Bools, Floats, either, first_known, floats, known
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
 from exhaustd.pipeline.flows import Flows, exhaust_flows
 from exhaustd.pipeline.fuelling import Fuelling, metered_fuelling

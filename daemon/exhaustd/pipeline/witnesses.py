@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, first_known, known, only, some
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
 from exhaustd.config import Channel, Config
+from exhaustd.model.arrays import Bools, Floats, first_known, known, only, some
+from exhaustd.model.units import Dimension
 from exhaustd.pipeline.align import Frames, State
 from exhaustd.pipeline.series import Count
-from exhaustd.units import Dimension
 
 # Longer than the gas takes to follow a fuel cut, even with a delay that is not configured.
 _CONTRADICTED_AFTER_S = 30

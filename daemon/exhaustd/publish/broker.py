@@ -22,7 +22,7 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from exhaustd.config.service import MqttSettings
-from exhaustd.tasks import wait_at_most
+from exhaustd.system.tasks import wait_at_most
 
 _KEEPALIVE_S = 30
 _CONNECT_TIMEOUT_S = 10

@@ -6,9 +6,9 @@ from contextlib import suppress
 
 from exhaustd.live.station import Station
 from exhaustd.live.status import live_rows
+from exhaustd.model.samples import Samples
 from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, to_json
 from exhaustd.publish.history import thinning
-from exhaustd.samples import Samples
 
 _MOST_QUEUED_S = 2.0
 _LEAST_ROOM = 10

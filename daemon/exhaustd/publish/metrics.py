@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from exhaustd.alerts import DriftState
+from exhaustd.model.alerts import DriftState
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

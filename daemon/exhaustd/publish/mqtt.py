@@ -14,14 +14,14 @@ from exhaustd.config.service import MqttSettings
 from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
 from exhaustd.live.status import totals_of
-from exhaustd.logs import QuietLog
+from exhaustd.model.samples import Samples
 from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, RefusedError, connect, to_json
 from exhaustd.publish.health import heartbeats
 from exhaustd.publish.history import send_backlog
 from exhaustd.publish.live import LiveTopic
 from exhaustd.publish.schema import schema_of
-from exhaustd.samples import Samples
-from exhaustd.tasks import first_of, retry_delay_s, wait_at_most
+from exhaustd.system.logs import QuietLog
+from exhaustd.system.tasks import first_of, retry_delay_s, wait_at_most
 
 _SLOWEST_TOTALS_S = 60.0
 _RETRY_REFUSED_S = 5.0

@@ -7,9 +7,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from exhaustd.json_file import write_json
 from exhaustd.live.board import Posted
-from exhaustd.logs import QuietLog
+from exhaustd.system.json_file import write_json
+from exhaustd.system.logs import QuietLog
 
 MOST_EVENTS = 500
 _SAVE_EVERY_S = 0.5

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import Any
 
-from exhaustd.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
 from exhaustd.live.station import Station
+from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS, TOTALS, Field
 from exhaustd.publish.health import periods_s
-from exhaustd.version import VERSION
+from exhaustd.system.version import VERSION
 
 
 def schema_of(station: Station) -> dict[str, Any]:

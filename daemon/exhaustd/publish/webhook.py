@@ -7,9 +7,9 @@ from typing import Any
 import aiohttp
 
 from exhaustd.live.station import Listener, Station
-from exhaustd.logs import QuietLog
 from exhaustd.publish.outbox import Outbox
-from exhaustd.tasks import first_of, wait_at_most
+from exhaustd.system.logs import QuietLog
+from exhaustd.system.tasks import first_of, wait_at_most
 
 _FAILING = "webhook_failing"
 _FIRST_RETRY_S = 1.0

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.alerts import Episode
-from exhaustd.analysis.elapsed import Elapsed
-from exhaustd.arrays import known
-from exhaustd.fields import GAS_NAMES
+from exhaustd.history.elapsed import Elapsed
+from exhaustd.model.alerts import Episode
+from exhaustd.model.arrays import known
+from exhaustd.model.fields import GAS_NAMES
+from exhaustd.model.samples import Samples
 from exhaustd.reports.markup import subscripted
 from exhaustd.reports.thinning import Thinned
-from exhaustd.samples import Samples
 
 _RQ_BAND = 0.2  # of the usual RQ, either way
 _GAP_PERIODS = 1.5

@@ -1,8 +1,8 @@
 """How far the results can be trusted: alerts, the carbon balance and drift."""
 
-from exhaustd.analysis.carbon_balance import CarbonError
-from exhaustd.analysis.config_text import without_passwords
-from exhaustd.analysis.drift_correction import Applied, Comparison, DriftCorrection
+from exhaustd.history.carbon_balance import CarbonError
+from exhaustd.history.config_text import without_passwords
+from exhaustd.history.drift_correction import Applied, Comparison, DriftCorrection
 from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import (
     Content,

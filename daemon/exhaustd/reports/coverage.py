@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from exhaustd.fields import CHANNEL_FLAGS, CO2_METHODS, EXHAUST_METHODS, FLAGS, RESULTS
+from exhaustd.model.fields import CHANNEL_FLAGS, CO2_METHODS, EXHAUST_METHODS, FLAGS, RESULTS
 from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import (
     Content,

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from plotly.offline import get_plotlyjs
 
-from exhaustd.analysis.config_text import shareable_text, without_passwords
-from exhaustd.analysis.interval import Interval
-from exhaustd.errors import InputError
-from exhaustd.exports import replacing
+from exhaustd.history.config_text import shareable_text, without_passwords
+from exhaustd.history.exports import replacing
+from exhaustd.history.interval import Interval
+from exhaustd.model.samples import format_time
 from exhaustd.reports import checks, coverage, results
 from exhaustd.reports.findings import Findings, findings_of
 from exhaustd.reports.markup import Content, Html, Section, badge, duration, note, readable, tag
-from exhaustd.samples import format_time
-from exhaustd.version import VERSION
+from exhaustd.system.errors import InputError
+from exhaustd.system.version import VERSION
 
 # The file can reach nothing outside itself, whatever it holds.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"

@@ -3,14 +3,14 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from exhaustd.alerts import Alert, Episode, episodes
-from exhaustd.analysis.carbon_balance import CarbonError, carbon_errors
-from exhaustd.analysis.drift_correction import DriftCorrection, correct_drift
-from exhaustd.analysis.interval import Interval
-from exhaustd.analysis.tally import Tally
 from exhaustd.config import Config
-from exhaustd.errors import InputError
+from exhaustd.history.carbon_balance import CarbonError, carbon_errors
+from exhaustd.history.drift_correction import DriftCorrection, correct_drift
+from exhaustd.history.interval import Interval
+from exhaustd.history.tally import Tally
+from exhaustd.model.alerts import Alert, Episode, episodes
 from exhaustd.reports.charts import Charts
+from exhaustd.system.errors import InputError
 
 
 @dataclass(frozen=True)

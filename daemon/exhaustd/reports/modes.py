@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from exhaustd.model.composite import MASS_RATES, POWER, composites, modes_of, weighted_mean
+from exhaustd.model.point import Point
 from exhaustd.reports.markup import (
     Content,
     Html,
@@ -13,8 +15,6 @@ from exhaustd.reports.markup import (
     table,
     tag,
 )
-from exhaustd.trips.composite import MASS_RATES, POWER, composites, modes_of, weighted_mean
-from exhaustd.trips.point import Point
 
 _LEAST_KNOWN = 0.95
 _NAMES = {"co2_g_s": "CO2 from fuel", "co2_tailpipe_g_s": "CO2 by 1065.650", "fuel_g_s": "Fuel"}

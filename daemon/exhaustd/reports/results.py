@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from exhaustd.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
+from exhaustd.model.composite import MASS_RATES
+from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
 from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import Html, Section, figure, note, share, subscripted, table, tag
-from exhaustd.trips.composite import MASS_RATES
 
 _PER = {"work_kwh": "g/kWh", "distance_km": "g/km"}
 _NAMES = {"co2_g": "CO2 made from fuel (the odometer)", "co2_tailpipe_g": "CO2 by 1065.650"}

@@ -5,10 +5,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from exhaustd.analysis.of_trip import averaged_again, open_trip, trip_interval
 from exhaustd.config import Config
-from exhaustd.errors import InputError
-from exhaustd.fields import TOTALS
+from exhaustd.history.of_trip import averaged_again, open_trip, trip_interval
+from exhaustd.model.fields import TOTALS
 from exhaustd.reports.document import write_report, write_sections
 from exhaustd.reports.markup import (
     Section,
@@ -22,6 +21,7 @@ from exhaustd.reports.markup import (
 )
 from exhaustd.reports.modes import mode_sections
 from exhaustd.store.trips import StoredTrip
+from exhaustd.system.errors import InputError
 
 _GONE = (
     "The store holds {:,} of this trip's {:,} samples, so this report has no charts and no checks. "

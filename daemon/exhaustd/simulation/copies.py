@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from exhaustd.config import Config
 from exhaustd.config.profiles import apply_profile
 from exhaustd.config.service import split_address
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 
 def write_copy(

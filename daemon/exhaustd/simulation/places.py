@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
-from exhaustd import posix
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments import wires
 from exhaustd.instruments.settings import InstrumentSettings
+from exhaustd.system import posix
+from exhaustd.system.errors import InstrumentError
 
 _LOOPBACK_HOSTS = ("127.0.0.1", "localhost")
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_dewpoint, h2o_from_relative_humidity
 from exhaustd.config import Channel, Config
-from exhaustd.errors import suggest
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Series
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.units import Dimension
+from exhaustd.system.errors import suggest
 from exhaustd.testing.rigs import Rig, RigPlan, RigPlugin, Sensor
-from exhaustd.units import Dimension
 
 
 def make_rig(

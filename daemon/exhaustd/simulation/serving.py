@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from exhaustd import posix
-from exhaustd.clock import Clock
 from exhaustd.config import Config
-from exhaustd.errors import ServiceError, suggest
 from exhaustd.simulation.copies import write_copy
 from exhaustd.simulation.places import Place, place_of
 from exhaustd.simulation.simulators import RigSimulator
+from exhaustd.system import posix
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import ServiceError, suggest
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.port_server import PortServer
 from exhaustd.testing.rigs import Rig

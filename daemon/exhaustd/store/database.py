@@ -11,11 +11,11 @@ from itertools import count
 from pathlib import Path
 from typing import TypeVar
 
-from exhaustd import posix
-from exhaustd.errors import ServiceError
 from exhaustd.store import schema
 from exhaustd.store.reader import Reader
 from exhaustd.store.sealing import DamageError
+from exhaustd.system import posix
+from exhaustd.system.errors import ServiceError
 
 T = TypeVar("T")
 

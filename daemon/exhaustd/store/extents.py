@@ -7,8 +7,8 @@ import zlib
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Floats, known
-from exhaustd.samples import Samples, as_stored
+from exhaustd.model.arrays import Bools, Floats, known
+from exhaustd.model.samples import Samples, as_stored
 
 # Part of the store's format.
 CHARTED = (

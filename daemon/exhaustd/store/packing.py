@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.arrays import Floats
-from exhaustd.fields import Field
-from exhaustd.samples import Samples, as_stored
+from exhaustd.model.arrays import Floats
+from exhaustd.model.fields import Field
+from exhaustd.model.samples import Samples, as_stored
 
 
 def _names(fields: Mapping[str, Field], *, exact: bool) -> list[str]:

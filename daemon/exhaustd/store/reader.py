@@ -10,13 +10,13 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from exhaustd.errors import ServiceError
-from exhaustd.fields import Field
-from exhaustd.samples import Samples, join_samples
+from exhaustd.model.fields import Field
+from exhaustd.model.samples import Samples, join_samples
 from exhaustd.store import schema
 from exhaustd.store.packing import unpack
 from exhaustd.store.records import END, AlertRecord, CheckRecord, Ledger, Setup, Span
 from exhaustd.store.sealing import DamageError, seal, unseal
+from exhaustd.system.errors import ServiceError
 
 STAMP_SLACK_S = 0.0005
 """Stamps are published to the millisecond, and one that is quoted back must match."""

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
-from exhaustd.fields import Field
-from exhaustd.samples import Samples, format_time
-from exhaustd.trips.point import Point
-from exhaustd.trips.trip import Trip
+from exhaustd.model.fields import Field
+from exhaustd.model.point import Point
+from exhaustd.model.samples import Samples, format_time
+from exhaustd.model.trip import Trip
 
 END = 1 << 62
 """A `seq` beyond every sample."""

@@ -3,8 +3,8 @@
 import sqlite3
 from pathlib import Path
 
-from exhaustd.errors import ServiceError
 from exhaustd.store.sealing import DamageError
+from exhaustd.system.errors import ServiceError
 
 FILE_NAME = "exhaustd.db"
 _APPLICATION_ID = int.from_bytes(b"exhd")

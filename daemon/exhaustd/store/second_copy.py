@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from exhaustd import posix
 from exhaustd.store.records import Ledger
 from exhaustd.store.sealing import DamageError, seal, unseal
+from exhaustd.system import posix
 
 FILE_NAME = "totals.copy"
 _SLOT_BYTES = 4096

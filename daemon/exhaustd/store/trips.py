@@ -8,12 +8,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from exhaustd.model.composite import composites
+from exhaustd.model.point import Point
+from exhaustd.model.trip import Maker, Mark, Trip
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, Ledger
 from exhaustd.store.sealing import seal, unseal
-from exhaustd.trips.composite import composites
-from exhaustd.trips.point import Point
-from exhaustd.trips.trip import Maker, Mark, Trip
 
 _LONGEST_ID = 18
 

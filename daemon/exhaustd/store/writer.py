@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from exhaustd.config.service import StoreSettings
-from exhaustd.errors import ServiceError
 from exhaustd.store import overview, retention, schema
 from exhaustd.store.database import Database
 from exhaustd.store.packing import pack
@@ -17,6 +16,7 @@ from exhaustd.store.records import Batch, Ledger, Span, newest_ledger
 from exhaustd.store.sealing import seal
 from exhaustd.store.second_copy import SecondCopy
 from exhaustd.store.trips import write_finished
+from exhaustd.system.errors import ServiceError
 
 T = TypeVar("T")
 

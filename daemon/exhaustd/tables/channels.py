@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exhaustd.instruments import ChannelSettings, Status
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.units import Dimension, is_relative_humidity
 from exhaustd.tables.cells import Content, content, keyword
 from exhaustd.tables.columns import Column, known_unit, split_name
 from exhaustd.tables.findings import Findings, quote, refusal
@@ -15,7 +16,6 @@ from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn
 from exhaustd.tables.settings import StatusColumn
 from exhaustd.tables.table import Table
-from exhaustd.units import Dimension, is_relative_humidity
 
 NO_READING = 255
 """In place of a `Status`, for an empty cell."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from exhaustd.model.units import Dimension, Unit, parse_unit
 from exhaustd.tables.cells import fold, tidy
-from exhaustd.units import Dimension, Unit, parse_unit
 
 _BRACKETED = re.compile(r"[\[({<]([^\[\]{}<>()]*)[\])}>]")
 _TIME_NAME = re.compile(

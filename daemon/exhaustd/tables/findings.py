@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from exhaustd.errors import InputError
 from exhaustd.instruments import Note
+from exhaustd.system.errors import InputError
 
 _EXCERPT_CHARACTERS = 60
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exhaustd.instruments import Block, Note, Series, Status
-from exhaustd.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import QUANTITIES, Kind
 from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, ceiling, check_unit
 from exhaustd.tables.columns import Column
 from exhaustd.tables.findings import Findings, quote, refusal

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 from exhaustd.tables.cells import Content, content, fold, is_comment
 from exhaustd.tables.columns import Column, columns_named, known_unit, unit_in_cell
 from exhaustd.tables.findings import Findings, quote, refusal

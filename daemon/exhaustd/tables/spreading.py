@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 from exhaustd.tables.channels import NO_READING
 from exhaustd.tables.findings import Findings, refusal
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from exhaustd.errors import InputError, suggest
+from exhaustd.system.errors import InputError, suggest
 from exhaustd.tables import workbook
 from exhaustd.tables.cells import VALUES, Source, fold
 from exhaustd.tables.columns import Column, columns_named

@@ -5,8 +5,8 @@ import contextlib
 from collections.abc import Sequence
 from typing import Any, Self
 
-from exhaustd.clock import Clock
 from exhaustd.instruments.contract import Frame
+from exhaustd.system.clock import Clock
 from exhaustd.testing.simulators import AnySimulator
 
 _HOST = "127.0.0.1"

@@ -3,12 +3,12 @@
 from os import PathLike
 from pathlib import Path
 
-from exhaustd.errors import InputError, InstrumentError
 from exhaustd.instruments.captures.files import Capture
 from exhaustd.instruments.captures.replaying import play
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
 from exhaustd.instruments.readings import Note, Report
+from exhaustd.system.errors import InputError, InstrumentError
 
 
 def replay_capture(

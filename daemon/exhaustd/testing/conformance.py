@@ -7,8 +7,6 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from exhaustd.clock import Clock
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.files import CaptureWriter
 from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
@@ -16,6 +14,8 @@ from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Asleep
 from exhaustd.instruments.settings import InstrumentSettings
 from exhaustd.instruments.virtual_time import VirtualLoop, closing_loop
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import InstrumentError
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.captures import replay_capture
 from exhaustd.testing.holdings import Holdings

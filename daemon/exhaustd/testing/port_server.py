@@ -8,9 +8,9 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
-from exhaustd import posix
-from exhaustd.clock import Clock
-from exhaustd.errors import ServiceError
+from exhaustd.system import posix
+from exhaustd.system.clock import Clock
+from exhaustd.system.errors import ServiceError
 from exhaustd.testing.simulators import AnySimulator
 
 _HOST = "127.0.0.1"

@@ -4,12 +4,12 @@ import asyncio
 import math
 from collections.abc import Callable, Mapping
 
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments.attempts import Outcome, keep_reading
 from exhaustd.instruments.captures.events import Event
 from exhaustd.instruments.captures.tap import TappedLink
 from exhaustd.instruments.contract import AnyDriver, Link
 from exhaustd.instruments.readings import Reading, Status
+from exhaustd.system.errors import InstrumentError
 
 _OLDEST_STAMP_S = 60.0
 _RETRY_S = 0.3

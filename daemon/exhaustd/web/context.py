@@ -8,11 +8,11 @@ from contextlib import asynccontextmanager, closing
 
 from aiohttp import web
 
-from exhaustd.errors import ServiceError
 from exhaustd.live.commands import arguments
 from exhaustd.live.station import Station
 from exhaustd.store import schema
 from exhaustd.store.reader import Reader
+from exhaustd.system.errors import ServiceError
 
 
 class RefusalError(Exception):

@@ -2,10 +2,10 @@
 
 from aiohttp import web
 
-from exhaustd.alerts import ALERT_KINDS
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
-from exhaustd.fields import CHANNEL_FLAGS, FLAGS
 from exhaustd.live.station import Station
+from exhaustd.model.alerts import ALERT_KINDS
+from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS
 from exhaustd.web.context import STATION
 
 _GOOD_RIG_PERCENT = 2

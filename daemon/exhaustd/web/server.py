@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 
 from exhaustd.config.service import split_address, url_of
-from exhaustd.errors import ServiceError
+from exhaustd.system.errors import ServiceError
 
 MOST_REQUEST_BYTES = 16_384
 MOST_CLIENTS = 64

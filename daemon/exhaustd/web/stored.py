@@ -5,11 +5,11 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from exhaustd.history.exports.trips import trips_csv
+from exhaustd.model.times import parse_time
 from exhaustd.store.reader import Reader
 from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip, list_trips
-from exhaustd.times import parse_time
-from exhaustd.trips.spreadsheet import trips_csv
 from exhaustd.web.context import STATION, RefusalError, json_from_store, query_of, text_from_store
 from exhaustd.web.downloads import attachment
 

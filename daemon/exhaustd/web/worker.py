@@ -12,11 +12,11 @@ from io import TextIOWrapper
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from exhaustd import posix
-from exhaustd.analysis.choose import open_interval
 from exhaustd.config import Config, Source, parse_config
-from exhaustd.errors import InputError, ServiceError
-from exhaustd.exports.csv import writing_to
+from exhaustd.history.choose import open_interval
+from exhaustd.history.exports.csv import writing_to
+from exhaustd.system import posix
+from exhaustd.system.errors import InputError, ServiceError
 
 
 def _say(**answer: object) -> None:

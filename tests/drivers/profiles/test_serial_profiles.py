@@ -7,9 +7,9 @@ import pytest
 
 from exhaustd.config.load import load_config
 from exhaustd.config.profiles import apply_profile, load_profile
-from exhaustd.errors import InputError
 from exhaustd.instruments import Reading, Status
 from exhaustd.instruments.plugins import load_driver, profile_files
+from exhaustd.system.errors import InputError
 from exhaustd_drivers.ak.simulator import AkSimulator
 from exhaustd_drivers.isp2.simulator import Isp2Simulator
 from exhaustd_drivers.line.codec import Decoder

@@ -15,7 +15,7 @@ from exhaustd.chemistry import (
     solve_balance,
     split_nox,
 )
-from exhaustd.quantities import QUANTITIES
+from exhaustd.model.quantities import QUANTITIES
 from exhaustd.simulation import make_rig
 from support.rig_configs import config_of, means, readings, times
 

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from exhaustd.errors import InputError
 from exhaustd.pipeline import Pipeline
+from exhaustd.system.errors import InputError
 from support.pipelines import Run, run_on, series
 from support.processes import exhaustd, exhaustd_json
 from support.rig_configs import config_of

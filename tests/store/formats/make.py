@@ -11,6 +11,8 @@ from pathlib import Path
 
 from exhaustd.config import load_config
 from exhaustd.live.stored import stored_status
+from exhaustd.model.point import Point
+from exhaustd.model.trip import Maker, Mark, Trip
 from exhaustd.store import overview
 from exhaustd.store.reader import read_store
 from exhaustd.store.records import AlertRecord, CheckRecord
@@ -18,8 +20,6 @@ from exhaustd.store.schema import MIGRATIONS
 from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip, mark_of
 from exhaustd.store.writer import Writer
-from exhaustd.trips.point import Point
-from exhaustd.trips.trip import Maker, Mark, Trip
 from support.cells import CONFIG
 from support.stores import Filler
 

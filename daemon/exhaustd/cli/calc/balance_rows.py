@@ -22,9 +22,9 @@ from exhaustd.chemistry.numbers import Numbers, at_most
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.results import Row
 from exhaustd.cli.options import blame
-from exhaustd.errors import InputError
-from exhaustd.fuel_text import parse_share
-from exhaustd.units import Dimension
+from exhaustd.model.fuel_text import parse_share
+from exhaustd.model.units import Dimension
+from exhaustd.system.errors import InputError
 
 _LEAST_O2 = -0.01  # analyzer error alone takes stoichiometric exhaust a little below zero
 

@@ -7,7 +7,7 @@ import typer
 
 from exhaustd.cli.calc.options import FUEL_HELP, option
 from exhaustd.cli.options import AsJson
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 
 class By(StrEnum):

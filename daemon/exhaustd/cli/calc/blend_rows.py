@@ -11,8 +11,8 @@ from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.fuel_rows import fuel_flags, fuel_rows
 from exhaustd.cli.calc.results import Result, Row
 from exhaustd.cli.options import blame
-from exhaustd.errors import InputError
-from exhaustd.fuel_text import parse_share
+from exhaustd.model.fuel_text import parse_share
+from exhaustd.system.errors import InputError
 
 _BASES: tuple[Basis, ...] = get_args(Basis)
 _VAGUE_SHARE = 0.1

@@ -6,7 +6,7 @@ import typer
 
 from exhaustd.cli.calc.options import FUEL_HELP, Hhv, Lhv
 from exhaustd.cli.options import AsJson
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 _RANKING = {
     "fuel": "Fuel",

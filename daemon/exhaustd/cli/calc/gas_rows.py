@@ -20,8 +20,8 @@ from exhaustd.chemistry.heating import HHV_PER_O2_KJ_MOL
 from exhaustd.chemistry.numbers import Numbers
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.results import Result, Row
-from exhaustd.errors import InputError
-from exhaustd.units import Dimension
+from exhaustd.model.units import Dimension
+from exhaustd.system.errors import InputError
 
 _MOST_RQ = 2.1  # CO's, and an analyzer's error
 _USUAL_RQ = (0.47, 1.05)

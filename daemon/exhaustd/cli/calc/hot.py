@@ -12,8 +12,8 @@ from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.fuel_rows import fuel_flags
 from exhaustd.cli.calc.options import FuelHeat
 from exhaustd.cli.calc.results import Result, Row
-from exhaustd.errors import InputError
-from exhaustd.units import Dimension, convert
+from exhaustd.model.units import Dimension, convert
+from exhaustd.system.errors import InputError
 
 Strengths = dict[str, float | None]
 """By the option that gave each. One that is not an option of `Strength` is a fuel-air ratio."""

@@ -5,7 +5,7 @@ from typing import Annotated
 from exhaustd.cli.calc import options as o
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
-from exhaustd.errors import InputError
+from exhaustd.system.errors import InputError
 
 _FROZEN_WATER_GAS_CONSTANT = "3.8"  # NACA TN 1086's, for exhaust that has cooled since it burnt
 

@@ -5,12 +5,18 @@ import re
 from collections.abc import Mapping
 from typing import TypeVar
 
-from exhaustd import fuel_text
 from exhaustd.chemistry import FUELS, Fuel, h2o_from_humidity_ratio
 from exhaustd.chemistry.thermo import COLDEST_K, HOTTEST_K
 from exhaustd.cli.options import blame
-from exhaustd.errors import InputError, suggest
-from exhaustd.units import Dimension, is_relative_humidity, parse_unit, parse_value, split_value
+from exhaustd.model import fuel_text
+from exhaustd.model.units import (
+    Dimension,
+    is_relative_humidity,
+    parse_unit,
+    parse_value,
+    split_value,
+)
+from exhaustd.system.errors import InputError, suggest
 
 T = TypeVar("T")
 _LARGEST = 1e9

@@ -11,9 +11,9 @@ from typing import Any, TextIO
 
 import tomli_w
 
-from exhaustd.errors import InputError
 from exhaustd.instruments.captures.events import Event, Kind, format_event, parse_event
 from exhaustd.instruments.settings import InstrumentSettings
+from exhaustd.system.errors import InputError
 
 VERSION = 1
 _TITLE = "# exhaustd capture "

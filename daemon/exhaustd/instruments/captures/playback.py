@@ -9,12 +9,12 @@ from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from exhaustd.errors import InputError, InstrumentError
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.renumbering import is_same_request, renumber
 from exhaustd.instruments.contract import Bus, Frame, Port
 from exhaustd.instruments.settings import BusSettings, PortSettings
 from exhaustd.instruments.virtual_time import VirtualClock
+from exhaustd.system.errors import InputError, InstrumentError
 
 LOOK_AHEAD_S = 2.0
 _GRACE_S = 1.0

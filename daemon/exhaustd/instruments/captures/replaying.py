@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.errors import InputError
 from exhaustd.instruments.attempts import Outcome, describe_failure, keep_reading
 from exhaustd.instruments.captures.events import Event, Kind, spell
 from exhaustd.instruments.captures.files import Capture
@@ -14,6 +13,7 @@ from exhaustd.instruments.captures.playback import LOOK_AHEAD_S, PlaybackLink
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.readings import Block, Faults, Note, Reading, Series
 from exhaustd.instruments.virtual_time import VirtualClock, VirtualLoop, closing_loop
+from exhaustd.system.errors import InputError
 
 _STEP_S = 2.0
 _OVERRUN_S = 1e-4

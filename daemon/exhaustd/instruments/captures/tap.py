@@ -5,10 +5,10 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from typing import TypeVar
 
-from exhaustd.errors import InstrumentError
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.contract import Bus, Frame, Link, Port
 from exhaustd.instruments.settings import BusSettings, PortSettings
+from exhaustd.system.errors import InstrumentError
 
 T = TypeVar("T")
 

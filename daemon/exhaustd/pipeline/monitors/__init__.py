@@ -3,8 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from exhaustd.alerts import Alert
 from exhaustd.config import Config
+from exhaustd.model.alerts import Alert
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline.monitors.calibration import Calibration, GasCheck
 from exhaustd.pipeline.monitors.crosschecks import CrossChecks
 from exhaustd.pipeline.monitors.health import Health
@@ -12,7 +13,6 @@ from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.pipeline.monitors.ticks import Ticker
 from exhaustd.pipeline.monitors.verdict import RqWatch, Verdict
 from exhaustd.pipeline.witnesses import Testimony
-from exhaustd.samples import Samples
 
 __all__ = ["GasCheck", "Monitors", "Verdict"]
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from exhaustd.alerts import Alert, cleared
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.config import Channel, Config
+from exhaustd.model.alerts import Alert, cleared
 from exhaustd.pipeline.monitors.baseline import median_point
 from exhaustd.pipeline.monitors.causes import all_causes
 from exhaustd.pipeline.monitors.diagnosis import Fit, explain, sizes_of

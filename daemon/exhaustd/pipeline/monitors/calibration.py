@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Channel, Config
+from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.quantities import QUANTITIES
 from exhaustd.pipeline.align import State
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
-from exhaustd.quantities import QUANTITIES
 
 _PLATEAU_S = 6
 _AVERAGED_S = 20

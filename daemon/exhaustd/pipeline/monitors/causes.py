@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.arrays import Floats, floats
 from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
 from exhaustd.config import Channel, Config
+from exhaustd.model.arrays import Floats, floats
 
 
 class Reading(NamedTuple):

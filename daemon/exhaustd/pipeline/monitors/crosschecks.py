@@ -6,14 +6,14 @@ from statistics import fmean
 
 import numpy as np
 
-from exhaustd.alerts import Alert
-from exhaustd.arrays import Bools, Floats, known, median
 from exhaustd.chemistry.constants import (
     AIR_O2_PLUS_CO2,
     CARBON_LIMIT_G_PER_KW,
     CARBON_LIMIT_G_PER_KWH,
 )
 from exhaustd.config import Config
+from exhaustd.model.alerts import Alert
+from exhaustd.model.arrays import Bools, Floats, known, median
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Spread

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Iterator, Mapping
 
-from exhaustd.alerts import Alert, cleared
 from exhaustd.config import Config
 from exhaustd.config.limits import Limit, resolve_limit
+from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.series import Count, Latch
-from exhaustd.samples import Samples
 
 
 class _Watch:

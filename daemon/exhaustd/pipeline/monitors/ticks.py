@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exhaustd.arrays import Bools, Codes, Floats, floats, known, only
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
 from exhaustd.config import Channel
+from exhaustd.model.arrays import Bools, Codes, Floats, floats, known, only
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline.series import Count
 from exhaustd.pipeline.witnesses import Testimony
-from exhaustd.samples import Samples
 
 _COLUMNS = (
     *("rq", "rq_expected", "lambda", "fuel_g_s", "h2o_mol_mol", "carbon_in_g_s", "carbon_out_g_s"),

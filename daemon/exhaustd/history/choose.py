@@ -1,0 +1,70 @@
+"""From a command's config, `--from`, `--to` and `--trip` to an interval."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from exhaustd.config import Config
+from exhaustd.history.interval import Interval
+from exhaustd.history.of_trip import open_trip, trip_interval
+from exhaustd.history.recorded import first_time_s, is_recording, recorded_interval
+from exhaustd.history.stored import stored_interval
+from exhaustd.model.times import parse_time
+from exhaustd.model.units import Dimension, parse_value
+from exhaustd.store.reader import read_store
+from exhaustd.store.records import END
+from exhaustd.system.errors import InputError
+
+
+@contextmanager
+def open_interval(
+    config: Config,
+    from_time: str | None = None,
+    to_time: str | None = None,
+    *,
+    trip: str | None = None,
+    recompute: bool = False,
+    last_s: float | None = None,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[Interval]:
+    """Of the config's recording if it has one, and else of its store.
+
+    Without `from_time`, `last_s` keeps just that much of the newest history.
+    """
+    if trip is not None:
+        with open_trip(config, trip, from_time, to_time) as (reader, found):
+            yield trip_interval(config, reader, found, recompute=recompute, on_progress=on_progress)
+        return
+    bounds = (("--from", from_time), ("--to", to_time))
+    if is_recording(config):
+        start_s, end_s = (_t_s(option, text, config) if text else None for option, text in bounds)
+        yield recorded_interval(config, start_s, end_s, on_progress)
+        return
+    start_s, end_s = (_time_s(option, text) if text else None for option, text in bounds)
+    with read_store(config.state_dir) as reader:
+        end = END if end_s is None else reader.seq_at(end_s)
+        start = 0 if start_s is None else reader.seq_at(start_s)
+        if start_s is None and last_s:
+            start = min(end, reader.seq_range().stop) - round(last_s * config.settings.rate_hz)
+        yield stored_interval(
+            config, reader, range(start, end), recompute=recompute, on_progress=on_progress
+        )
+
+
+def _time_s(option: str, text: str) -> float:
+    try:
+        return parse_time(text)
+    except ValueError as error:
+        raise InputError(option, str(error)) from None
+
+
+def _t_s(option: str, text: str, config: Config) -> float:
+    """Seconds from a recording's first reading."""
+    for duration in (text, f"{text} s"):
+        with suppress(ValueError):
+            return parse_value(duration, Dimension.TIME)
+    origin_s = first_time_s(config)
+    if origin_s is None:
+        raise InputError(
+            option, 'This recording has no dates. Count from its first reading, like "200s".'
+        )
+    return _time_s(option, text) - origin_s

@@ -1,0 +1,68 @@
+"""A stored trip as an interval of samples."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+from exhaustd.config import Config
+from exhaustd.history.interval import Interval
+from exhaustd.history.recorded import is_recording
+from exhaustd.history.stored import stored_interval
+from exhaustd.model.point import Point
+from exhaustd.store.reader import Reader, read_store
+from exhaustd.store.trips import StoredTrip, find_trip
+from exhaustd.system.errors import InputError
+
+
+@contextmanager
+def open_trip(
+    config: Config, wanted: str, *bounds: str | None
+) -> Iterator[tuple[Reader, StoredTrip]]:
+    """`bounds` are the command's `--from` and `--to`. Raises InputError and ServiceError."""
+    if any(bounds):
+        raise InputError("--trip", "A trip has its own start and end. Leave out --from and --to.")
+    if is_recording(config):
+        raise InputError("--trip", "A recording has no trips. Use --from and --to.")
+    with read_store(config.state_dir) as reader:
+        try:
+            found = find_trip(reader, wanted)
+        except ValueError as error:
+            raise InputError("--trip", str(error)) from None
+        yield reader, found
+
+
+def trip_interval(
+    config: Config,
+    reader: Reader,
+    found: StoredTrip,
+    *,
+    recompute: bool,
+    on_progress: Callable[[float], None],
+) -> Interval:
+    if not found.seqs:
+        raise InputError("--trip", f"Trip {found.trip.id} has no samples yet.")
+    if not found.kept_samples:
+        raise InputError(
+            "--trip",
+            f"The samples of trip {found.trip.id} have been dropped. Its report has its totals.",
+        )
+    interval = stored_interval(
+        config, reader, found.seqs, recompute=recompute, on_progress=on_progress
+    )
+    if found.kept_samples < len(found.seqs):
+        interval.note(
+            f"Only {found.kept_samples:,} of the trip's {len(found.seqs):,} samples are kept."
+        )
+    return interval
+
+
+def averaged_again(points: Sequence[Point], interval: Interval) -> list[Point]:
+    """The points over the same samples, as the interval gives them."""
+    again = [replace(point, samples=0, sampled_s=0.0, moments={}) for point in points]
+    for stretch, samples in interval.blocks() if points else ():
+        seq = samples.columns["seq"]
+        for index, point in enumerate(points):
+            first_seq = point.first_seq or 0
+            if (inside := (seq >= first_seq) & (seq < first_seq + point.samples)).any():
+                again[index] = again[index].including(samples[inside], stretch.setup.rate_hz)
+    return again

@@ -1,0 +1,143 @@
+"""The pipeline over recorded files, at full speed."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import count
+
+import numpy as np
+
+from exhaustd.config import Config, Instrument
+from exhaustd.config.captured import CapturedInstrument
+from exhaustd.instruments.captures.replaying import read_capture
+from exhaustd.instruments.readings import Block, Note
+from exhaustd.pipeline import Output, Pipeline
+from exhaustd.system.errors import InputError
+
+_FURTHEST_STARTS_S = 31 * 86_400
+_JUST_AFTER_S = 2e-6  # so that a sample at the very end of a recording is made
+_SCRATCH_BYTES = 16 << 20
+_READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any size
+_FEWEST_SLOW_SAMPLES = 100
+
+
+@dataclass
+class _Recording:
+    instrument: Instrument
+    items: Iterator[Block | Note]
+    until_s: float = -np.inf
+    dated: bool = False
+    progress: float = 0.0
+    ended: bool = False
+    waiting: list[Block] = field(default_factory=list)
+
+    @property
+    def first_stamp_s(self) -> float | None:
+        series = (each for block in self.waiting for each in block.series.values())
+        return min((float(each.t_s[0]) for each in series if len(each.t_s)), default=None)
+
+
+def _items(instrument: Instrument) -> Iterator[Block | Note]:
+    if isinstance(instrument, CapturedInstrument):
+        return read_capture(instrument.driver, instrument.capture)
+    return instrument.driver.read_recording()
+
+
+class Replay:
+    """Iterating over it gives the pipeline's outputs. Raises InputError."""
+
+    def __init__(
+        self, config: Config, on_progress: Callable[[float], None] = lambda share: None
+    ) -> None:
+        instruments = config.instruments.values()
+        has_capture = any(isinstance(each, CapturedInstrument) for each in instruments)
+        self.notes: list[str] = []
+        for instrument in instruments:
+            if instrument.file is None and has_capture:
+                self.notes.append(f"{instrument.name} is not in the capture, so it is absent.")
+            elif instrument.file is None:
+                raise config.source.error(
+                    ["instruments", instrument.name],
+                    "This instrument is live, and a replay reads only recordings. Give it a file, "
+                    "replay a capture of it, or use `exhaustd run`.",
+                )
+        self.pipeline = Pipeline(config)
+        self._on_progress = on_progress
+        self._recordings = [_Recording(each, _items(each)) for each in instruments if each.file]
+
+    def __iter__(self) -> Iterator[Output]:
+        # Once glibc has seen this much freed, it stops handing each block's memory back to the
+        # system only to fault it in again. That saves a twentieth of the time.
+        np.empty(_SCRATCH_BYTES, dtype=np.uint8)
+        origin_s = self._find_origin()
+        dated = self._recordings[0].dated
+        for output in self._outputs(origin_s):
+            if dated:
+                output.samples.columns["time"] = origin_s + output.samples.columns["t_s"]
+            yield output
+
+    def _outputs(self, origin_s: float) -> Iterator[Output]:
+        for reads in count(1):
+            for recording in self._recordings:
+                self._feed(recording, origin_s)
+            unfinished = [recording for recording in self._recordings if not recording.ended]
+            if not unfinished:
+                break
+            hindmost = min(unfinished, key=lambda recording: recording.until_s)
+            if reads % _READS_AT_ONCE == 0:
+                yield from self.pipeline.advance(hindmost.until_s - origin_s)
+            self._read(hindmost)
+            self._on_progress(min(recording.progress for recording in unfinished))
+        end_s = max(
+            recording.until_s - min(c.delay_s for c in recording.instrument.channels.values())
+            for recording in self._recordings
+        )
+        yield from self.pipeline.flush(end_s - origin_s + _JUST_AFTER_S)
+        period_s = 1 / self.pipeline.config.settings.rate_hz
+        if period_s > 1 and self.pipeline.next_seq < _FEWEST_SLOW_SAMPLES:
+            self.notes.append(
+                f"The log lasts {end_s - origin_s:g} s and each sample counts for {period_s:g} s, "
+                "so the totals may be off by a sample. If its rows come faster, raise rate_hz."
+            )
+
+    def _find_origin(self) -> float:
+        """The first reading's stamp."""
+        for recording in self._recordings:
+            while recording.first_stamp_s is None and not recording.ended:
+                recording.waiting.clear()
+                self._read(recording)
+        stamps = {
+            stamp_s: recording
+            for recording in self._recordings
+            if (stamp_s := recording.first_stamp_s) is not None
+        }
+        if not stamps:
+            raise InputError(
+                str(self._recordings[0].instrument.file),
+                " ".join(["No configured channel has a reading here.", *self.notes])
+                + " Check the file and each channel's source.",
+            )
+        if max(stamps) - min(stamps) > _FURTHEST_STARTS_S:
+            raise InputError(
+                str(stamps[max(stamps)].instrument.file),
+                f"This starts over a month after {stamps[min(stamps)].instrument.file}, so they "
+                "are not on one clock. Give both files dates, or both seconds from one start.",
+            )
+        return min(stamps)
+
+    def _read(self, recording: _Recording) -> None:
+        item = next(recording.items, None)
+        if item is None:
+            recording.ended = True
+        elif isinstance(item, Note):
+            self.notes.append(item.message)
+        else:
+            recording.waiting.append(item)
+            recording.until_s, recording.dated = item.until_s, item.dated
+            recording.progress = item.progress or 0.0
+
+    def _feed(self, recording: _Recording, origin_s: float) -> None:
+        for block in recording.waiting:
+            for name, series in block.series.items():
+                from_origin = series._replace(t_s=series.t_s - origin_s)
+                self.pipeline.add(recording.instrument.channels[name], from_origin)
+        recording.waiting.clear()

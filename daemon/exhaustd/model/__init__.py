@@ -1,0 +1,1 @@
+"""The vocabulary: quantities, units, fields, the rig, frames, samples, alerts and totals."""

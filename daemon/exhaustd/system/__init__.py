@@ -1,0 +1,1 @@
+"""What any program needs of its machine: errors, clock, tasks, logs, files and POSIX calls."""
