@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from exhaustd.chemistry.constants import WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, only, ratio
 
 
 @dataclass(frozen=True)
@@ -56,4 +56,4 @@ def brettschneider_lambda(
     water_share = ratio(WATER_GAS_K * co2, WATER_GAS_K * co2 + co)
     supplied = co2 + co / 2 + o2 + no / 2 + (h / 4 * water_share - o / 2) * (co2 + co)
     needed = (1 + h / 4 - o / 2) * (co2 + co + thc)
-    return supplied / only_if(needed > 0, needed)
+    return supplied / only(needed > 0, needed)

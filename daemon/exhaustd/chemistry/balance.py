@@ -16,12 +16,12 @@ from exhaustd.chemistry.constants import LEAST_COMBUSTION_CO2, WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
 from exhaustd.chemistry.numbers import (
     Numbers,
-    anywhere,
     at_least,
     at_most,
     magnitude,
-    only_if,
+    only,
     ratio,
+    some,
 )
 from exhaustd.chemistry.root import find_root
 
@@ -191,7 +191,7 @@ def _solve(numbers: Sequence[Numbers]) -> Sequence[Numbers]:
     too_large = (intake.h2o >= 1) | (dilution.h2o >= 1)
     for reading in gases[::2]:
         too_large = too_large | (reading >= 1)
-    if anywhere(too_large):
+    if some(too_large):
         raise ValueError("A gas or the air's water is 1 or more. Use mol/mol, not % or ppm.")
     airs = (intake.h2o, intake.co2, intake.o2, dilution.h2o, dilution.co2)
     try:
@@ -201,7 +201,7 @@ def _solve(numbers: Sequence[Numbers]) -> Sequence[Numbers]:
         return [np.nan] * _RESULTS
     miss = magnitude(results[4] - root[0]) + magnitude(results[5] - root[1])
     solved = (miss < _TOLERANCE) & (root[0] > _LEAST_H2O_DRY)
-    return [only_if(solved, result) for result in results] if anywhere(solved == 0) else results
+    return [only(solved, result) for result in results] if some(solved == 0) else results
 
 
 def _solve_arrays(numbers: Sequence[Numbers], shape: tuple[int, ...]) -> Sequence[Numbers]:

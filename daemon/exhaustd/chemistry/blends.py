@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, Truths, anywhere, clip, magnitude, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, Truths, clip, magnitude, only, ratio, some
 
 Basis: TypeAlias = Literal["mass", "volume", "moles", "carbon", "heat"]
 """What a share is a share of. Heat is counted as O2 used, to which it is nearly proportional."""
@@ -20,7 +20,7 @@ def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel
     """
     fuels, carbon, mass = [], [], []
     for fuel, amount in flows:
-        if anywhere(amount < 0):
+        if some(amount < 0):
             raise ValueError("A fuel's share of a mixture cannot be negative.")
         per_carbon = amount_per_carbon(fuel, by)
         if per_carbon is None:
@@ -122,7 +122,7 @@ class BlendEstimate:
     @property
     def _rq_span(self) -> Numbers:
         span = self.first.rq - self.second.rq
-        return only_if(magnitude(span) > 1e-12, span)  # equal fuels can differ by rounding
+        return only(magnitude(span) > 1e-12, span)  # equal fuels can differ by rounding
 
     @property
     def _unbounded_heat_share(self) -> Numbers:

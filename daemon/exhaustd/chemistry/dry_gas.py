@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from exhaustd.chemistry.constants import AIR_CO2, AIR_O2_PLUS_CO2
 from exhaustd.chemistry.heating import HHV_PER_O2_KJ_MOL
-from exhaustd.chemistry.numbers import Numbers, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, only, ratio
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class DryGas:
         inlet_o2: Numbers = AIR_O2_PLUS_CO2 - AIR_CO2,
     ) -> "DryGas":
         """The gas that a fuel with this RQ gives. At `phi` 1 its CO2 is the most there can be."""
-        o2_used = inlet_o2 * only_if((phi >= 0) & (phi <= 1), phi)
+        o2_used = inlet_o2 * only((phi >= 0) & (phi <= 1), phi)
         gas = 1 + (rq - 1) * o2_used
         return cls(
             (inlet_co2 + rq * o2_used) / gas, (inlet_o2 - o2_used) / gas, inlet_co2, inlet_o2
@@ -47,7 +47,7 @@ class DryGas:
     @property
     def rq(self) -> Numbers:
         """NaN where no O2 was used."""
-        return self.co2_made / only_if(self.o2_used > 1e-12, self.o2_used)
+        return self.co2_made / only(self.o2_used > 1e-12, self.o2_used)
 
     @property
     def phi(self) -> Numbers:
@@ -67,4 +67,4 @@ class DryGas:
     def _gas_per_inlet(self) -> Numbers:
         """The nitrogen and argon pass through, and so count the moles."""
         inert = 1 - self.co2 - self.o2
-        return (1 - self.inlet_co2 - self.inlet_o2) / only_if(inert > 0, inert)
+        return (1 - self.inlet_co2 - self.inlet_o2) / only(inert > 0, inert)

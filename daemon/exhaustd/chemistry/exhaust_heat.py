@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from exhaustd.chemistry.balance import Balance
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
-from exhaustd.chemistry.numbers import Numbers, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, only, ratio
 from exhaustd.chemistry.products import Products
 from exhaustd.chemistry.rq import o2_from_balance
 from exhaustd.chemistry.thermo import CO_LHV_KJ_MOL, H2_LHV_KJ_MOL
@@ -42,7 +42,7 @@ class ExhaustHeat:
     def combustion_efficiency(self) -> Numbers:
         """The share of the fuel's heat that was released. NaN where nothing burns."""
         burning = self.balance.ccomb_dry > LEAST_CCOMB_DRY
-        return only_if(burning, 1 - ratio(self.unburnt_kj_mol, self.fuel_kj_mol))
+        return only(burning, 1 - ratio(self.unburnt_kj_mol, self.fuel_kj_mol))
 
     def sensible_kj_mol(self, exhaust_k: Numbers, ambient_k: Numbers) -> Numbers:
         """What the gas gives up in cooling to ambient, with no water condensing."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from exhaustd.chemistry.balance import Balance
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL
-from exhaustd.chemistry.numbers import Numbers, choose
+from exhaustd.chemistry.numbers import Numbers, either
 
 LEAST_CCOMB_DRY = 0.001
 """Below 0.1 % of carbon from combustion, analyzer noise outweighs whatever is divided by it."""
@@ -23,7 +23,7 @@ def exhaust_from_fuel(balance: Balance, fuel_g_s: Numbers) -> Numbers:
     """
     x = balance
     carbon_g_s = fuel_g_s * x.fuel.carbon_mass_fraction
-    ccomb_dry = choose(x.ccomb_dry > LEAST_CCOMB_DRY, x.ccomb_dry, np.nan)
+    ccomb_dry = either(x.ccomb_dry > LEAST_CCOMB_DRY, x.ccomb_dry, np.nan)
     return carbon_g_s * (1 + x.h2o_exh_dry) / (MOLAR_MASS_G_MOL["C"] * ccomb_dry)
 
 

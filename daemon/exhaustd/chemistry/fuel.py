@@ -14,7 +14,7 @@ from exhaustd.chemistry.heating import (
     WATER_PER_HYDROGEN,
     DryAnalysis,
 )
-from exhaustd.chemistry.numbers import Numbers, anywhere, at_least, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, at_least, only, ratio, some
 
 _CARBON_FREE = (
     "has no carbon. The 1065.655 balance finds exhaust flow by following the fuel's carbon; "
@@ -86,7 +86,7 @@ class Fuel:
 
         Where the RQ is too high for any hydrogen at all, it takes more oxygen than `beta`.
         """
-        o2_per_carbon = 1 / only_if(rq > 0, rq)
+        o2_per_carbon = 1 / only(rq > 0, rq)
         beta = at_least(beta, 2 * (1 - o2_per_carbon))
         fuel = cls(4 * (o2_per_carbon - 1 + beta / 2), beta)  # h/4 - o/2 = 1/RQ - 1
         hhv_mj_kg = HHV_PER_O2_KJ_MOL * o2_per_carbon / fuel.mass_per_carbon_g_mol
@@ -107,7 +107,7 @@ class Fuel:
         """
         moisture = self.moisture if moisture is None else moisture
         ash = self.ash * (1 - moisture) / (1 - self.moisture) if ash is None else ash
-        if anywhere((ash < 0) | (moisture < 0) | (ash + moisture >= 1)):
+        if some((ash < 0) | (moisture < 0) | (ash + moisture >= 1)):
             raise ValueError("Ash and moisture must be at least 0 and together below 100 %.")
         thinning = (1 - ash - moisture) / (1 - self.ash - self.moisture)
         more_water = (moisture / thinning - self.moisture) * self.mass_per_carbon_g_mol / M["H2O"]
@@ -174,11 +174,11 @@ class Fuel:
 
     @property
     def co2_hhv_kg_gj(self) -> Numbers:
-        return 1000 * self.co2_kg_kg / only_if(self.hhv_mj_kg > 0, self.hhv_mj_kg)
+        return 1000 * self.co2_kg_kg / only(self.hhv_mj_kg > 0, self.hhv_mj_kg)
 
     @property
     def co2_lhv_kg_gj(self) -> Numbers:
-        return 1000 * self.co2_kg_kg / only_if(self.lhv_mj_kg > 0, self.lhv_mj_kg)
+        return 1000 * self.co2_kg_kg / only(self.lhv_mj_kg > 0, self.lhv_mj_kg)
 
     def estimate_hhv_mj_kg(self, correlation: str = "boie") -> Numbers:
         """By "boie", "dulong", "mason_gandhi" or "channiwala_parikh". Raises ValueError."""
@@ -207,7 +207,7 @@ class Fuel:
         m = self.alpha * M["H"] / M["C"]
         hydrocarbon_share = self.carbon_mass_fraction * (1 + m)
         is_oil = (hydrocarbon_share > 0.99) & (m > 0.08) & (m < 0.21)
-        return only_if(is_oil, (15935 + 15800 * m) * _BTU_LB_MJ_KG)
+        return only(is_oil, (15935 + 15800 * m) * _BTU_LB_MJ_KG)
 
     @property
     def _latent_heat_mj_kg(self) -> Numbers:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
-from exhaustd.chemistry.numbers import Numbers, choose
+from exhaustd.chemistry.numbers import Numbers, either
 
 HHV_PER_O2_KJ_MOL = 448.0
 """The higher heat given per mole of O2 used, 14.0 MJ/kg, whatever burns. Fuels span +-5 %."""
@@ -38,7 +38,7 @@ def _dulong(y: DryAnalysis) -> Numbers:
 
 
 def _mason_gandhi(y: DryAnalysis) -> Numbers:
-    per_oxygen = choose(y.o < 0.15, 14510.0, 15320 - 7200 * y.o / (1 - y.ash))
+    per_oxygen = either(y.o < 0.15, 14510.0, 15320 - 7200 * y.o / (1 - y.ash))
     return 33610 * y.c + 141830 * y.h + 9420 * y.s - per_oxygen * y.o
 
 

@@ -11,7 +11,7 @@ from exhaustd.chemistry.air import Air
 from exhaustd.chemistry.blends import mix_fuels
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL as M
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, Truths, anywhere, choose, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, Truths, either, only, ratio, some
 from exhaustd.chemistry.products import Products, burn
 from exhaustd.chemistry.thermo import (
     CO_LHV_KJ_MOL,
@@ -50,7 +50,7 @@ class HotGas:
 
     @property
     def phi(self) -> Numbers:
-        return only_if(self.fuel_air >= 0, self.fuel_air) / self.stoichiometric_fuel_air
+        return only(self.fuel_air >= 0, self.fuel_air) / self.stoichiometric_fuel_air
 
     @property
     def products(self) -> Products:
@@ -80,7 +80,7 @@ class HotGas:
         `fuel_heat_mj_kg` is what the fuel brings by being above 300 K, or by being a vapour where
         its heating value is the liquid's.
         """
-        added = only_if(added_fuel_air >= 0, added_fuel_air)
+        added = only(added_fuel_air >= 0, added_fuel_air)
         heat_kj_kg = 1000 * added * (self.fuel.lhv_mj_kg + fuel_heat_mj_kg)
         burnt = replace(self, fuel_air=self.fuel_air + added)
         return _with_enthalpy(burnt, self.enthalpy_kj_kg + heat_kj_kg)
@@ -95,7 +95,7 @@ class HotGas:
         useful_kj_kg = 1000 * (self.fuel.lhv_mj_kg + fuel_heat_mj_kg) - g_kj_kg
         added = ratio(warmed.enthalpy_kj_kg - self.enthalpy_kj_kg, useful_kj_kg)
         possible = (useful_kj_kg > 0) & (added >= 0) & (added <= room * (1 + 1e-9))
-        return replace(warmed, fuel_air=only_if(possible, self.fuel_air + added))
+        return replace(warmed, fuel_air=only(possible, self.fuel_air + added))
 
     def afterburn(self, added_air: Numbers, air_temperature_k: Numbers) -> "HotGas":
         """The gas after `added_air` kg of air per kg of its own has burnt what it can of it."""
@@ -109,7 +109,7 @@ def mix_gases(streams: Iterable[tuple[HotGas, Numbers]]) -> HotGas:
     One's O2 burns another's CO and H2. The first one's `water_gas_k` holds. Raises ValueError.
     """
     streams = list(streams)
-    if any(anywhere(air_kg < 0) for _, air_kg in streams):
+    if any(some(air_kg < 0) for _, air_kg in streams):
         raise ValueError("A gas's share of a mixture cannot be negative.")
     total_kg = sum((air_kg for _, air_kg in streams), 0.0)
     parts = [(gas, ratio(air_kg, total_kg)) for gas, air_kg in streams]
@@ -122,7 +122,7 @@ def mix_gases(streams: Iterable[tuple[HotGas, Numbers]]) -> HotGas:
     co2_dry = sum((share * gas.air.co2_dry for gas, share in parts), 0.0)
     enthalpy_kj_kg = sum((share * gas.enthalpy_kj_kg for gas, share in parts), 0.0)
     fuels = [(gas.fuel, share * gas.fuel_air) for gas, share in parts]
-    fuel = mix_fuels([*fuels, (first.fuel, choose(fuel_air == 0, 1.0, 0.0))])
+    fuel = mix_fuels([*fuels, (first.fuel, either(fuel_air == 0, 1.0, 0.0))])
     air = Air(h2o_dry / (1 + h2o_dry), co2_dry)
     return _with_enthalpy(replace(first, fuel=fuel, fuel_air=fuel_air, air=air), enthalpy_kj_kg)
 
@@ -139,5 +139,5 @@ def _with_enthalpy(gas: HotGas, enthalpy_kj_kg: Numbers) -> HotGas:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         too_cold = enthalpy_at(middle) < enthalpy_kj_kg
-        low, high = choose(too_cold, middle, low), choose(too_cold, high, middle)
-    return replace(gas, temperature_k=only_if(reached, (low + high) / 2))
+        low, high = either(too_cold, middle, low), either(too_cold, high, middle)
+    return replace(gas, temperature_k=only(reached, (low + high) / 2))

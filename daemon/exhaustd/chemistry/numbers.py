@@ -1,14 +1,87 @@
-"""The few operations that let one equation serve floats and arrays. NaN passes through each."""
+"""The few operations that let one equation serve floats and arrays. NaN is the unknown.
 
-from collections.abc import Callable
-from typing import TypeAlias, cast
+A column of one row may be a numpy scalar, whose arithmetic is ten times quicker than an array's.
+These functions keep it one, where numpy's own would make an array of it. A numpy condition never
+gives one of Python's floats, for which `1 / 0` raises.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias, cast, overload
 
 import numpy as np
-from numpy import ndarray  # `np.ndarray` is a slow look-up, and these run in the inner loop
-from numpy.typing import NDArray
+from numpy import float64, ndarray  # `np.ndarray` is a slow look-up, and these run in inner loops
+from numpy.typing import ArrayLike, NDArray
 
-Numbers: TypeAlias = float | NDArray[np.float64]
-Truths: TypeAlias = bool | np.bool_ | NDArray[np.bool_]
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+Codes: TypeAlias = NDArray[np.uint8]
+Numbers: TypeAlias = float | Floats
+Truths: TypeAlias = bool | np.bool_ | Bools
+
+UNKNOWN = cast("Floats", float64("nan"))
+ALL, NONE = cast("Bools", np.True_), cast("Bools", np.False_)
+"""Like `UNKNOWN`, they stand for a column of any length."""
+
+
+def floats(values: ArrayLike) -> Floats:
+    column: Any = values if type(values) is float64 else np.asarray(values, float64)[()]
+    return column  # type: ignore[no-any-return]
+
+
+def known(values: ArrayLike) -> Bools:
+    if isinstance(values, float):
+        return ALL if math.isfinite(values) else NONE
+    return np.asarray(np.isfinite(values))
+
+
+def some(values: Truths | Codes) -> bool:
+    """Whether any is true, in a third of the time that `any` takes on a short array."""
+    return bool(np.count_nonzero(values) if isinstance(values, ndarray) else values)
+
+
+@overload
+def either(where: Bools, if_true: ArrayLike, if_false: ArrayLike) -> Floats: ...
+@overload
+def either(where: Truths, if_true: Numbers, if_false: Numbers) -> Numbers: ...
+def either(where: Any, if_true: Any, if_false: Any) -> Any:
+    if isinstance(where, ndarray):
+        return np.where(where, if_true, if_false)
+    chosen = if_true if where else if_false
+    return chosen if type(where) is bool else floats(chosen)
+
+
+@overload
+def only(where: Bools, values: ArrayLike) -> Floats: ...
+@overload
+def only(where: Truths, values: Numbers) -> Numbers: ...
+def only(where: Any, values: Any) -> Any:
+    """`values` where the condition holds, and unknown elsewhere."""
+    return either(where, values, np.nan)
+
+
+def otherwise(values: ArrayLike, fallback: ArrayLike) -> Floats:
+    """`values` where known, and `fallback` elsewhere."""
+    return either(known(values), values, fallback)
+
+
+def first_known(candidates: Iterable[ArrayLike | None]) -> Floats | None:
+    """Row by row, the first candidate that is known. None if there is no candidate."""
+    result = None
+    for candidate in candidates:
+        if candidate is not None:
+            result = floats(candidate) if result is None else otherwise(result, candidate)
+    return result
+
+
+def median(values: Sequence[float]) -> float:
+    """Of those that are known. NaN if none is. `np.median` is slow to call, and to import."""
+    total = sum(values)
+    ordered = sorted(values if total == total else [value for value in values if value == value])
+    if not ordered:
+        return np.nan
+    return (ordered[len(ordered) // 2] + ordered[(len(ordered) - 1) // 2]) / 2
 
 
 def at_least(value: Numbers, floor: Numbers) -> Numbers:
@@ -23,24 +96,16 @@ def at_most(value: Numbers, ceiling: Numbers) -> Numbers:
     return value if value <= ceiling or value != value else ceiling
 
 
+def clip(value: Numbers, floor: Numbers, ceiling: Numbers) -> Numbers:
+    return at_most(at_least(value, floor), ceiling)
+
+
 magnitude = cast("Callable[[Numbers], Numbers]", abs)
-
-
-def choose(condition: Truths, if_true: Numbers, if_false: Numbers) -> Numbers:
-    if isinstance(condition, ndarray):
-        return np.where(condition, if_true, if_false)
-    return if_true if condition else if_false
 
 
 def ratio(above: Numbers, below: Numbers) -> Numbers:
     """`above / below`, and NaN where `below` is zero."""
-    return above / choose(below == 0, np.nan, below)
-
-
-def anywhere(condition: Truths) -> bool:
-    if condition is False:
-        return False
-    return bool(np.count_nonzero(condition) if isinstance(condition, ndarray) else condition)
+    return above / either(below == 0, np.nan, below)
 
 
 def log(value: Numbers) -> Numbers:
@@ -53,12 +118,3 @@ def log10(value: Numbers) -> Numbers:
 
 def exp(value: Numbers) -> Numbers:
     return np.exp(value) if isinstance(value, ndarray) else float(np.exp(value))
-
-
-def clip(value: Numbers, floor: Numbers, ceiling: Numbers) -> Numbers:
-    return at_most(at_least(value, floor), ceiling)
-
-
-def only_if(condition: Truths, value: Numbers) -> Numbers:
-    """`value` where the condition holds, and NaN elsewhere."""
-    return choose(condition, value, np.nan)

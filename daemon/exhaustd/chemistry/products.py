@@ -7,7 +7,7 @@ import numpy as np
 from exhaustd.chemistry.air import Air
 from exhaustd.chemistry.constants import AIR_ARGON, AIR_O2_PLUS_CO2, WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, at_least, choose, ratio
+from exhaustd.chemistry.numbers import Numbers, at_least, either, ratio
 from exhaustd.chemistry.thermo import REFERENCE_K, enthalpy_kj
 
 _ARGON_IN_INERT = AIR_ARGON / (1 - AIR_O2_PLUS_CO2)
@@ -48,14 +48,14 @@ def burn(fuel: Fuel, air: Air, phi: Numbers, water_gas_k: Numbers = WATER_GAS_K)
     carbon = fuel_carbon + air.co2
     water = fuel_carbon * fuel.alpha / 2 + air.h2o
     lacking_o = 2 * air.o2 * at_least(phi - 1, 0.0)
-    lacking_o = choose(lacking_o > at_least(carbon + water, 0.0), np.nan, lacking_o)
+    lacking_o = either(lacking_o > at_least(carbon + water, 0.0), np.nan, lacking_o)
 
     # K * (carbon - CO) * (lacking - CO) = CO * (water - lacking + CO), in the form that is
     # exact for K = 1 and for a lean mixture.
     linear = water_gas_k * (carbon + lacking_o) + water - lacking_o
     constant = water_gas_k * carbon * lacking_o
     root = at_least(linear**2 - 4 * (water_gas_k - 1) * constant, 0.0) ** 0.5
-    co = choose(lacking_o == 0, 0.0, ratio(2 * constant, linear + root))
+    co = either(lacking_o == 0, 0.0, ratio(2 * constant, linear + root))
     h2 = lacking_o - co
     return Products(
         co2=carbon - co,

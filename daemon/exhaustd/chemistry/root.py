@@ -8,7 +8,7 @@ steps, where iterating as printed takes twelve to thirty.
 from collections.abc import Sequence
 
 from exhaustd.chemistry.constants import LEAST_COMBUSTION_CO2, WATER_GAS_K
-from exhaustd.chemistry.numbers import Numbers, anywhere, at_least, at_most, magnitude
+from exhaustd.chemistry.numbers import Numbers, at_least, at_most, magnitude, some
 
 _TOLERANCE = 1e-12
 _MOST_STEPS = 40
@@ -66,8 +66,8 @@ def find_root(
 
         h2o_found = own_0 + own_per_h * h2 + h2o_dil * dil
         miss = h2o_found - h2o
-        settled = step and not anywhere(magnitude(miss) > _TOLERANCE)
-        if settled and not anywhere(magnitude(dil - last_dil) * h2 > _TOLERANCE):
+        settled = step and not some(magnitude(miss) > _TOLERANCE)
+        if settled and not some(magnitude(dil - last_dil) * h2 > _TOLERANCE):
             break
         # The water found is never far from proportional to the water supposed.
         gain = (last_h2o - h2o) / (miss - last_miss + 1e-300) if step else 1.0

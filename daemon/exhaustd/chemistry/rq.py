@@ -8,7 +8,7 @@ import numpy as np
 from exhaustd.chemistry.balance import Balance, Concentration
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
-from exhaustd.chemistry.numbers import Numbers, choose, ratio
+from exhaustd.chemistry.numbers import Numbers, either, ratio
 
 
 def rq_from_balance(balance: Balance, o2: Concentration) -> Numbers:
@@ -32,7 +32,7 @@ def rq_from_balance(balance: Balance, o2: Concentration) -> Numbers:
         + (x.co_dry + x.h2_dry) / 2
         - (x.no_dry / 2 + x.no2_dry)
     )
-    return choose(x.ccomb_dry > LEAST_CCOMB_DRY, ratio(carbon, oxygen), np.nan)
+    return either(x.ccomb_dry > LEAST_CCOMB_DRY, ratio(carbon, oxygen), np.nan)
 
 
 def o2_from_balance(balance: Balance) -> Numbers:

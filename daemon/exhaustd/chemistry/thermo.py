@@ -7,7 +7,7 @@ distributes them in nasa_gas.yaml.
 from collections.abc import Iterator, Mapping
 
 from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
-from exhaustd.chemistry.numbers import Numbers, choose, exp, log, only_if
+from exhaustd.chemistry.numbers import Numbers, either, exp, log, only
 
 COLDEST_K, HOTTEST_K = 200.0, 5000.0
 """Outside these, every result is NaN."""
@@ -77,7 +77,7 @@ def enthalpy_kj(moles: Mapping[str, Numbers], temperature_k: Numbers) -> Numbers
         a[5] + t * (a[0] + t * (a[1] / 2 + t * (a[2] / 3 + t * (a[3] / 4 + t * a[4] / 5))))
         for a in _coefficients(moles)
     )
-    return GAS_CONSTANT_J_MOL_K / 1000 * choose(t < _SEAM_K, below, above)
+    return GAS_CONSTANT_J_MOL_K / 1000 * either(t < _SEAM_K, below, above)
 
 
 def water_gas_constant(temperature_k: Numbers) -> Numbers:
@@ -90,11 +90,11 @@ def water_gas_constant(temperature_k: Numbers) -> Numbers:
         - a[6]
         for a in _coefficients({"CO": 1.0, "H2O": 1.0, "CO2": -1.0, "H2": -1.0})
     )
-    return exp(-choose(t < _SEAM_K, below, above))
+    return exp(-either(t < _SEAM_K, below, above))
 
 
 def _in_range(temperature_k: Numbers) -> Numbers:
-    return only_if((temperature_k >= COLDEST_K) & (temperature_k <= HOTTEST_K), temperature_k)
+    return only((temperature_k >= COLDEST_K) & (temperature_k <= HOTTEST_K), temperature_k)
 
 
 def _coefficients(moles: Mapping[str, Numbers]) -> Iterator[list[Numbers]]:

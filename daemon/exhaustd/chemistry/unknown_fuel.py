@@ -3,7 +3,7 @@
 from exhaustd.chemistry.air import Air
 from exhaustd.chemistry.balance import Balance, Concentration, solve_balance
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, anywhere, choose, clip, magnitude, only_if, ratio
+from exhaustd.chemistry.numbers import Numbers, clip, either, magnitude, only, ratio, some
 from exhaustd.chemistry.rq import rq_from_balance
 
 # The search is for the demand, O2 per carbon: 1/RQ, which unlike RQ has no pole where O2 lags.
@@ -37,19 +37,19 @@ def infer_fuel(
     def error_of(demand: Numbers) -> tuple[Balance, Numbers]:
         balance = solve(demand)
         shown = clip(ratio(1.0, rq_from_balance(balance, o2)), _LEAST_DEMAND, _MOST_DEMAND)
-        return balance, choose(shown == shown, shown - demand, 0.0)
+        return balance, either(shown == shown, shown - demand, 0.0)
 
     # The fuel sets the water and the H2, which move the RQ: a secant search closes the loop.
-    demand = only_if(o2.value == o2.value, _USUAL_DEMAND)
+    demand = only(o2.value == o2.value, _USUAL_DEMAND)
     balance, error = error_of(demand)
     step = error
     for _ in range(_MOST_PASSES):
         searching = magnitude(error) > _TOLERANCE
-        if not anywhere(searching):
+        if not some(searching):
             return balance
         last_demand, last_error = demand, error
-        demand = choose(searching, clip(demand + step, _LEAST_DEMAND, _MOST_DEMAND), demand)
+        demand = either(searching, clip(demand + step, _LEAST_DEMAND, _MOST_DEMAND), demand)
         balance, error = error_of(demand)
         slope = ratio(last_error - error, demand - last_demand)
-        step = error / choose(slope > 0.1, slope, 1.0)
-    return solve(only_if(magnitude(error) <= _TOLERANCE, demand))
+        step = error / either(slope > 0.1, slope, 1.0)
+    return solve(only(magnitude(error) <= _TOLERANCE, demand))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.chemistry.drift import drift_corrected
-from exhaustd.model.arrays import Bools, Floats
+from exhaustd.chemistry.numbers import Bools, Floats
 from exhaustd.store.records import CheckRecord
 
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 from exhaustd.chemistry.drift import DRIFT_LIMIT
+from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.config import Channel
 from exhaustd.history.brackets import Bracket, Brackets
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.history.recompute import recomputed
 from exhaustd.history.tally import Tally
-from exhaustd.model.arrays import Floats, known
 from exhaustd.model.fields import GAS_NAMES, TOTALS
 from exhaustd.model.samples import Samples
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exhaustd.model.arrays import Floats, floats, known
+from exhaustd.chemistry.numbers import Floats, floats, known
 from exhaustd.model.samples import Samples
 
 _OVER_A_JUMP_S = 0.001

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Numbers
+from exhaustd.chemistry.numbers import Codes, Floats, Numbers, floats
 from exhaustd.config import Channel, Config
 from exhaustd.history.interval import Interval, Stretch, setup_of
 from exhaustd.instruments.readings import Series
-from exhaustd.model.arrays import Codes, Floats, floats
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.align import STATE_NAMES, State

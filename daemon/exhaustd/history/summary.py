@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.model.alerts import Alert, episodes
-from exhaustd.model.arrays import Floats, known
 from exhaustd.pipeline import Output, Pipeline
 
 _RQ_STEP = 1e-5

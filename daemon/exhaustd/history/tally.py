@@ -5,9 +5,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.history.summary import StreamedMedian
-from exhaustd.model.arrays import Floats, known
 from exhaustd.model.fields import INTEGRALS, INTENSITIES, Total
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.odometer import Odometer

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
-from exhaustd.model.arrays import Bools, known
+from exhaustd.chemistry.numbers import Bools, known
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark
 

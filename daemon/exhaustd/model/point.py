@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from exhaustd.model.arrays import known
+from exhaustd.chemistry.numbers import known
 from exhaustd.model.samples import Samples, format_time
 
 

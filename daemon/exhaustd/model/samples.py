@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.model.arrays import Bools, Floats, Ints
+from exhaustd.chemistry.numbers import Bools, Floats, Ints
 from exhaustd.model.fields import Field
 
 _LARGEST_STORED = 3e38

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from exhaustd.model.arrays import known
+from exhaustd.chemistry.numbers import known
 from exhaustd.model.fields import (
     ALWAYS_TOTALLED,
     CO2_METHODS,

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, floats, only, some
 from exhaustd.config import Channel
 from exhaustd.instruments.readings import Series, Status
-from exhaustd.model.arrays import Bools, Codes, Floats, Ints, floats, only, some
 from exhaustd.model.quantities import QUANTITIES
 
 # Time is kept in whole microseconds, so that a reading on a grid line never falls either side.

@@ -15,13 +15,13 @@ from exhaustd.chemistry import (
     split_nox,
 )
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
-from exhaustd.chemistry.numbers import at_least
-from exhaustd.model.arrays import (
+from exhaustd.chemistry.numbers import (
     ALL,
     NONE,
     UNKNOWN,
     Bools,
     Floats,
+    at_least,
     floats,
     known,
     only,

@@ -1,8 +1,7 @@
 """The fuel's carbon: how much is burnt, how much becomes CO2, and whether it all comes out."""
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
-from exhaustd.chemistry.numbers import clip
-from exhaustd.model.arrays import NONE, Floats, either, known, only, otherwise
+from exhaustd.chemistry.numbers import NONE, Floats, clip, either, known, only, otherwise
 from exhaustd.model.fields import CO2_METHODS
 from exhaustd.pipeline.flows import choose_method
 from exhaustd.pipeline.situation import Results, Situation, carried

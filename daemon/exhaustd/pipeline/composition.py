@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, o2_from_balance
-from exhaustd.model.arrays import (
+from exhaustd.chemistry.numbers import (
     UNKNOWN,
     Floats,
     either,

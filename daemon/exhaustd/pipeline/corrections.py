@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
-from exhaustd.model.arrays import Floats, floats
+from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.model.fields import CORRECTED_GASES, GAS_NAMES
 from exhaustd.pipeline.situation import Results, Situation, carried
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.model.arrays import Floats
+from exhaustd.chemistry.numbers import Floats
 
 # A gain of more than this much running is believed only once it has stood for a while.
 _BELIEVED_AT_ONCE_S = 60.0

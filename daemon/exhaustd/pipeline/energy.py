@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 
 from exhaustd.chemistry import AirFuel
-from exhaustd.model.arrays import NONE, UNKNOWN, Floats, first_known, only
+from exhaustd.chemistry.numbers import NONE, UNKNOWN, Floats, first_known, only
 from exhaustd.model.fields import CO2_METHODS, INTENSITIES, RESULTS
 from exhaustd.pipeline.carbon import Carbon
 from exhaustd.pipeline.situation import Results, Situation

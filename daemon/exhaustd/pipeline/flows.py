@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
-from exhaustd.config import Config
-from exhaustd.model.arrays import (
+from exhaustd.chemistry.numbers import (
     NONE,
     UNKNOWN,
     Bools,
@@ -17,6 +16,7 @@ from exhaustd.model.arrays import (
     only,
     otherwise,
 )
+from exhaustd.config import Config
 from exhaustd.model.fields import EXHAUST_METHODS
 from exhaustd.pipeline.analysis import Analysis
 from exhaustd.pipeline.fuelling import Fuelling
@@ -122,5 +122,5 @@ def _from_fuel(
     flow = only((fluids_g_s > 0) & analysis.carbon_complete, exhaust_from_fuel(balance, fluids_g_s))
     if not is_raw:
         return flow
-    flow = only(balance.ccomb_dry > _LEAST_RAW_CCOMB_DRY, flow)
+    flow = only(floats(balance.ccomb_dry) > _LEAST_RAW_CCOMB_DRY, flow)
     return either(stopped & (fluids_g_s <= 0), 0.0, flow)

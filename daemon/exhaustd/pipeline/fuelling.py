@@ -3,9 +3,20 @@
 from dataclasses import dataclass, field
 
 from exhaustd.chemistry import DEF, Fuel, mix_fuels
-from exhaustd.chemistry.numbers import Numbers, at_least
+from exhaustd.chemistry.numbers import (
+    ALL,
+    NONE,
+    Bools,
+    Floats,
+    Numbers,
+    at_least,
+    either,
+    floats,
+    known,
+    only,
+    otherwise,
+)
 from exhaustd.config import MAIN_FUEL, Config
-from exhaustd.model.arrays import ALL, NONE, Bools, Floats, either, floats, known, only, otherwise
 from exhaustd.pipeline.inputs import Inputs
 
 

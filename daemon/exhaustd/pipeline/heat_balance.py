@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from exhaustd.chemistry import ExhaustHeat, burn
-from exhaustd.model.arrays import Floats, first_known, known, only, otherwise, some
+from exhaustd.chemistry.numbers import Floats, first_known, known, only, otherwise, some
 from exhaustd.pipeline.situation import Results, Situation, carried
 
 _HEATING_VALUE_K = 298.15

@@ -8,8 +8,8 @@ cost, whatever their oxygen.
 import numpy as np
 
 from exhaustd.chemistry import FUELS, Air, BlendEstimate, Concentration, Fuel, mix_fuels
+from exhaustd.chemistry.numbers import Floats, either, floats, known, only, otherwise
 from exhaustd.config import Config
-from exhaustd.model.arrays import Floats, either, floats, known, only, otherwise
 from exhaustd.pipeline.analysis import analyse
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.recent_gas import RecentGas

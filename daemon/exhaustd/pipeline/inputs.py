@@ -4,9 +4,17 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from exhaustd.chemistry import Air, Concentration, h2o_from_dewpoint, h2o_from_relative_humidity
-from exhaustd.chemistry.numbers import Numbers
+from exhaustd.chemistry.numbers import (
+    Floats,
+    Numbers,
+    either,
+    first_known,
+    floats,
+    known,
+    only,
+    otherwise,
+)
 from exhaustd.config import MAIN_FUEL, Channel, Config
-from exhaustd.model.arrays import Floats, either, first_known, floats, known, only, otherwise
 from exhaustd.model.quantities import AMBIENT
 from exhaustd.model.units import Dimension
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from exhaustd.model.arrays import Floats, known
+from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.model.fields import INTENSITIES
 
 

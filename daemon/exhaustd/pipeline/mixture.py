@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from exhaustd.chemistry import Air, Products, burn
-from exhaustd.chemistry.numbers import at_least
-from exhaustd.model.arrays import Floats, either, first_known, floats, only
+from exhaustd.chemistry.numbers import Floats, at_least, either, first_known, floats, only
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.inputs import Inputs
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Bools, Floats, first_known, known, only, otherwise, some
 from exhaustd.config import Config
-from exhaustd.model.arrays import Bools, Floats, first_known, known, only, otherwise, some
 from exhaustd.model.fields import (
     ALWAYS_TOTALLED,
     CO2_METHODS,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Bools, some
 from exhaustd.config import Channel, Config
 from exhaustd.instruments.readings import Series
 from exhaustd.model.alerts import Alert
-from exhaustd.model.arrays import Bools, some
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.align import STATE_NAMES, Aligner, Frames, State
 from exhaustd.pipeline.inferred_fuel import FuelInference

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.model.arrays import Floats, only
+from exhaustd.chemistry.numbers import Floats, only
 
 _MEMORY_S = 10.0
 _CHANGE_OVER_S = 2.0

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exhaustd.model.arrays import Bools, Floats, Ints, floats, some
+from exhaustd.chemistry.numbers import Bools, Floats, Ints, floats, some
 
 
 class Count:

@@ -6,8 +6,8 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from exhaustd.chemistry import Air, Concentration
+from exhaustd.chemistry.numbers import NONE, Bools, Floats, either, first_known, floats, known
 from exhaustd.config import Config
-from exhaustd.model.arrays import NONE, Bools, Floats, either, first_known, floats, known
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
 from exhaustd.pipeline.flows import Flows, exhaust_flows
 from exhaustd.pipeline.fuelling import Fuelling, metered_fuelling
@@ -77,4 +77,4 @@ def _engine_stopped(inputs: Inputs) -> Bools:
 
 def carried(flow_mol_s: Floats, per_mol: ArrayLike) -> Floats:
     """What a flow carries a second. With no flow that is none, whatever the analyzer is doing."""
-    return either(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol))
+    return floats(either(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol)))

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import UNKNOWN, Bools, Floats, otherwise, some
 from exhaustd.config import Channel, Config
-from exhaustd.model.arrays import UNKNOWN, Bools, Floats, otherwise, some
 from exhaustd.pipeline.carbon import Carbon, carbon_balance
 from exhaustd.pipeline.composition import composition, flow_results, gas_results
 from exhaustd.pipeline.corrections import corrected_emissions

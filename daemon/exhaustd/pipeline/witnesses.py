@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
+from exhaustd.chemistry.numbers import Bools, Floats, first_known, known, only, some
 from exhaustd.config import Channel, Config
-from exhaustd.model.arrays import Bools, Floats, first_known, known, only, some
 from exhaustd.model.units import Dimension
 from exhaustd.pipeline.align import Frames, State
 from exhaustd.pipeline.series import Count

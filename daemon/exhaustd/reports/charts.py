@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import known
 from exhaustd.history.elapsed import Elapsed
 from exhaustd.model.alerts import Episode
-from exhaustd.model.arrays import known
 from exhaustd.model.fields import GAS_NAMES
 from exhaustd.model.samples import Samples
 from exhaustd.reports.markup import subscripted

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from exhaustd.model.arrays import Bools, Floats, known
+from exhaustd.chemistry.numbers import Bools, Floats, known
 
 _BUCKETS = 1500
 _MOST_POINTS = 4 * _BUCKETS

@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from exhaustd.model.arrays import Bools, Floats, known
+from exhaustd.chemistry.numbers import Bools, Floats, known
 from exhaustd.model.samples import Samples, as_stored
 
 # Part of the store's format.

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from exhaustd.model.arrays import Floats
+from exhaustd.chemistry.numbers import Floats
 from exhaustd.store import extents
 from exhaustd.store.extents import END_SEQ, FIRST_SEQ
 from exhaustd.store.reader import Reader

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.model.arrays import Floats
+from exhaustd.chemistry.numbers import Floats
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples, as_stored
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.model.arrays import Bools, Floats
+from exhaustd.chemistry.numbers import Bools, Floats
 from exhaustd.store import extents
 from exhaustd.store.extents import AREA, CHARTED, FIRST_S, HIGH, KNOWN_S, LAST_S, LOW, PERIOD_S
 from exhaustd.store.overview import SAMPLES_A_RUN, runs_over

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from exhaustd.model.arrays import median
+from exhaustd.chemistry.numbers import median
 from exhaustd.tables.columns import Column, time_unit
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.stamps import DAY_S

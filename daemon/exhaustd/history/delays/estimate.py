@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from exhaustd.chemistry.numbers import only
 from exhaustd.config import Channel, Config
 from exhaustd.history.config_text import toml_key, toml_value
 from exhaustd.history.delays.physics import TIMED, Timing
 from exhaustd.history.delays.traces import read_traces
 from exhaustd.history.interval import Interval
 from exhaustd.history.recompute import with_channels
-from exhaustd.model.arrays import only
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.history.delays.spectra import NO_RESPONSE, Spectra, responses
 from exhaustd.history.delays.traces import Trace
-from exhaustd.model.arrays import Floats, floats
 
 SEARCHED_S = 30.0
 

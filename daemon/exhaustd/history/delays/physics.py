@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats, floats, known, only
 from exhaustd.config import Channel
 from exhaustd.history.delays.lags import (
     CannotTellError,
@@ -19,7 +20,6 @@ from exhaustd.history.delays.lags import (
     lag_within,
 )
 from exhaustd.history.delays.traces import Trace, swings
-from exhaustd.model.arrays import Floats, known, only
 from exhaustd.model.fields import GAS_NAMES
 
 _LOAD = ("fuel_flow", "exhaust_flow", "air_flow", "power", "torque")
@@ -184,7 +184,7 @@ class Timing:
         blur_s = self._blur_s(load, breathing)
         flow = self._traces[breathing].blurred(lag_s, blur_s)
         least = _LEAST_SHARE_OF_FLOW * np.abs(flow[known(flow)]).max(initial=0.0)
-        return self._traces[load].blurred(0.0, blur_s) / only(flow > least, flow)
+        return floats(self._traces[load].blurred(0.0, blur_s) / only(flow > least, flow))
 
 
 def _measure_alike(first: Channel, second: Channel) -> bool:

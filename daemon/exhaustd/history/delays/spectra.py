@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from exhaustd.model.arrays import Floats, floats, known
+from exhaustd.chemistry.numbers import Floats, floats, known
 
 Complexes = NDArray[np.complex128]
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.config import Channel
 from exhaustd.history.interval import Interval
-from exhaustd.model.arrays import Floats, known
 
 _FASTEST_HZ = 5.0
 _PIECE_S = 600.0

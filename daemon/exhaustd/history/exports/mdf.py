@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from asammdf import MDF, Signal
 
+from exhaustd.chemistry.numbers import known
 from exhaustd.history.elapsed import Elapsed
-from exhaustd.model.arrays import known
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from exhaustd.model.arrays import known
+from exhaustd.chemistry.numbers import known
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.model.arrays import median, some
+from exhaustd.chemistry.numbers import median, some
 from exhaustd.pipeline.monitors.steadiness import Point
 
 _BAND_RATIO = 1.25

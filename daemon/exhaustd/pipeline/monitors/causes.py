@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
+from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.config import Channel, Config
-from exhaustd.model.arrays import Floats, floats
 
 
 class Reading(NamedTuple):

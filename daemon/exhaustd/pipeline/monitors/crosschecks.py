@@ -11,9 +11,9 @@ from exhaustd.chemistry.constants import (
     CARBON_LIMIT_G_PER_KW,
     CARBON_LIMIT_G_PER_KWH,
 )
+from exhaustd.chemistry.numbers import Bools, Floats, known, median
 from exhaustd.config import Config
 from exhaustd.model.alerts import Alert
-from exhaustd.model.arrays import Bools, Floats, known, median
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Spread

@@ -14,8 +14,8 @@ import numpy as np
 
 from exhaustd.chemistry import Air, Concentration, rq_from_balance, solve_balance
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
+from exhaustd.chemistry.numbers import Floats, floats, median
 from exhaustd.config import Channel, Config
-from exhaustd.model.arrays import Floats, floats, median
 from exhaustd.pipeline.monitors.baseline import Baseline, median_point
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes

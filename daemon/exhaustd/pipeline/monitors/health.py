@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Bools
 from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, cleared
-from exhaustd.model.arrays import Bools
 from exhaustd.pipeline.align import STATE_NAMES, State
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Count, Latch

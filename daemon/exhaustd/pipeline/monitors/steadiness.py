@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
+from exhaustd.chemistry.numbers import Codes, Floats, floats, known
 from exhaustd.config import Config
-from exhaustd.model.arrays import Codes, Floats, floats, known
 from exhaustd.pipeline.align import State
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Change, Count, Spread

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats, known, only
 from exhaustd.config import Channel
-from exhaustd.model.arrays import Bools, Codes, Floats, floats, known, only
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.series import Count
 from exhaustd.pipeline.witnesses import Testimony

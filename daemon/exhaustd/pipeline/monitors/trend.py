@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from itertools import combinations
 
+from exhaustd.chemistry.numbers import median
 from exhaustd.model.alerts import Alert, cleared
-from exhaustd.model.arrays import median
 
 _STEP_S = 300
 _MOST_POINTS = 48

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Codes
 from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, DriftState
-from exhaustd.model.arrays import Codes
 from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.drift import Drift
