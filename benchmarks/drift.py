@@ -14,7 +14,7 @@ import numpy as np
 import tomli_w
 
 from exhaustd.config import Config, Source, parse_config
-from exhaustd.model.alerts import Episode, episodes
+from exhaustd.model.alerts import Alert, episodes
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import make_rig, simulated_readings
 
@@ -51,8 +51,8 @@ def rig_config(fuel: str, *, second_flow: bool, bottles: bool = False) -> Config
     return parse_config(Source(Path("rig.toml"), tomli_w.dumps(table)))
 
 
-def alerts_of(config: Config, duration_s: float, **rig_options: object) -> list[Episode]:
-    rig, pipeline = make_rig(config, imperfect=True, **rig_options), Pipeline(config)
+def alerts_of(config: Config, duration_s: float, **rig_options: object) -> list[Alert]:
+    rig, pipeline = make_rig(config, imperfect=True, **rig_options), Pipeline(config.rig)
     alerts = []
     for readings, until_s in simulated_readings(config, rig, duration_s, rate_hz=2, block_s=1800):
         for channel, series in readings.items():
@@ -72,7 +72,7 @@ def carbon_error(config: Config, seed: int) -> float:
     return gain["rig.co2"] * gain["rig.air_flow"] / gain["rig.fuel_flow"] - 1
 
 
-def raised_after(alerts: list[Episode], name: str, onset_s: float) -> float:
+def raised_after(alerts: list[Alert], name: str, onset_s: float) -> float:
     """Seconds from the onset, or infinity. An alert from before the onset catches nothing."""
     times_s = [alert.t_s - onset_s for alert in alerts if alert.name == name]
     return times_s[0] if times_s and times_s[0] > 0 else float("inf")
@@ -80,7 +80,7 @@ def raised_after(alerts: list[Episode], name: str, onset_s: float) -> float:
 
 def healthy_alerts(
     hours_a_run: float, runs: int, first_seed: int
-) -> tuple[list[tuple[str, Episode]], int]:
+) -> tuple[list[tuple[str, Alert]], int]:
     """The false alerts, of any kind, and how many rigs truly failed the carbon balance and said so.
 
     Half of the shifts have no bottle values, and so keep their first baseline through every cold

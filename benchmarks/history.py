@@ -15,7 +15,6 @@ import numpy as np
 from benchmarks.speed.figures import best_process
 
 from exhaustd.config import load_config
-from exhaustd.history.interval import setup_of
 from exhaustd.model.samples import Samples, format_time
 from exhaustd.simulation import demo_config_text
 from exhaustd.store.reader import read_store
@@ -32,14 +31,14 @@ def fill(folder: Path, hours: int) -> None:
     """The last hour is in chunks as small as a live daemon's, and the rest in large ones."""
     (folder / "demo.toml").write_text(f'state_dir = "."\n{demo_config_text()}')
     config = load_config(folder / "demo.toml")
-    span = Span(0, START_S, True, setup_of(config))
+    span = Span(0, START_S, True, config.provenance)
     noise = np.random.default_rng(0)
-    values = {name: noise.uniform(1, 2, HOUR) for name in span.setup.fields}
+    values = {name: noise.uniform(1, 2, HOUR) for name in span.provenance.fields}
     with closing(Writer(folder)) as writer:
         for hour in range(hours):
             seq = np.arange(hour * HOUR, (hour + 1) * HOUR, dtype=float)
             stamps = {"seq": seq, "t_s": seq / 10, "time": START_S + seq / 10}
-            samples = Samples(span.setup.fields, values | stamps, {})
+            samples = Samples(span.provenance.fields, values | stamps, {})
             size = 8 if hour == hours - 1 else HOUR
             chunks = [(span, samples[n : n + size]) for n in range(0, HOUR, size)]
             ledger = Ledger((hour + 1) * HOUR, waiting_samples=HOUR)

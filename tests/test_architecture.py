@@ -9,7 +9,7 @@ DAEMON, DRIVERS = PROJECT / "daemon" / "exhaustd", PROJECT / "drivers" / "exhaus
 
 # Each may import only those before it.
 ORDER = [
-    *("chemistry", "system", "model", "instruments", "tables", "testing", "config", "pipeline"),
+    *("chemistry", "system", "model", "instruments", "tables", "testing", "pipeline", "config"),
     *("simulation", "store", "history", "reports", "live", "publish", "web"),
     *("service", "gateway", "commissioning", "cli", "__main__", "__init__"),
 ]

@@ -9,7 +9,6 @@ from exhaustd.config import Config, load_config
 from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
 from exhaustd.live.status import instruments_of, is_progressing
-from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.publish.mqtt import MqttPublisher
 from exhaustd.publish.secrets import unreadable_secrets
 from exhaustd.publish.webhook import Webhook
@@ -37,7 +36,6 @@ def check_runnable(config: Config) -> None:
             )
     for table, problem in unreadable_secrets(config):
         raise config.source.error([table], problem)
-    Limits(config)
 
 
 def _webhook_url(config: Config) -> str | None:

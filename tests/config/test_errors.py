@@ -121,7 +121,7 @@ def test_units(channel, reading, expected):
 
 def test_humidity_may_be_in_percent_rh():
     air = '[assume]\nhumidity = "15 %RH"\nair_temperature = "20 degC"\nair_pressure = "1 bar"'
-    assert parse(GOOD + air).assumptions["humidity"].value == approx(0.15)
+    assert parse(GOOD + air).rig.assumptions["humidity"].value == approx(0.15)
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_humidity_may_be_in_percent_rh():
     ],
 )
 def test_nox_is_split_as_1065_655_c_1_says_for_the_fuels_engine(preset, share):
-    assert parse(GOOD.replace("diesel", preset)).no2_share == share
+    assert parse(GOOD.replace("diesel", preset)).rig.no2_share == share
 
 
 def test_a_files_name_must_suit_a_topic_if_it_is_to_stand_in():

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from exhaustd.config import Source
 from exhaustd.config.gateway import read_gateway_settings
+from exhaustd.model.alerts import Alert
 from exhaustd.pipeline import Pipeline
 from exhaustd.publish.topics import TOPICS
 from exhaustd.publish.webhook import payload_of
@@ -52,11 +53,10 @@ def test_the_examples_of_limits_and_webhooks_are_valid():
     assert len(texts) == 2
     for text in texts:
         Pipeline(
-            config_of("co2", "nox", "fuel_flow", "exhaust_temperature", top=tomllib.loads(text))
+            config_of("co2", "nox", "fuel_flow", "exhaust_temperature", top=tomllib.loads(text)).rig
         )
     (shown,) = map(json.loads, examples("alerts.md", "json"))
-    event = {key: shown[key] for key in ("alert", "active", "since", "message", "evidence")}
-    assert shown == payload_of("cell-3", event)
+    assert shown == payload_of("cell-3", Alert.from_published(shown["alert"], shown))
 
 
 def test_the_gateways_example_is_valid_and_every_rule_is_listed():

@@ -1,5 +1,5 @@
 from exhaustd.config.model import TopSettings
-from exhaustd.history.config_text import MEASURING
+from exhaustd.config.text import MEASURING
 
 OF_THE_SERVICE = ("state_dir", "webhook", "trips", "mqtt", "http", "store")
 

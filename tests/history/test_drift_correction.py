@@ -4,7 +4,7 @@ import pytest
 from exhaustd.history.brackets import Brackets
 from exhaustd.history.choose import open_interval
 from exhaustd.history.drift_correction import correct_drift
-from exhaustd.history.tally import tally_of
+from exhaustd.history.summary import summary_of
 from exhaustd.store.records import CheckRecord
 from support.processes import exhaustd, exhaustd_json
 from support.rig_logs import log_config, record, stored_config, write_checked_log
@@ -16,7 +16,7 @@ TEST = [("OK", 435.5)]
 
 def corrected(config, *times, **options):
     with open_interval(config, *times, **options) as interval:
-        correction = correct_drift(interval, tally_of(interval))
+        correction = correct_drift(interval, summary_of(interval))
     return {(each.name, each.unit): each for each in correction.results}, correction
 
 
@@ -105,7 +105,7 @@ def test_a_creeping_span_in_the_store_is_corrected_to_the_true_co2(tmp_path):
         times = [interval.moment(interval.checks[index].time_s) for index in (1, 3)]
     results, correction = corrected(config, *times)
     with open_interval(twin(tmp_path), *times) as interval:
-        true_g = tally_of(interval).totals["co2_g"]
+        true_g = summary_of(interval).totals.sums["co2_g"]
     odometer = results["The CO2 odometer", "g"]
     assert odometer.uncorrected < 0.94 * true_g
     assert odometer.corrected == pytest.approx(true_g, rel=0.007)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from exhaustd.history.choose import open_interval
-from exhaustd.history.tally import tally_of
+from exhaustd.history.summary import summary_of
 from exhaustd.model.samples import join_samples
 from exhaustd.system.errors import InputError
 from support.rig_logs import MARCH_FIRST_S, log_config, record, stored_config, write_log
@@ -77,7 +77,7 @@ def test_a_wrong_density_is_corrected(tmp_path):
 
     rig = record(config("750 g/L"), 60, true_config=config("835 g/L"))
     with open_interval(config("835 g/L"), recompute=True) as interval:
-        fuel_g = tally_of(interval).totals["fuel_g"]
+        fuel_g = summary_of(interval).totals.sums["fuel_g"]
     assert fuel_g == pytest.approx(rig.totals(0, 60).fuel_g, rel=0.005)
 
 
@@ -92,7 +92,7 @@ def test_a_delay_of_part_of_a_sample_is_interpolated(tmp_path):
 def test_a_channel_that_was_not_recorded_is_absent_and_named(tmp_path):
     record(stored_config(tmp_path, "fuel_flow"), 10)
     with open_interval(stored_config(tmp_path, "fuel_flow", "power"), recompute=True) as interval:
-        assert "work_kwh" not in tally_of(interval).totals
+        assert "work_kwh" not in summary_of(interval).totals.sums
         assert "log.power was not recorded" in interval.notes[0]
 
 
@@ -129,7 +129,7 @@ def test_a_recording_is_cut_by_seconds_or_by_dates(tmp_path):
 def fuel_g_km(folder, t_s, **columns):
     write_log(folder, t_s, **columns)
     with open_interval(log_config(folder, *columns)) as interval:
-        return tally_of(interval).per("fuel_g", "distance_km")
+        return summary_of(interval).totals.per("fuel_g", "distance_km")
 
 
 def test_a_mass_and_a_distance_that_were_never_known_together_have_no_ratio(tmp_path):

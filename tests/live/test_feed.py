@@ -31,10 +31,10 @@ def test_samples_are_as_if_every_reading_had_gone_in_at_once():
     )
     rig = make_rig(config, faults=["silence:at=30s,for=20s,on=meter"])
     ((readings, _),) = simulated_readings(config, rig, DURATION_S, rate_hz=23, block_s=DURATION_S)
-    expected = Run(Pipeline(config)).feed(readings, DURATION_S).samples
+    expected = Run(Pipeline(config.rig)).feed(readings, DURATION_S).samples
     assert "fuel_flow_stale" in expected.flags
 
-    feed, pipeline, blocks = Feed(), Pipeline(config), []
+    feed, pipeline, blocks = Feed(), Pipeline(config.rig), []
     for step in range(10 * DURATION_S):
         now_s = (step + 1) / 10
         feed.collect(instruments_with(config, between(readings, step / 10, now_s)), config)

@@ -57,7 +57,7 @@ def test_a_delayed_channel_describes_an_earlier_moment():
 
 def test_a_live_sample_is_due_after_the_longest_delay():
     config = config_of("fuel_flow", co2={"delay_s": 4.2}, top={"rate_hz": 10})
-    run = Run(Pipeline(config))
+    run = Run(Pipeline(config.rig))
     assert not run.feed({}, 4.2).outputs
     assert run.feed({}, 4.45)["t_s"] == approx([0, 0.1, 0.2])
 

@@ -48,7 +48,7 @@ def readings(config):
 
 
 def cut_at(config, readings, edges_s):
-    run = Run(Pipeline(config))
+    run = Run(Pipeline(config.rig))
     for start_s, end_s in zip([0, *edges_s], [*edges_s, DURATION_S], strict=True):
         run.feed(between(readings, start_s, end_s), end_s)
     return run

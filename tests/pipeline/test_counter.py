@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from exhaustd.pipeline.counter import CounterLedger
+from exhaustd.pipeline.counter import FuelCounter
+from support.rig_configs import config_of
 
 START_G = 5e6
 
@@ -14,12 +15,12 @@ def counted_g(*runs, counter=lambda t_s, true_g: true_g, has_rate=True, slack_s=
     """Each run is the seconds from and to which exhaustd is up."""
     total_g, saved, stopped_s = 0.0, None, 0
     for start_s, end_s in runs:
-        ledger = CounterLedger("meter", 0.1)
+        ledger = FuelCounter(config_of("fuel_total").rig)
         if saved:
             ledger.restore(json.loads(saved), start_s - stopped_s + slack_s)
         t_s = np.arange(start_s * 10 + 1, end_s * 10 + 1) / 10
         fuel_g_s = np.full(len(t_s), rate_g_s if has_rate else np.nan)
-        booked_g = ledger.book(counter(t_s, START_G + rate_g_s * t_s), fuel_g_s)
+        booked_g = ledger.booked_g(counter(t_s, START_G + rate_g_s * t_s), fuel_g_s)
         assert (booked_g >= 0).all()
         total_g += booked_g.sum() + np.nansum(fuel_g_s) / 10
         saved, stopped_s = json.dumps(ledger.snapshot()), end_s
@@ -82,7 +83,8 @@ def test_a_ships_engine_is_counted_from_its_counter_alone():
 
 
 def test_the_count_of_another_channel_is_not_carried_over():
-    first, second = CounterLedger("meter", 1), CounterLedger("ecu", 1)
-    first.book(np.array([100.0, 101.0]), np.ones(2))
+    configs = config_of("fuel_total"), config_of(ecu={"quantity": "fuel_total"})
+    first, second = (FuelCounter(config.rig) for config in configs)
+    first.booked_g(np.array([100.0, 101.0]), np.ones(2))
     second.restore(first.snapshot(), 60)
-    assert not second.book(np.array([200.0, 201.0]), np.ones(2)).any()
+    assert not second.booked_g(np.array([200.0, 201.0]), np.ones(2)).any()

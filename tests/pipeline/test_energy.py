@@ -65,9 +65,9 @@ def test_total_intensities_count_idling_and_skip_a_dead_channel():
     assert run.totals["co2_g"] == pytest.approx(110 * CO2_PER_DIESEL)
     assert run.totals["co2_g_km"] == pytest.approx(60 * CO2_PER_DIESEL)
 
-    restarted = Pipeline(config).odometer
+    restarted = Pipeline(config.rig).odometer
     restarted.restore(json.loads(json.dumps(run.pipeline.odometer.snapshot())), 5)
-    assert restarted.totals == run.totals
+    assert restarted.readings == run.totals
 
 
 def test_power_from_a_stated_consumption_has_names_of_its_own():
@@ -80,7 +80,8 @@ def test_power_from_a_stated_consumption_has_names_of_its_own():
         not {"brake_power_kw", "co2_g_kwh", "brake_efficiency_lhv"} & run.pipeline.outline.results
     )
     assert (
-        "proxy_power_kw" not in Pipeline(config_of("fuel_flow", "power", top=top)).outline.results
+        "proxy_power_kw"
+        not in Pipeline(config_of("fuel_flow", "power", top=top).rig).outline.results
     )
 
 
@@ -115,7 +116,7 @@ def test_co2_is_unattributed_while_one_of_two_meters_is_dead():
 
 def test_the_parts_add_up_and_never_fall_through_negative_flows():
     config, rng = dual_fuel(), np.random.default_rng(1)
-    run, before = Run(Pipeline(config)), [0, 0, 0]
+    run, before = Run(Pipeline(config.rig)), [0, 0, 0]
     for second in range(60):
         run.feed({c: series([second], rng.normal(0.3, 1)) for c in config.channels}, second + 0.5)
         now = origins(run.totals)

@@ -7,7 +7,7 @@ import pytest
 
 from exhaustd.config import load_config
 from exhaustd.history.replay import Replay
-from exhaustd.history.summary import Summary
+from exhaustd.history.summary import Summary, result_of
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import make_rig, simulated_readings
 from support.energy import amended, run_twin, without_fuel
@@ -21,11 +21,11 @@ DRY_AIR = {"assume": {"intake_h2o": "0 %", "intake_co2": "0 ppm", "dryer_h2o": "
 IN_MOLES = {"air_flow": {"unit": "mol/s"}}
 
 
-def summary_of(pipeline, outputs):
-    summary = Summary(pipeline)
-    for output in outputs:
-        summary.add(output)
-    return summary.result([])
+def summary_of(pipeline, blocks):
+    summary = Summary()
+    for block in blocks:
+        summary.add(pipeline.rig, getattr(block, "samples", block))
+    return result_of("", pipeline, summary, [], [])
 
 
 def lean_gas(carbon, hydrogen, oxygen=0.0, *, wet=False):
@@ -50,7 +50,7 @@ def test_the_unknown_fuel_odometer_is_within_1_percent(fuel, quantities, keys):
     true_config = config_of(*quantities, fuel=fuel, **keys)
     run, truth = run_twin(without_fuel(true_config), true_config, 900)
     assert run.totals["co2_g"] == pytest.approx(truth.co2_g, rel=0.01)
-    fuel_hhv_mj_kg = true_config.fuel.composition.hhv_mj_kg
+    fuel_hhv_mj_kg = true_config.rig.fuel.composition.hhv_mj_kg
     true_mj = truth.fuel_g * fuel_hhv_mj_kg / 1000
     assert run.totals["heat_hhv_mj"] == pytest.approx(true_mj, rel=0.04)
 
@@ -77,8 +77,8 @@ def test_counted_atoms_of_an_unknown_fuel(wet):
 
 def test_what_cannot_be_known_without_a_fuel_is_null():
     config = without_fuel(config_of("co2", "o2", top=DRY_AIR, **IN_MOLES))
-    assert not config.fuel_known
-    assert config.fuel.composition.rq == pytest.approx(0.68, abs=0.01)
+    assert not config.rig.fuel_known
+    assert config.rig.fuel.composition.rq == pytest.approx(0.68, abs=0.01)
     run = run_on(config, 5, **lean_gas(0.09, 0.24))
     summary = summary_of(run.pipeline, run.outputs)
     for name in ("rq_expected", "fuel_g", "co2_fossil_g", "co2_renewable_g"):
@@ -131,7 +131,7 @@ def test_counted_atoms_of_a_blend(gas, keys):
     read = lean_gas(0.1 + co2, 0.06 * 1.8 + 0.16, 2 * co2, wet=bool(keys))
     diesel_g, gas_g = 0.06 * 13.825, 0.04 * 16.0425 + co2 * 44.0095
     config = blend_of("diesel", gas, "co2", "o2", top=DRY_AIR, **IN_MOLES, **keys)
-    assert not config.fuel_known
+    assert not config.rig.fuel_known
     run = run_on(config, 5, **read)
     assert run["blend_fraction"][-1] == pytest.approx(gas_g / (diesel_g + gas_g), rel=1e-4)
     assert run["renewable_fraction"][-1] == pytest.approx((0.04 + co2) / (0.1 + co2), rel=1e-4)
@@ -198,7 +198,7 @@ def test_blocks_do_not_matter(declared):
     rig = make_rig(config)
     config = config if declared else amended(config, fuel=None, fuels=None)
     ((readings, _),) = simulated_readings(config, rig, 90)
-    whole, cut = Run(Pipeline(config)).feed(readings, 90), Run(Pipeline(config))
+    whole, cut = Run(Pipeline(config.rig)).feed(readings, 90), Run(Pipeline(config.rig))
     edges = [0, *np.cumsum(np.random.default_rng(0).choice([0.5, 0.5, 3.3], 50)), 90]
     for start_s, end_s in pairwise(edges):
         cut.feed(between(readings, start_s, end_s), end_s)

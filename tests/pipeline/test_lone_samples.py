@@ -54,10 +54,10 @@ def awkward_values(config):
 
 
 def solved(config, values, block_size):
-    inference = FuelInference(config) if config.fuel_inferred else None
+    inference = FuelInference(config.rig) if config.rig.fuel_inferred else None
     for start in range(0, SAMPLES, block_size):
         block = {channel: column[start : start + block_size] for channel, column in values.items()}
-        yield Solution(config, block, block_size, inference)
+        yield Solution(config.rig, block, block_size, inference)
 
 
 @pytest.mark.parametrize("kind", CONFIGS)

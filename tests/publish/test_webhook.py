@@ -7,6 +7,7 @@ import pytest
 from aiohttp import web
 
 from exhaustd.config import Source, load_config, parse_config
+from exhaustd.model.alerts import Alert
 from exhaustd.publish import webhook
 from exhaustd.publish.outbox import MOST_EVENTS, Outbox
 from exhaustd.service import check_runnable
@@ -145,7 +146,7 @@ async def test_the_url_stays_secret_and_a_reload_mends_it(hook, cell, caplog, mo
         await until(lambda: hook.changes("a"))
     with read_store(cell.state_dir) as reader:
         stored = repr(reader.spans(0, 1))
-    assert "[webhook]" in stored
+    assert "Not shown: " in stored
     assert (
         SECRET not in shown + stored + caplog.text + (cell.state_dir / "webhook.json").read_text()
     )
@@ -162,8 +163,9 @@ async def test_the_url_stays_secret_and_a_reload_mends_it(hook, cell, caplog, mo
 def test_the_config_text_loses_the_url_and_still_parses(written):
     source = Source(Path("cell.toml"), written + CONFIG)
     assert "SECRET" in parse_config(source).settings.webhook.secret_url()
-    assert "SECRET" not in source.without_secrets
-    assert parse_config(Source(source.path, source.without_secrets)).settings.webhook
+    stored = parse_config(source).provenance
+    assert "SECRET" not in str(stored.saved())
+    assert parse_config(Source(source.path, stored.config_text)).rig == stored.rig
 
 
 @pytest.mark.parametrize(
@@ -188,9 +190,9 @@ def test_an_error_does_not_repeat_the_url(tmp_path, keys, problem):
 def test_a_flapping_alert_cannot_crowd_out_a_rare_one(tmp_path):
     (tmp_path / "webhook.json").write_text("{torn")
     outbox = Outbox(tmp_path / "webhook.json", QuietLog("webhook"))
-    outbox.add("rq_drift", {"active": True})
+    outbox.add(Alert("rq_drift", True))
     for number in range(2 * MOST_EVENTS):
-        outbox.add("limit:noisy", {"active": number % 2 == 0, "since": number})
+        outbox.add(Alert("limit:noisy", number % 2 == 0, number))
     assert len(outbox.events) == MOST_EVENTS
-    assert outbox.events[0]["alert"] == "rq_drift"
-    assert outbox.events[-1]["since"] == 2 * MOST_EVENTS - 1
+    assert outbox.events[0].name == "rq_drift"
+    assert outbox.events[-1].t_s == 2 * MOST_EVENTS - 1

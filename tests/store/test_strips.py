@@ -7,11 +7,12 @@ from pytest import approx
 
 from exhaustd.config.service import StoreSettings
 from exhaustd.model.fields import RESULTS
+from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples
 from exhaustd.store import reader as reader_module
 from exhaustd.store.overview import SAMPLES_A_WRITE
 from exhaustd.store.reader import read_store
-from exhaustd.store.records import Batch, Ledger, Setup, Span
+from exhaustd.store.records import Batch, Ledger, Span
 from exhaustd.store.strips import MOST_STEPS, strips
 from exhaustd.store.writer import Writer
 
@@ -23,7 +24,7 @@ SETTINGS = StoreSettings()
 def add(folder, first_s, values, *, rate_hz=10, clock_set=True, commit=7001, settings=SETTINGS):
     with closing(Writer(folder)) as writer:
         first_seq, t_s = writer.ledger.next_seq, np.arange(len(values)) / rate_hz
-        span = Span(first_seq, first_s, clock_set, Setup("0", "", "", rate_hz, FIELDS))
+        span = Span(first_seq, first_s, clock_set, Provenance("0", "", "", rate_hz, FIELDS))
         columns = {"seq": first_seq + np.arange(len(values), dtype=float), "t_s": t_s}
         columns |= {"time": first_s + t_s, "co2_g_s": values, "rq": values * np.nan}
         for start in range(0, len(values), commit):

@@ -36,7 +36,7 @@ class Run:
 
     @property
     def totals(self):
-        return self.pipeline.odometer.totals
+        return self.pipeline.odometer.readings
 
     @property
     def alerts(self):
@@ -68,11 +68,11 @@ def run_on(config, duration_s, **readings):
         by_name[name]: given if isinstance(given, Series) else series(t_s, given)
         for name, given in readings.items()
     }
-    return Run(Pipeline(config)).feed(fed, 0).finish(duration_s)
+    return Run(Pipeline(config.rig)).feed(fed, 0).finish(duration_s)
 
 
 def run_rig(config, duration_s, rig=None, **options):
-    run, rig = Run(Pipeline(config)), rig or make_rig(config, **options)
+    run, rig = Run(Pipeline(config.rig)), rig or make_rig(config, **options)
     rate_hz = max(config.settings.rate_hz, 2)
     for readings, until_s in simulated_readings(config, rig, duration_s, rate_hz=rate_hz):
         run.feed(readings, until_s)

@@ -1,17 +1,17 @@
 """The simulated rig's readings as a log file, or as a daemon's stored history."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import tomli_w
 
 from exhaustd.config import load_config
-from exhaustd.history.interval import setup_of
 from exhaustd.instruments import Status
 from exhaustd.model.quantities import QUANTITIES, Kind
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import make_rig, simulated_readings
-from exhaustd.store.records import AlertRecord, Batch, CheckRecord, Ledger, Span
+from exhaustd.store.records import Batch, CheckRecord, Ledger, Span
 from exhaustd.store.writer import Writer
 
 MARCH_FIRST_S = 1_772_323_200.0  # 2026-03-01T00:00Z
@@ -78,10 +78,10 @@ def record(config, duration_s, *, true_config=None, start_s=MARCH_FIRST_S, **opt
     channels = {channel.label: channel for channel in config.channels}
     with closing(Writer(config.state_dir)) as writer:
         first_seq, rate_hz = writer.ledger.next_seq, config.settings.rate_hz
-        pipeline, batch = Pipeline(config, first_seq), Batch(writer.ledger)
+        pipeline, batch = Pipeline(config.rig, first_seq), Batch(writer.ledger)
         if writer.ledger.odometer:
             pipeline.odometer.restore(writer.ledger.odometer, downtime_s=0)
-        span = Span(first_seq, start_s, True, setup_of(config))
+        span = Span(first_seq, start_s, True, config.provenance, 0.0)
 
         def place(event):
             return first_seq + round(event.t_s * rate_hz), start_s + event.t_s
@@ -93,10 +93,10 @@ def record(config, duration_s, *, true_config=None, start_s=MARCH_FIRST_S, **opt
                 output.samples.columns["time"] = start_s + output.samples.columns["t_s"]
                 batch.samples.append((span, output.samples))
                 for a in output.alerts:
-                    batch.alerts.append(AlertRecord(*place(a), a.name, a.active, a.message, {}))
+                    seq, time_s = place(a)
+                    batch.alerts.append(replace(a, seq=seq, t_s=time_s))
                 for c in output.checks:
-                    values = (c.as_found, c.as_left, c.bottle, c.passed)
-                    batch.checks.append(CheckRecord(*place(c), c.channel.key, c.gas, *values))
+                    batch.checks.append(CheckRecord.of(c, *place(c)))
         batch.ledger = Ledger(pipeline.next_seq, odometer=pipeline.odometer.snapshot())
         assert not writer.commit(batch, config.settings.store).problem
     return rig

@@ -7,7 +7,7 @@ from dataclasses import replace
 from exhaustd.config import Source, parse_config
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import demo_config_text, make_rig, simulated_readings
-from exhaustd.store.records import END, Batch, Setup, Span
+from exhaustd.store.records import END, Batch, Span
 from exhaustd.store.writer import Writer
 
 SMALLEST_CAP_MIB = 8
@@ -18,12 +18,10 @@ class Filler:
 
     def __init__(self, config, writer, start_time_s, clock_set=True):
         self.config, self.writer, self.ledger = config, writer, writer.ledger
-        self.pipeline = Pipeline(config, self.ledger.next_seq)
+        self.pipeline = Pipeline(config.rig, self.ledger.next_seq)
         if self.ledger.odometer:
             self.pipeline.odometer.restore(self.ledger.odometer, 0)
-        text, rate_hz = config.source.without_secrets, config.settings.rate_hz
-        setup = Setup("0", text, config.source.path.name, rate_hz, self.pipeline.fields)
-        self.span = Span(self.ledger.next_seq, start_time_s, clock_set, setup)
+        self.span = Span(self.ledger.next_seq, start_time_s, clock_set, config.provenance, 0.0)
 
     def batches(self, duration_s, commit_s=60.0, samples_a_chunk=8):
         rig, rate_hz = make_rig(self.config), self.config.settings.rate_hz
@@ -46,7 +44,7 @@ class Filler:
                 odometer=self.pipeline.odometer.snapshot(),
                 waiting_samples=sum(len(chunk) for _, chunk in chunks),
             )
-            yield Batch(ledger, chunks, state={"monitors": self.pipeline.monitors.snapshot()})
+            yield Batch(ledger, chunks, state={"monitors": self.pipeline.monitors.save()})
 
     def commit(self, batch, undelivered_seq=END):
         batch.undelivered_seq = undelivered_seq

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from exhaustd.cli.intervals import Span
+from exhaustd.cli.intervals import Selection
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
 from exhaustd.cli.output import print_json, show, table
@@ -15,15 +15,15 @@ _COARSE_RATE_HZ = 5
 
 
 @with_option_groups
-def align(span: Span, as_json: AsJson = False) -> None:
+def align(selection: Selection, as_json: AsJson = False) -> None:
     """Estimate each channel's delay from a log, or from the last day of stored history."""
     from dataclasses import asdict
 
     from exhaustd.history.delays.estimate import config_lines, estimate_delays, on_grid
     from exhaustd.history.recorded import is_recording
 
-    config = span.load_config()
-    with span.open(on_grid(config), recompute=True, last_s=_HISTORY_S) as interval:
+    config = selection.load_config()
+    with selection.open(on_grid(config), recompute=True, last_s=_HISTORY_S) as interval:
         delays = estimate_delays(config, interval)
     lines, notes = list(config_lines(config, delays)), interval.notes
     if lines and is_recording(config) and config.settings.rate_hz < _COARSE_RATE_HZ:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, Span
+from exhaustd.cli.intervals import Recompute, Selection
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
@@ -66,15 +66,15 @@ def list_checks(config_file: ConfigFile, as_json: AsJson = False) -> None:
 
 @app.command()
 @with_option_groups
-def correct(span: Span, recompute: Recompute = False, as_json: AsJson = False) -> None:
+def correct(selection: Selection, recompute: Recompute = False, as_json: AsJson = False) -> None:
     """Correct a log or the stored history for drift (1065.672), and judge it (1065.550)."""
     from dataclasses import asdict
 
     from exhaustd.history.drift_correction import Applied, correct_drift
-    from exhaustd.history.tally import tally_of
+    from exhaustd.history.summary import summary_of
 
-    with span.open(span.load_config(), recompute=recompute) as interval:
-        correction = correct_drift(interval, tally_of(interval))
+    with selection.open(selection.load_config(), recompute=recompute) as interval:
+        correction = correct_drift(interval, summary_of(interval))
     if correction is None:
         raise InputError(
             interval.source,

@@ -18,11 +18,12 @@ from exhaustd.cli.output import console, number
 from exhaustd.cli.views import status_view
 from exhaustd.config import Config, Source, load_config, parse_config
 from exhaustd.config.service import HttpSettings, check_broker_url, split_address
-from exhaustd.history.summary import Summary
+from exhaustd.history.summary import Summary, result_of
 from exhaustd.instruments.supervision import forgo_recordings, prepare
 from exhaustd.live.station import Listener
 from exhaustd.live.status import status_of
-from exhaustd.pipeline import Output
+from exhaustd.model.alerts import Alert
+from exhaustd.pipeline import Output, Pipeline
 from exhaustd.service import Service
 from exhaustd.simulation import demo_config_text, make_rig, serve_instruments
 from exhaustd.simulation.broker import is_free, private_broker
@@ -46,12 +47,15 @@ class DemoOptions:
     """Keeps standard output for the summary."""
 
 
-class _Tally(Listener):
-    def __init__(self, summary: Summary) -> None:
-        self.summary = summary
+class _Gatherer(Listener):
+    def __init__(self, pipeline: Pipeline) -> None:
+        self.pipeline = pipeline
+        self.summary = Summary(pipeline.odometer.totals)
+        self.alerts: list[Alert] = []
 
     def on_output(self, output: Output) -> None:
-        self.summary.add(output)
+        self.summary.add(self.pipeline.rig, output.samples)
+        self.alerts += output.alerts
 
 
 async def _stop_after(service: Service, duration_s: float | None) -> None:
@@ -87,8 +91,8 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
             log_to_stderr()
         async with Service.open(config, clock) as service:
             on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.stop)
-            tally = _Tally(Summary(service.station.pipeline))
-            service.station.listeners.append(tally)
+            run = _Gatherer(service.station.pipeline)
+            service.station.listeners.append(run)
             view = _draw(service) if on_terminal else _print_lines(service, options.quiet)
             async with running(view, _stop_after(service, options.duration_s)):
                 await service.run()
@@ -96,7 +100,9 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
         last_sample_t_s = max(service.station.pipeline.next_t_s - 1 / config.settings.rate_hz, 0)
         true_co2_g = rig.totals(start_s, start_s + last_sample_t_s).co2_g
     note = f"The simulated engine truly made {number(true_co2_g, 'g')} of CO2."
-    return tally.summary.result([note]) | {"true_co2_g": true_co2_g}
+    return result_of(config.name, run.pipeline, run.summary, run.alerts, [note]) | {
+        "true_co2_g": true_co2_g
+    }
 
 
 def _with_outputs(path: Path, listen: str | None, mqtt_url: str | None) -> Config:

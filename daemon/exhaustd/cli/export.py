@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, Span, TripName, refuse_to_overwrite_input
+from exhaustd.cli.intervals import Recompute, Selection, TripName, refuse_to_overwrite_input
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
 from exhaustd.cli.output import print_json
@@ -14,7 +14,7 @@ from exhaustd.cli.output import print_json
 @with_option_groups
 def export(
     out: Annotated[Path, typer.Option(metavar="PATH", help="A .csv, .parquet or .mf4 file.")],
-    span: Span,
+    selection: Selection,
     trip: TripName = None,
     recompute: Recompute = False,
     as_json: AsJson = False,
@@ -22,10 +22,10 @@ def export(
     """Write a trip, the stored history or part of a log, to a file for other programs."""
     from exhaustd.history.exports import export_to
 
-    config, count = span.load_config(), 0
+    config, count = selection.load_config(), 0
     refuse_to_overwrite_input(out, config)
     with (
-        span.open(config, trip=trip, recompute=recompute) as interval,
+        selection.open(config, trip=trip, recompute=recompute) as interval,
         export_to(out, interval.fields) as write,
     ):
         for _, samples in interval.blocks():

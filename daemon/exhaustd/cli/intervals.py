@@ -28,7 +28,7 @@ Recompute = Annotated[
 ]
 
 
-class Span(NamedTuple):
+class Selection(NamedTuple):
     """Part of a config's log or stored history, as the command line names it."""
 
     config_file: ConfigFile

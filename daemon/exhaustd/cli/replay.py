@@ -1,14 +1,20 @@
 """`exhaustd replay`."""
 
+from collections import deque
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Span, refuse_to_overwrite_input
+from exhaustd.cli.intervals import refuse_to_overwrite_input
 from exhaustd.cli.options import AsJson, ConfigFile, Recording
 from exhaustd.cli.output import print_json, progress, show
+
+if TYPE_CHECKING:
+    from exhaustd.history.interval import Stretch
+    from exhaustd.model.samples import Samples
 
 
 def replay(
@@ -26,26 +32,32 @@ def replay(
     """Run the pipeline over recorded files. It touches no state, broker or port."""
     from exhaustd.config import load_config
     from exhaustd.history.exports import export_to
+    from exhaustd.history.recorded import recorded_interval, replayed
     from exhaustd.history.replay import Replay
-    from exhaustd.history.summary import Summary
+    from exhaustd.history.summary import Summary, result_of
 
     config = load_config(config_file, recording)
     for path in filter(None, (out, report)):
         refuse_to_overwrite_input(path, config)
     with ExitStack() as stack:
-        outputs = Replay(config, stack.enter_context(progress("Replaying")))
-        summary = Summary(outputs.pipeline)
-        write = out and stack.enter_context(export_to(out, outputs.pipeline.fields))
-        for output in outputs:
-            summary.add(output)
-            if write:
-                write(output.samples)
-    if report:
-        from exhaustd.reports import write_report
+        run = Replay(config, stack.enter_context(progress("Replaying")))
+        interval, summary = recorded_interval(config), Summary(run.pipeline.odometer.totals)
+        write = out and stack.enter_context(export_to(out, interval.fields))
 
-        with Span(config_file).open(config) as interval:
-            write_report(interval, report)
-    result = summary.result(outputs.notes)
+        def blocks() -> Iterator[tuple["Stretch", "Samples"]]:
+            for samples in replayed(interval, run):
+                summary.add(config.rig, samples)
+                if write:
+                    write(samples)
+                yield interval.stretches[0], samples
+
+        if report:
+            from exhaustd.reports import write_report
+
+            write_report(interval, report, blocks=blocks())
+        else:
+            deque(blocks(), maxlen=0)
+    result = result_of(config.name, run.pipeline, summary, run.alerts, run.notes)
     if as_json:
         print_json(result)
     else:

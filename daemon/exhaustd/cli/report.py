@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, Span, TripName, refuse_to_overwrite_input
+from exhaustd.cli.intervals import Recompute, Selection, TripName, refuse_to_overwrite_input
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson
 from exhaustd.cli.output import print_json, progress
@@ -14,7 +14,7 @@ from exhaustd.cli.output import print_json, progress
 @with_option_groups
 def report(
     out: Annotated[Path, typer.Option(metavar="FILE.html", help="The report.")],
-    span: Span,
+    selection: Selection,
     trip: TripName = None,
     recompute: Recompute = False,
     as_json: AsJson = False,
@@ -23,10 +23,10 @@ def report(
     from exhaustd.reports import write_report
     from exhaustd.reports.trip import write_trip_report
 
-    config = span.load_config()
+    config = selection.load_config()
     refuse_to_overwrite_input(out, config)
     if trip is None:
-        with span.open(config, recompute=recompute) as interval:
+        with selection.open(config, recompute=recompute) as interval:
             found = write_report(interval, out).plain()
     else:
         with progress("Reading") as on_progress:
@@ -34,8 +34,8 @@ def report(
                 config,
                 trip,
                 out,
-                span.from_time,
-                span.to_time,
+                selection.from_time,
+                selection.to_time,
                 recompute=recompute,
                 on_progress=on_progress,
             )

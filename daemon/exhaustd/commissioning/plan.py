@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-from exhaustd.config import Channel, Config
+from exhaustd.config import Config
+from exhaustd.model.channel import Channel
 from exhaustd.model.fields import CORRECTED_NAMES, RESULTS
 from exhaustd.model.quantities import AMBIENT
-from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline import outline_of
 from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
 
 _CO2_METHODS = {
@@ -40,9 +41,8 @@ _NEEDS = {
 
 
 def plan_of(config: Config) -> dict[str, Any]:
-    """Raises InputError for a config that no pipeline can be built from."""
-    outline = Pipeline(config).outline
-    results, fuel = outline.results, config.fuel.composition
+    outline = outline_of(config.rig)
+    results, fuel = outline.results, config.rig.fuel.composition
     exhaust_fields = (f"exhaust_{method}_mol_s" for method in config.settings.exhaust_methods)
     computed = {
         "exhaust_flow": [
@@ -60,7 +60,7 @@ def plan_of(config: Config) -> dict[str, Any]:
         "sampling": config.settings.sampling,
         "fuel": {
             "label": _fuel_label(config),
-            "known": config.fuel_known,
+            "known": config.rig.fuel_known,
             "carbon_mass_fraction": fuel.carbon_mass_fraction,
             "rq": fuel.rq,
         },
@@ -74,26 +74,30 @@ def plan_of(config: Config) -> dict[str, Any]:
 
 
 def _fuel_label(config: Config) -> str:
-    """The figures beside it are those of `config.fuel`."""
-    if config.blend:
-        main, other = (fuel.label for fuel in config.fuels.values())
+    """The figures beside it are those of `config.rig.fuel`."""
+    if config.rig.blend:
+        main, other = (fuel.label for fuel in config.rig.fuels.values())
         return f"{main} and {other}, in the proportion that RQ shows. For {main}"
-    if config.fuel_inferred:
+    if config.rig.fuel_inferred:
         return "not declared, so found from RQ. Until RQ shows it"
-    return config.fuel.label if config.fuel_known else "not declared, and not needed. Typically"
+    return (
+        config.rig.fuel.label
+        if config.rig.fuel_known
+        else "not declared, and not needed. Typically"
+    )
 
 
 def _energy(config: Config, results: frozenset[str]) -> Iterator[str]:
     if derived := [words for name, words in _DERIVED.items() if name in results]:
         yield f"Also computed: {'; '.join(derived)}."
-    if config.blend:
+    if config.rig.blend:
         yield _blend(config)
-    elif config.fuel_inferred:
+    elif config.rig.fuel_inferred:
         yield (
             "With no [fuel], its mass and its fossil share are unknown, and drift cannot be told "
             "from a change of fuel."
         )
-        if config.has("exhaust_flow") or any(
+        if config.rig.has("exhaust_flow") or any(
             channel.basis == "wet" for channel in config.channels if channel.quantity == "co2"
         ):
             yield (
@@ -103,7 +107,7 @@ def _energy(config: Config, results: frozenset[str]) -> Iterator[str]:
 
 
 def _blend(config: Config) -> str:
-    if best := best_blend_uncertainty(config):
+    if best := best_blend_uncertainty(config.rig):
         return (
             f"RQ tells the fuels' shares to about +-{100 * best:.0f} % of the heat, and less well "
             "in lean or diluted gas. Drift cannot be told from a change of blend."
@@ -129,7 +133,7 @@ def _unmet(config: Config, results: frozenset[str]) -> Iterator[str]:
     if config.settings.energy.specific_consumption and "proxy_power_kw" not in results:
         why = "power is measured" if "brake_power_kw" in results else "nothing gives the fuel burnt"
         yield f"[energy] specific_consumption is not used, since {why}."
-    if config.has("exhaust_temperature") and "rest_lhv_kw" not in results:
+    if config.rig.has("exhaust_temperature") and "rest_lhv_kw" not in results:
         yield "A heat balance needs power, an exhaust flow and the fuel burnt."
 
 
@@ -149,22 +153,26 @@ def _channel(config: Config, channel: Channel) -> dict[str, Any]:
 def _cross_checks(config: Config, results: frozenset[str]) -> Iterator[str]:
     if "carbon_out_g_s" in results:
         yield "carbon in against carbon out"
-    if config.measures("co2") and config.measures("lambda_sensor"):
+    if config.rig.measures("co2") and config.rig.measures("lambda_sensor"):
         yield "the gas against the lambda sensor"
-    if not config.measures("co2") and {"o2_wet_mol_mol", "o2_predicted_mol_mol"} <= results:
+    if not config.rig.measures("co2") and {"o2_wet_mol_mol", "o2_predicted_mol_mol"} <= results:
         yield "measured against predicted O2"
 
 
 def _assumed(config: Config) -> Iterator[tuple[str, str]]:
     unused = {
-        "intake_h2o": config.has("humidity") or config.has("dewpoint"),
+        "intake_h2o": config.rig.has("humidity") or config.rig.has("dewpoint"),
         "dryer_h2o": not any(channel.basis == "dry" for channel in config.channels),
     }
-    for quantity, assumption in config.assumptions.items():
-        if not config.measures(quantity) and not unused.get(quantity):
+    for quantity, assumption in config.rig.assumptions.items():
+        if not config.rig.measures(quantity) and not unused.get(quantity):
             yield quantity, assumption.text + (" (the default)" if assumption.is_default else "")
-    if config.has("co2") and config.has("nox") and not (config.has("no") or config.has("no2")):
-        yield "no2_percent", f"{100 * config.no2_share:g} % of NOx"
+    if (
+        config.rig.has("co2")
+        and config.rig.has("nox")
+        and not (config.rig.has("no") or config.rig.has("no2"))
+    ):
+        yield "no2_percent", f"{100 * config.rig.no2_share:g} % of NOx"
 
 
 def _advice(config: Config) -> Iterator[str]:
@@ -178,12 +186,12 @@ def _advice(config: Config) -> Iterator[str]:
                 f"{channel.label} has no cutoff, so its noise and zero error count while the "
                 "engine is off. Set one well below the idle flow."
             )
-    if config.measures("co2") and gases and not any(channel.delay_s for channel in gases):
+    if config.rig.measures("co2") and gases and not any(channel.delay_s for channel in gases):
         yield "No gas has a delay_s. `exhaustd align` finds them from a log or the history."
-    if config.measures("co2") and not config.has("co"):
+    if config.rig.measures("co2") and not config.rig.has("co"):
         yield "There is no co channel, so results hold only while the engine runs lean."
-    if config.has("def_flow") and not config.has("fuel_flow"):
+    if config.rig.has("def_flow") and not config.rig.has("fuel_flow"):
         yield "def_flow is mixed in by its share of the fuel flow, so without one it is not used."
-    for quantity, assumption in config.assumptions.items():
-        if config.measures(quantity) and not assumption.is_default and quantity not in AMBIENT:
+    for quantity, assumption in config.rig.assumptions.items():
+        if config.rig.measures(quantity) and not assumption.is_default and quantity not in AMBIENT:
             yield f"[assume] {quantity} is not used, since an instrument measures it."

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 
 from exhaustd.commissioning.listening import Look
-from exhaustd.config import Channel
 from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.replaying import play
 from exhaustd.instruments.readings import Reading, Status
+from exhaustd.model.channel import Channel
 from exhaustd.model.quantities import QUANTITIES
 from exhaustd.model.units import Dimension
 

@@ -7,10 +7,10 @@ from typing import Any
 from exhaustd.commissioning.listening import Look
 from exhaustd.commissioning.value_mistakes import explain_values, is_usable, makes_sense
 from exhaustd.commissioning.wire_mistakes import explain_no_readings
-from exhaustd.config import Channel
 from exhaustd.instruments.captures.events import Kind, spell
 from exhaustd.instruments.contract import Frame
 from exhaustd.instruments.readings import Status
+from exhaustd.model.channel import Channel
 
 _RAW_LINES = 8
 _RAW_BYTES = 240

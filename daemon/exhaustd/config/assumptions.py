@@ -1,26 +1,18 @@
 """`[assume]`: constants that stand in for quantities that no instrument measures."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
-from exhaustd.config.channels import Channel, resolve_channel
-from exhaustd.config.fuels import ConfiguredFuel
+from exhaustd.config.channels import resolve_channel
 from exhaustd.config.validation import Findings, KeyedError
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
+from exhaustd.model.channel import Channel
 from exhaustd.model.quantities import QUANTITIES, Kind, Quantity
+from exhaustd.model.rig import Assumption, ConfiguredFuel
 from exhaustd.model.units import Dimension, parse_unit, split_value
 from exhaustd.system.errors import suggest
 
 DEFAULTS = {"intake_h2o": "10 mmol/mol", "intake_co2": "420 ppm", "dryer_h2o": "8 mmol/mol"}
-
-
-@dataclass(frozen=True)
-class Assumption:
-    channel: Channel
-    value: float
-    text: str
-    is_default: bool
 
 
 def resolve_assumptions(

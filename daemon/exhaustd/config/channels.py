@@ -1,18 +1,17 @@
 """A channel's keys, resolved into what the pipeline needs to use its readings."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Literal
 
-from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_humidity_ratio
 from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
-from exhaustd.chemistry.numbers import Numbers
-from exhaustd.config.fuels import MAIN_FUEL, UNDECLARED_FUEL, ConfiguredFuel
+from exhaustd.config.fuels import UNDECLARED_FUEL
 from exhaustd.config.validation import KeyedError, about
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
+from exhaustd.model.channel import MAIN_FUEL, Channel, Conversion
 from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.rig import ConfiguredFuel
 from exhaustd.model.units import (
     Dimension,
     is_relative_humidity,
@@ -26,90 +25,8 @@ _DEF_DENSITY_G_L = 1090.0  # at 20 C
 _SETTLING_S = 5.0
 _FUEL_QUANTITIES = ("fuel_flow", "fuel_return_flow")
 _FLOWS = (Kind.FLUID_FLOW, Kind.GAS_FLOW)
-
-
-@dataclass(frozen=True)
-class Conversion:
-    """From a driver's readings to the unit that the pipeline computes in."""
-
-    dimension: Dimension
-    """Of the result. Volumes have become masses or moles, and water a mole fraction."""
-    factor: float
-    offset: float
-    from_humidity_ratio: bool = False
-
-    def apply(self, reading: Numbers) -> Numbers:
-        value = reading * self.factor + self.offset
-        return h2o_from_humidity_ratio(value) if self.from_humidity_ratio else value
-
-    def undo(self, value: Numbers) -> Numbers:
-        if self.from_humidity_ratio:
-            value = value / (1 - value) * MOLAR_MASS_G_MOL["H2O"] / MOLAR_MASS_G_MOL["air"]
-        return (value - self.offset) / self.factor
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One source of one quantity. Its levels are in `conversion.dimension`'s own unit."""
-
-    instrument: str
-    name: str
-    quantity: str
-    unit: str
-    conversion: Conversion
-    basis: Literal["wet", "dry"] | None = None
-    delay_s: float = 0.0
-    max_age_s: float | None = None
-    flush_s: float = 0.0
-    priority: int | None = None
-    fuel: str = MAIN_FUEL
-    cutoff: float = 0.0
-    full_scale: float | None = None
-    zero_gas: float | None = None
-    span_gas: float | None = None
-    rank: int = 1
-    """1 for the quantity's first source, 2 for the one that stands in for it, and so on."""
-
-    def __hash__(self) -> int:  # a key in every block, so cheaper than a hash of each field
-        return hash(self.name)
-
-    @property
-    def label(self) -> str:
-        return f"{self.instrument}.{self.name}"
-
-    @property
-    def is_gas(self) -> bool:
-        return QUANTITIES[self.quantity].kind is Kind.GAS
-
-    @property
-    def config_key(self) -> tuple[str, ...]:
-        return "instruments", self.instrument, "channels", self.name
-
-    @property
-    def over_range_from(self) -> float | None:
-        """A hair below `full_scale`, since converting a reading that is there can round it down."""
-        return None if self.full_scale is None else self.full_scale * (1 - 1e-9)
-
-    def show(self, value: float) -> str:
-        """A value of the pipeline's, as the instrument shows it."""
-        return f"{self.conversion.undo(value):.4g} {self.unit}"
-
-    @cached_property
-    def key(self) -> str:
-        """Starts the channel's field and flags: "co2", "fuel_flow_lpg", "air_flow_2"."""
-        parts = (self.quantity, self.fuel, str(self.rank) if self.rank > 1 else "")
-        return "_".join(filter(None, parts))
-
-    @cached_property
-    def field(self) -> str:
-        """The name of its aligned value in a sample."""
-        if self.is_gas:
-            return f"{self.key}_measured_mol_mol"
-        if self.quantity == "humidity":
-            return f"{self.key}_fraction"
-        if self.conversion.dimension is Dimension.NUMBER:
-            return self.key
-        return f"{self.key}_{self.conversion.dimension.value.lower().replace('/', '_')}"
+_COMMON_KEYS = set(ChannelSettings.model_fields)
+_UNIT_FOLLOWS = ("unit_follows", "unit_from", "flow_from")
 
 
 def resolve_channel(
@@ -173,6 +90,9 @@ def resolve_channel(
         full_scale=full_scale,
         zero_gas=level("zero_gas"),
         span_gas=level("span_gas"),
+        source=str(settings.source),
+        decoding=settings.model_dump_json(exclude=_COMMON_KEYS, exclude_defaults=True),
+        unit_follows=any(getattr(settings, key, None) for key in _UNIT_FOLLOWS),
     )
 
 

@@ -1,10 +1,10 @@
 """Checks across a config's tables: channels that are useless or misleading without another."""
 
-from exhaustd.config.fuels import MAIN_FUEL
-from exhaustd.config.limits import check_limits
 from exhaustd.config.model import Config, check_name
 from exhaustd.config.source import Key
 from exhaustd.config.validation import Findings
+from exhaustd.model.channel import MAIN_FUEL
+from exhaustd.model.rig import Rig
 
 _EXAMPLES = {"air_pressure": "101.325 kPa", "air_temperature": "22 degC"}
 _COMPANIONS = {"dewpoint": ["air_pressure"], "humidity": ["air_temperature", "air_pressure"]}
@@ -19,53 +19,53 @@ def check_coherence(config: Config, findings: Findings) -> None:
     if config.settings.mqtt and config.settings.name is None:
         with findings.at("name"):  # the file's own name stands in, and goes into every topic
             check_name(config.name)
-    _check_water(config, findings)
-    _check_fuels(config, findings)
+    rig = config.rig
+    _check_water(rig, findings)
+    _check_fuels(rig, findings)
     if config.settings.fuel is None:
-        _check_without_fuel(config, findings)
-    _check_corrections(config, findings)
-    _check_nmhc(config, findings)
-    check_limits(config.settings.limits, config.channels, findings)
+        _check_without_fuel(rig, findings)
+    _check_corrections(rig, findings)
+    _check_nmhc(rig, findings)
     with findings.at("trips"):
         config.settings.trips.check([channel.quantity for channel in config.channels])
     if config.settings.sampling == "raw":
-        for quantity in filter(config.has, ("dilute_flow", "dilution_h2o", "dilution_co2")):
-            findings.add(_key_of(config, quantity), _ONLY_DILUTE)
+        for quantity in filter(rig.has, ("dilute_flow", "dilution_h2o", "dilution_co2")):
+            findings.add(_key_of(rig, quantity), _ONLY_DILUTE)
 
 
-def _check_water(config: Config, findings: Findings) -> None:
-    if config.measures("intake_h2o"):
+def _check_water(rig: Rig, findings: Findings) -> None:
+    if rig.measures("intake_h2o"):
         return
-    for quantity in filter(config.has, _COMPANIONS):
+    for quantity in filter(rig.has, _COMPANIONS):
         for companion in _COMPANIONS[quantity]:
-            if not config.has(companion):
+            if not rig.has(companion):
                 findings.add(
-                    _key_of(config, quantity),
+                    _key_of(rig, quantity),
                     f"{quantity} gives the air's water only with {companion}. Add that channel, "
                     f'or {companion} = "{_EXAMPLES[companion]}" under [assume].',
                 )
 
 
-def _check_fuels(config: Config, findings: Findings) -> None:
-    supplied = {channel.fuel for channel in config.channels if channel.quantity == "fuel_flow"}
-    if "fuel_flow" in config.assumptions:
+def _check_fuels(rig: Rig, findings: Findings) -> None:
+    supplied = {channel.fuel for channel in rig.channels if channel.quantity == "fuel_flow"}
+    if "fuel_flow" in rig.assumptions:
         supplied.add(MAIN_FUEL)
-    for channel in config.channels:
+    for channel in rig.channels:
         if channel.quantity == "fuel_return_flow" and channel.fuel not in supplied:
             findings.add(
                 channel.config_key,
                 "A return flow is subtracted from a supply. Add this fuel's fuel_flow channel.",
             )
-    if len(config.fuels) > 1:
-        if config.measures("fuel_total"):
+    if len(rig.fuels) > 1:
+        if rig.measures("fuel_total"):
             findings.add(
-                _key_of(config, "fuel_total"),
+                _key_of(rig, "fuel_total"),
                 "A counter can cover a gap only where there is one fuel. Remove this channel.",
             )
-        if config.blend:
-            _check_blend(config, findings)
+        if rig.blend:
+            _check_blend(rig, findings)
             return
-        for name in sorted(config.fuels.keys() - supplied):
+        for name in sorted(rig.fuels.keys() - supplied):
             how = f' with fuel = "{name}"' if name else " that names no fuel"
             findings.add(
                 ["fuels", name] if name else ["fuel"],
@@ -74,15 +74,15 @@ def _check_fuels(config: Config, findings: Findings) -> None:
             )
 
 
-def _check_blend(config: Config, findings: Findings) -> None:
-    last = ["fuels", list(config.fuels)[-1]]
-    if len(config.fuels) > 2:
+def _check_blend(rig: Rig, findings: Findings) -> None:
+    last = ["fuels", list(rig.fuels)[-1]]
+    if len(rig.fuels) > 2:
         findings.add(
             last,
-            f"RQ can tell the shares of two fuels, not of {len(config.fuels)}. Give each a "
+            f"RQ can tell the shares of two fuels, not of {len(rig.fuels)}. Give each a "
             "fuel_flow channel, or make those of known proportion one blend.",
         )
-    elif not config.fuel_inferred:
+    elif not rig.fuel_inferred:
         findings.add(
             last,
             "Nothing tells the shares of the two fuels. Give each a fuel_flow channel, or add co2 "
@@ -90,46 +90,46 @@ def _check_blend(config: Config, findings: Findings) -> None:
         )
 
 
-def _check_without_fuel(config: Config, findings: Findings) -> None:
+def _check_without_fuel(rig: Rig, findings: Findings) -> None:
     mend = 'Add a [fuel] table, such as preset = "diesel"'
-    for quantity in filter(config.has, ("fuel_flow", "fuel_total")):
+    for quantity in filter(rig.has, ("fuel_flow", "fuel_total")):
         problem = f"A fuel meter needs the fuel, which is missing. {mend}."
-        findings.add(_key_of(config, quantity), problem)
-    if config.settings.energy.specific_consumption:
+        findings.add(_key_of(rig, quantity), problem)
+    if rig.specific_consumption_g_kwh:
         problem = f"A fuel's mass needs the fuel, which is missing. {mend}."
         findings.add(["energy", "specific_consumption"], problem)
-    has_flow = config.has("air_flow") or config.has("exhaust_flow")
-    needy = next(filter(config.has, ["co2", "lambda_sensor"] if has_flow else ["co2"]), None)
-    if needy and not config.fuel_inferred:
-        absent = " and ".join(gas for gas in ("co2", "o2") if not config.measures(gas))
+    has_flow = rig.has("air_flow") or rig.has("exhaust_flow")
+    needy = next(filter(rig.has, ["co2", "lambda_sensor"] if has_flow else ["co2"]), None)
+    if needy and not rig.fuel_inferred:
+        absent = " and ".join(gas for gas in ("co2", "o2") if not rig.measures(gas))
         findings.add(
-            _key_of(config, needy),
+            _key_of(rig, needy),
             f"{needy} needs the fuel, which is missing. {mend}, or measure {absent} so that RQ "
             "can tell it.",
         )
 
 
-def _check_corrections(config: Config, findings: Findings) -> None:
-    settings = config.settings.corrections
-    read = {channel.quantity for channel in config.channels}
+def _check_corrections(rig: Rig, findings: Findings) -> None:
+    settings = rig.corrections
+    read = {channel.quantity for channel in rig.channels}
     if {"no", "no2"} <= read:
         read.add("nox")
     corrected = [([key], gas) for key, gas in _CORRECTED_GAS.items() if getattr(settings, key)]
-    corrected += [(["background", gas], gas) for gas in settings.background.by_gas]
+    corrected += [(["background", gas], gas) for gas in settings.background]
     for key, gas in corrected:
         if gas not in read:
             problem = f"This needs a {gas} channel. Add one, or remove the key."
             findings.add(["corrections", *key], problem)
-    if settings.background.by_gas and config.settings.sampling == "raw":
+    if settings.background and rig.sampling == "raw":
         findings.add(["corrections", "background"], _ONLY_DILUTE)
 
 
-def _check_nmhc(config: Config, findings: Findings) -> None:
-    settings = config.settings.corrections
+def _check_nmhc(rig: Rig, findings: Findings) -> None:
+    settings = rig.corrections
     if settings.ch4_response and not settings.nmhc:
         problem = "This serves only NMHC. Add nmhc = true, or remove the key."
         findings.add(["corrections", "ch4_response"], problem)
-    if not settings.nmhc or not config.measures("ch4"):
+    if not settings.nmhc or not rig.measures("ch4"):
         return
     if not settings.ch4_response:
         findings.add(
@@ -137,12 +137,12 @@ def _check_nmhc(config: Config, findings: Findings) -> None:
             "NMHC from thc and ch4 needs the THC analyzer's response to methane (1065.360). "
             "Add it, like ch4_response = 1.05.",
         )
-    if (settings.background.thc is None) != (settings.background.ch4 is None):
+    if ("thc" in settings.background) != ("ch4" in settings.background):
         problem = "NMHC's background follows from those of thc and ch4. Give both."
         findings.add(["corrections", "background"], problem)
 
 
-def _key_of(config: Config, quantity: str) -> Key:
-    if channel := config.first_source(quantity):
+def _key_of(rig: Rig, quantity: str) -> Key:
+    if channel := rig.first_source(quantity):
         return channel.config_key
     return ["assume", quantity]

@@ -1,6 +1,5 @@
 """`[fuel]` and `[fuels.NAME]`."""
 
-from dataclasses import dataclass
 from typing import Literal
 
 from exhaustd.chemistry import FUELS, Fuel, mix_fuels
@@ -9,9 +8,7 @@ from exhaustd.chemistry.presets import SOLID_FUELS
 from exhaustd.config.validation import KeyedError, about
 from exhaustd.instruments.settings import Settings
 from exhaustd.model import fuel_text
-
-MAIN_FUEL = ""
-"""The name under which `[fuel]` stands among the fuels."""
+from exhaustd.model.rig import ConfiguredFuel
 
 _MOST_HYDROGEN_PER_CARBON = 6  # 1065.520(f)
 _COMPOSITIONS = ("preset", "formula", "mass_percent", "mole_percent")
@@ -37,14 +34,6 @@ class BlendPart(_Description):
 class FuelSettings(_Description):
     blend: list[BlendPart] | None = None
     blend_by: Literal["mass", "volume", "moles"] | None = None
-
-
-@dataclass(frozen=True)
-class ConfiguredFuel:
-    composition: Fuel
-    density_g_l: float | None
-    """As the config states it, for a flow meter. The composition's may be only typical."""
-    label: str
 
 
 UNDECLARED_FUEL = ConfiguredFuel(FUELS["petrol"], None, "unknown")

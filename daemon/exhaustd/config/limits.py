@@ -3,15 +3,16 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 from pydantic import Field
 
-from exhaustd.config.channels import Channel
 from exhaustd.config.validation import Findings, KeyedError, about
 from exhaustd.instruments.settings import Settings
+from exhaustd.model.channel import Channel
 from exhaustd.model.fields import RESULTS
-from exhaustd.model.units import Dimension, convert, split_value
+from exhaustd.model.rig import Limit, Rig
+from exhaustd.model.units import convert, split_value
+from exhaustd.pipeline import outline_of
 from exhaustd.system.errors import suggest
 
 
@@ -23,30 +24,31 @@ class LimitSettings(Settings):
     hysteresis: float | str = 0.0
 
 
-@dataclass(frozen=True)
-class Limit:
-    """Its levels are in the field's own unit. A side with no limit is infinite."""
-
-    field: str
-    unit: str
-    above: float
-    below: float
-    hysteresis: float
-    for_s: float
-
-
-def check_limits(
-    limits: Mapping[str, LimitSettings], channels: Sequence[Channel], findings: Findings
-) -> None:
-    for name, settings in limits.items():
+def resolve_limits(
+    given: Mapping[str, LimitSettings], channels: Sequence[Channel], findings: Findings
+) -> dict[str, Limit]:
+    limits = {}
+    for name, settings in given.items():
         with findings.at("limits", name):
             if not re.fullmatch(r"[\w-]{1,60}", name):
                 raise ValueError("A limit's name goes into a topic. Use letters, digits, _ and -.")
-            resolve_limit(settings, channels)
+            limits[name] = _resolve(settings, channels)
+    return limits
 
 
-def resolve_limit(settings: LimitSettings, channels: Sequence[Channel]) -> Limit:
-    """Raises ValueError."""
+def check_limits_can_be_raised(rig: Rig, findings: Findings) -> None:
+    outline = outline_of(rig)
+    valued = {"seq", "t_s", *outline.valued, *(["co2_total_g"] if outline.co2_methods else [])}
+    for name, limit in rig.limits.items():
+        if limit.field not in valued:
+            findings.add(
+                ["limits", name, "field"],
+                f"These channels never give {limit.field}. Add those that it needs, or choose "
+                "another field.",
+            )
+
+
+def _resolve(settings: LimitSettings, channels: Sequence[Channel]) -> Limit:
     with about("field"):
         unit = _unit_of(settings.field, channels)
     if settings.above is None and settings.below is None:
@@ -69,9 +71,7 @@ def resolve_limit(settings: LimitSettings, channels: Sequence[Channel]) -> Limit
 def _unit_of(field: str, channels: Sequence[Channel]) -> str:
     units = {name: each.unit for name, each in RESULTS.items() if not each.choices}
     del units["time"]
-    for channel in channels:
-        dimension = channel.conversion.dimension
-        units[channel.field] = "" if dimension is Dimension.NUMBER else dimension.value
+    units |= {channel.field: channel.field_unit for channel in channels}
     if field in units:
         return units[field]
     if field in RESULTS or field == "flags":

@@ -10,9 +10,10 @@ from typing import Any
 from exhaustd.config.assumptions import resolve_assumptions
 from exhaustd.config.blanks import refuse_blanks
 from exhaustd.config.captured import with_capture
-from exhaustd.config.channels import Channel, resolve_channel
+from exhaustd.config.channels import resolve_channel
 from exhaustd.config.coherence import check_coherence
-from exhaustd.config.fuels import MAIN_FUEL, UNDECLARED_FUEL, ConfiguredFuel, resolve_fuel
+from exhaustd.config.fuels import UNDECLARED_FUEL, resolve_fuel
+from exhaustd.config.limits import check_limits_can_be_raised, resolve_limits
 from exhaustd.config.model import Config, Instrument, TopSettings, check_name
 from exhaustd.config.profiles import apply_profile
 from exhaustd.config.source import Source
@@ -20,6 +21,10 @@ from exhaustd.config.validation import Findings, KeyedError, about
 from exhaustd.instruments.captures.files import Capture, is_capture
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
+from exhaustd.model.channel import MAIN_FUEL, Channel
+from exhaustd.model.rig import ConfiguredFuel, Corrections, DriftLimits, Rig
+
+_DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
 
 
 def load_config(path: Path, recording: Path | None = None) -> Config:
@@ -51,10 +56,40 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     if capture:
         instruments = with_capture(instruments, capture)
 
-    config = Config(source, settings, fuels, _ranked(instruments, findings), assumptions)
+    instruments = _ranked(instruments, findings)
+    every = (channel for each in instruments.values() for channel in each.channels.values())
+    in_order = tuple(sorted(every, key=lambda channel: channel.rank))
+    rig = Rig(
+        rate_hz=settings.rate_hz,
+        sampling=settings.sampling,
+        channels=in_order,
+        fuels=fuels,
+        fuel_declared=settings.fuel is not None,
+        assumptions=assumptions,
+        exhaust_methods=settings.exhaust_methods,
+        no2_share=_no2_share(settings, fuels[MAIN_FUEL]),
+        specific_consumption_g_kwh=settings.energy.specific_consumption,
+        corrections=Corrections(
+            **settings.corrections.model_dump(exclude={"background"}),
+            background=settings.corrections.background.by_gas,
+        ),
+        drift=DriftLimits(**settings.drift.model_dump()),
+        limits=resolve_limits(settings.limits, in_order, findings),
+    )
+    config = Config(source, settings, instruments, rig)
     check_coherence(config, findings)
     findings.raise_any()
+    if rig.limits:
+        check_limits_can_be_raised(rig, findings)
+        findings.raise_any()
     return config
+
+
+def _no2_share(settings: TopSettings, fuel: ConfiguredFuel) -> float:
+    """By default, that of 1065.655(c)(1) for the fuel's usual engine."""
+    if settings.no2_percent is not None:
+        return settings.no2_percent / 100
+    return 0.25 if _DIESEL_PRESET.search(fuel.label) else 0.0
 
 
 def _fuels(settings: TopSettings, findings: Findings) -> dict[str, ConfiguredFuel]:
@@ -106,9 +141,8 @@ def _channels(
     channels = {}
     for name, settings in driver.settings.channels.items():
         with findings.at("instruments", instrument, "channels", name):
-            channels[name] = resolve_channel(
-                instrument, name, settings, driver.describe(name), fuels
-            )
+            channel = resolve_channel(instrument, name, settings, driver.describe(name), fuels)
+            channels[name] = replace(channel, driver=driver.settings.driver)
     return channels
 
 
@@ -119,15 +153,15 @@ def _ranked(instruments: dict[str, Instrument], findings: Findings) -> dict[str,
         for channel in instrument.channels.values():
             sources[channel.key].append(channel)
     ranks = {}
-    for rivals in sources.values():
-        priorities = {channel.priority for channel in rivals} - {None}
-        if len(rivals) > 1 and len(priorities) < len(rivals):
+    for alike in sources.values():
+        priorities = {channel.priority for channel in alike} - {None}
+        if len(alike) > 1 and len(priorities) < len(alike):
             findings.add(
-                rivals[-1].config_key,
-                f"{' and '.join(channel.label for channel in rivals)} measure the same thing. "
+                alike[-1].config_key,
+                f"{' and '.join(channel.label for channel in alike)} measure the same thing. "
                 "Give each a priority of its own: 1 is used first, and 2 while 1 is absent.",
             )
-        for rank, channel in enumerate(sorted(rivals, key=lambda c: c.priority or 0), start=1):
+        for rank, channel in enumerate(sorted(alike, key=lambda c: c.priority or 0), start=1):
             ranks[channel] = rank
     return {
         name: replace(

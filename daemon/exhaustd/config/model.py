@@ -1,6 +1,5 @@
 """The top level of a config, as written and as resolved."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,20 +8,21 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from exhaustd.config.assumptions import Assumption
-from exhaustd.config.channels import Channel
 from exhaustd.config.corrections import CorrectionSettings, EnergySettings
-from exhaustd.config.fuels import MAIN_FUEL, ConfiguredFuel, FuelSettings
+from exhaustd.config.fuels import FuelSettings
 from exhaustd.config.limits import LimitSettings
 from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
+from exhaustd.config.text import shareable_text
 from exhaustd.config.trips import TripSettings
 from exhaustd.config.webhook import WebhookSettings
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
+from exhaustd.model.channel import Channel
 from exhaustd.model.fields import EXHAUST_METHODS, ExhaustMethod
-
-_DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
+from exhaustd.model.provenance import Provenance
+from exhaustd.model.rig import Rig
+from exhaustd.pipeline import outline_of
 
 
 def check_name(name: str) -> str:
@@ -79,9 +79,8 @@ class Instrument:
 class Config:
     source: Source
     settings: TopSettings
-    fuels: Mapping[str, ConfiguredFuel]
     instruments: Mapping[str, Instrument]
-    assumptions: Mapping[str, Assumption]
+    rig: Rig
 
     @property
     def name(self) -> str:
@@ -96,49 +95,14 @@ class Config:
         """Its own file and its recordings, which no command may write over."""
         return [self.source.path, *(each.file for each in self.instruments.values() if each.file)]
 
-    @property
-    def fuel(self) -> ConfiguredFuel:
-        return self.fuels[MAIN_FUEL]
-
     @cached_property
-    def blend(self) -> bool:
-        """Whether several fuels are declared and none is metered, so RQ must tell their shares."""
-        return len(self.fuels) > 1 and not self.has("fuel_flow")
+    def provenance(self) -> Provenance:
+        from exhaustd.system.version import VERSION
 
-    @cached_property
-    def renewable_alike(self) -> bool:
-        """Whether the renewable share of the carbon is the same however the fuels are mixed."""
-        return len({float(fuel.composition.renewable_carbon) for fuel in self.fuels.values()}) == 1
+        rig, text = self.rig, shareable_text(self.source.parse())
+        fields = outline_of(rig).fields
+        return Provenance(VERSION, self.source.path.name, text, rig.rate_hz, fields, rig, format=2)
 
     @property
-    def fuel_inferred(self) -> bool:
-        """Whether the balance takes the fuel that RQ shows."""
-        return not self.fuel_known and self.measures("co2") and self.measures("o2")
-
-    @property
-    def fuel_known(self) -> bool:
-        """Whether the config says what is burnt. If not, `fuel` is only a typical one."""
-        return self.settings.fuel is not None and not self.blend
-
-    @cached_property
-    def channels(self) -> list[Channel]:
-        """Every channel, a quantity's first source before those that stand in for it."""
-        every = (c for each in self.instruments.values() for c in each.channels.values())
-        return sorted(every, key=lambda channel: channel.rank)
-
-    @property
-    def no2_share(self) -> float:
-        """Of a NOx reading. By default, that of 1065.655(c)(1) for the fuel's usual engine."""
-        if self.settings.no2_percent is not None:
-            return self.settings.no2_percent / 100
-        return 0.25 if _DIESEL_PRESET.search(self.fuel.label) else 0.0
-
-    def first_source(self, quantity: str) -> Channel | None:
-        return next((channel for channel in self.channels if channel.quantity == quantity), None)
-
-    def measures(self, quantity: str) -> bool:
-        return self.first_source(quantity) is not None
-
-    def has(self, quantity: str) -> bool:
-        """Whether a quantity is measured or assumed."""
-        return self.measures(quantity) or quantity in self.assumptions
+    def channels(self) -> tuple[Channel, ...]:
+        return self.rig.channels

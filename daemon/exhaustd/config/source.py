@@ -15,7 +15,6 @@ Key = Sequence[str | int]
 _MOST_BYTES = 1 << 20
 _KEY_PART = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
 _DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
-_URL_PASSWORD = re.compile(r"""(://[^\s:/]*:)[^\n"]*@""")
 _TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
 _VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
 _WORD_PROCESSORS = (b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -59,12 +58,6 @@ class Source:
                 f"This is not valid TOML: {problem}. {_toml_mend(lines[number - 1], problem)}",
             ) from None
 
-    @property
-    def without_secrets(self) -> str:
-        """The text without the password of any URL, and without a webhook's URL."""
-        text = re.sub(_STRING_OR_COMMENT, _without_web_url, self.text, flags=re.DOTALL)
-        return _URL_PASSWORD.sub(r"\1***@", text)
-
     def error(self, key: Key, problem: str) -> InputError:
         line = self._line_of(key)
         place = f"{self.path}:{line}" if line else str(self.path)
@@ -90,13 +83,6 @@ class Source:
             if length > best_length and spelt[:length] == parts[:length]:
                 best_line, best_length = number, length
         return best_line
-
-
-def _without_web_url(token: re.Match[str]) -> str:
-    """What is left still parses. A comment may hold a URL that was in use until lately."""
-    if token[0].startswith("#"):
-        return re.sub(r"https?://\S+", "https://***", token[0])
-    return '"https://***"' if re.match(r"""["'\s\\]+https?:""", token[0]) else token[0]
 
 
 def _split(dotted_key: str) -> list[str]:

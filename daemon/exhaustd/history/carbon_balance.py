@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from exhaustd.chemistry.constants import CARBON_LIMIT_G_PER_KW, CARBON_LIMIT_G_PER_KWH
-from exhaustd.history.tally import Tally
+from exhaustd.history.summary import Summary
 
 _RELATIVE_LIMIT = 0.020
 
@@ -21,14 +21,14 @@ class CarbonError:
         return self.limit is not None and abs(self.value) <= self.limit
 
 
-def carbon_errors(tally: Tally, max_power_kw: float | None) -> list[CarbonError]:
+def carbon_errors(summary: Summary, max_power_kw: float | None) -> list[CarbonError]:
     """Empty if there is no balance. An interval passes if any one is within its limit."""
-    if tally.carbon_in_g <= 0:
+    if summary.carbon_in_g <= 0:
         return []
-    error_g = tally.carbon_out_g - tally.carbon_in_g
+    error_g = summary.carbon_out_g - summary.carbon_in_g
     return [
         CarbonError(
-            "Relative error", "%", 100 * error_g / tally.carbon_in_g, 100 * _RELATIVE_LIMIT
+            "Relative error", "%", 100 * error_g / summary.carbon_in_g, 100 * _RELATIVE_LIMIT
         ),
         CarbonError(
             "Absolute error", "g", error_g, max_power_kw and CARBON_LIMIT_G_PER_KW * max_power_kw
@@ -36,7 +36,7 @@ def carbon_errors(tally: Tally, max_power_kw: float | None) -> list[CarbonError]
         CarbonError(
             "Error rate",
             "g/h",
-            3600 * error_g / tally.carbon_s,
+            3600 * error_g / summary.carbon_s,
             max_power_kw and CARBON_LIMIT_G_PER_KWH * max_power_kw,
         ),
     ]

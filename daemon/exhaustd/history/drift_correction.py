@@ -7,11 +7,11 @@ from typing import ClassVar, Literal
 
 from exhaustd.chemistry.drift import DRIFT_LIMIT
 from exhaustd.chemistry.numbers import Floats, known
-from exhaustd.config import Channel
 from exhaustd.history.brackets import Bracket, Brackets
 from exhaustd.history.interval import Interval, Stretch
-from exhaustd.history.recompute import recomputed
-from exhaustd.history.tally import Tally
+from exhaustd.history.recompute import adjusted
+from exhaustd.history.summary import Summary
+from exhaustd.model.channel import Channel
 from exhaustd.model.fields import GAS_NAMES, TOTALS
 from exhaustd.model.samples import Samples
 
@@ -85,8 +85,8 @@ class DriftCorrection:
     notes: list[str]
 
 
-def correct_drift(interval: Interval, uncorrected: Tally) -> DriftCorrection | None:
-    """None if there is no check. `uncorrected` is the tally of the interval as it stands."""
+def correct_drift(interval: Interval, uncorrected: Summary) -> DriftCorrection | None:
+    """None if there is no check. `uncorrected` is the summary of the interval as it stands."""
     if not interval.checks:
         return None
     keys = dict.fromkeys(check.channel for check in interval.checks)
@@ -95,9 +95,9 @@ def correct_drift(interval: Interval, uncorrected: Tally) -> DriftCorrection | N
     def adjust(channel: Channel, seq: Floats, values: Floats) -> Floats:
         return brackets[channel.key].correct(seq, values) if channel.key in brackets else values
 
-    corrected, used = Tally(), _Used(interval, brackets)
-    for stretch, samples in recomputed(interval, adjust=adjust).blocks():
-        corrected.add(stretch, samples)
+    corrected, used = Summary(), _Used(interval, brackets)
+    for stretch, samples in adjusted(interval, adjust).blocks():
+        corrected.add(stretch.rig, samples)
         used.add(stretch, samples)
     results = [
         *(each for gas in GAS_NAMES for each in _gas(gas, uncorrected, corrected, used)),
@@ -122,14 +122,14 @@ class _Used:
 
     def add(self, stretch: Stretch, samples: Samples) -> None:
         times_s = samples.columns["time" if self._interval.dated else "t_s"]
-        for channel in stretch.load_config().channels:
+        for channel in stretch.rig.channels:
             if channel.key not in self._brackets:
                 continue
             read = known(samples.get(channel.field))
             for rows, bracket in self._brackets[channel.key].over(samples.columns["seq"][read]):
                 first_s, last_s = times_s[read][rows][[0, -1]].tolist()
                 first_s, _, for_s = self._found.get((channel.key, bracket), (first_s, 0.0, 0.0))
-                for_s += int(rows.sum()) / stretch.setup.rate_hz
+                for_s += int(rows.sum()) / stretch.provenance.rate_hz
                 self._found[channel.key, bracket] = (first_s, last_s, for_s)
                 (self.corrected if bracket else self.waiting).add(channel.quantity)
 
@@ -142,18 +142,21 @@ class _Used:
         ]
 
 
-def _gas(gas: str, before: Tally, after: Tally, used: _Used) -> list[Comparison]:
+def _gas(gas: str, before: Summary, after: Summary, used: _Used) -> list[Comparison]:
     """Its figures, of which the last is judged."""
     figures = list(_figures(gas, before, after))
     return [*figures[:-1], _judged(figures[-1], gas, used)] if figures else []
 
 
-def _figures(gas: str, before: Tally, after: Tally) -> Iterator[Comparison]:
+def _figures(gas: str, before: Summary, after: Summary) -> Iterator[Comparison]:
     """Its mass and its mass per work, or else its mean concentration."""
     name, total = GAS_NAMES[gas], "co2_tailpipe_g" if gas == "co2" else f"{gas}_g"
-    if total in before.totals and total in after.totals:
-        yield _compare(name, "g", before.totals[total], after.totals[total])
-        before_g_kwh, after_g_kwh = before.per(total, "work_kwh"), after.per(total, "work_kwh")
+    if total in before.totals.sums and total in after.totals.sums:
+        yield _compare(name, "g", before.totals.sums[total], after.totals.sums[total])
+        before_g_kwh, after_g_kwh = (
+            before.totals.per(total, "work_kwh"),
+            after.totals.per(total, "work_kwh"),
+        )
         if before_g_kwh is not None and after_g_kwh is not None:
             yield _compare(name, "g/kWh", before_g_kwh, after_g_kwh)
     elif gas != "o2":
@@ -173,12 +176,14 @@ def _judged(figure: Comparison, gas: str, used: _Used) -> Comparison:
     return replace(figure, verdict="pass" if within else "fail", provisional=waiting)
 
 
-def _others(before: Tally, after: Tally) -> Iterator[Comparison]:
+def _others(before: Summary, after: Summary) -> Iterator[Comparison]:
     for name in ("co2_g", "fuel_g", "exhaust_mol"):
-        if name in before.totals and name in after.totals:
+        if name in before.totals.sums and name in after.totals.sums:
             field = TOTALS[name]
-            yield _compare(field.meaning, field.unit, before.totals[name], after.totals[name])
-    rq_before, rq_after = before.rq.median(), after.rq.median()
+            yield _compare(
+                field.meaning, field.unit, before.totals.sums[name], after.totals.sums[name]
+            )
+    rq_before, rq_after = before.median("rq"), after.median("rq")
     if rq_before and rq_after:
         yield _compare("Median RQ", "", rq_before, rq_after)
 

@@ -4,23 +4,37 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from exhaustd.config import Config
+from exhaustd.model.alerts import Alert
 from exhaustd.model.fields import Field
+from exhaustd.model.provenance import Provenance
+from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, format_time
-from exhaustd.pipeline import outline_of
-from exhaustd.store.records import AlertRecord, CheckRecord, Setup
-from exhaustd.system.version import VERSION
+from exhaustd.store.records import CheckRecord
+from exhaustd.system.errors import InputError
+
+_LEAD_IN_S, _COUNTER_LEAD_IN_S, _MOST_LEAD_IN = 400, 7200, 200_000
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """Samples that one config made, with no restart or jump of the clock among them."""
+    """Samples that one rig made, with no restart or jump of the clock among them."""
 
-    setup: Setup
+    provenance: Provenance
     seqs: range
     read: Callable[[range], Iterator[Samples]]
-    """In blocks. It can read a little beyond `seqs`, as far as the stretch itself went on."""
-    load_config: Callable[[], Config]
-    """Raises InputError if a stored config names a file that is gone."""
+    """In blocks. It can read beyond `seqs`, as far as the stretch itself went on."""
+    downtime_s: float = 0.0
+    """The longest that counting can have been stopped before `seqs`."""
+    unresolved: InputError | None = None
+    """Why a config from format 1 gives no rig."""
+
+    @property
+    def rig(self) -> Rig:
+        """Raises InputError."""
+        if self.unresolved:
+            raise self.unresolved
+        assert self.provenance.rig
+        return self.provenance.rig
 
 
 @dataclass
@@ -31,15 +45,17 @@ class Interval:
     """The one that the user gave, which need not have made any of the samples."""
     source: str
     dated: bool
-    """Whether the `time_s` of alerts and checks is since 1970, rather than a sample's `t_s`."""
+    """Whether the time of alerts and checks is since 1970, rather than a sample's `t_s`."""
     stretches: list[Stretch] = field(default_factory=list)
-    alerts: list[AlertRecord] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
     """Those that stood at its start, and every change within it."""
     checks: list[CheckRecord] = field(default_factory=list)
     """All that the source has, since drift is judged by checks outside the interval."""
     notes: list[str] = field(default_factory=list)
-    recorded_with: list[Stretch] = field(default_factory=list)
-    """The `makers` of the record, if the samples have been recomputed from it."""
+    lead_in: list[Stretch] = field(default_factory=list)
+    """The samples just before, which a recompute runs through first, as the daemon did."""
+    recorded: "Interval | None" = None
+    """As it stands on the record, if these samples have been recomputed with `config`."""
 
     def blocks(self) -> Iterator[tuple[Stretch, Samples]]:
         for stretch in self.stretches:
@@ -49,12 +65,12 @@ class Interval:
     @property
     def fields(self) -> dict[str, Field]:
         """Of all its stretches together."""
-        return {n: f for stretch in self.stretches for n, f in stretch.setup.fields.items()}
+        return {n: f for stretch in self.stretches for n, f in stretch.provenance.fields.items()}
 
     @property
-    def makers(self) -> list[Stretch]:
-        """A stretch for each config and version."""
-        return list({(s.setup.version, s.setup.config_text): s for s in self.stretches}.values())
+    def by_rig(self) -> list[Stretch]:
+        """A stretch for each rig."""
+        return list({stretch.provenance.id: stretch for stretch in self.stretches}.values())
 
     def note(self, message: str) -> None:
         if message not in self.notes:
@@ -65,20 +81,15 @@ class Interval:
         return str(format_time(time_s)) if self.dated else f"{time_s:.10g} s"
 
 
-def setup_of(config: Config) -> Setup:
-    source = config.source
-    return Setup(
-        VERSION,
-        source.without_secrets,
-        str(source.path.absolute()),
-        config.settings.rate_hz,
-        outline_of(config).fields,
-    )
+def lead_in_to(seq: int, rig: Rig) -> range:
+    """Longer than the pipeline remembers. A coarse counter at idle takes long to step."""
+    lead_s = _COUNTER_LEAD_IN_S if rig.measures("fuel_total") else _LEAD_IN_S
+    return range(max(seq - min(round(lead_s * rig.rate_hz), _MOST_LEAD_IN), 0), seq)
 
 
-def alerts_during(alerts: list[AlertRecord], seqs: range) -> list[AlertRecord]:
+def alerts_during(alerts: list[Alert], seqs: range) -> list[Alert]:
     """Each change within `seqs`, after the raising and newest wording of those that stood then."""
-    standing: dict[str, list[AlertRecord]] = {}
+    standing: dict[str, list[Alert]] = {}
     for alert in (each for each in alerts if each.seq < seqs.start):
         raising = standing.get(alert.name, [])[:1]
         standing[alert.name] = [*raising, alert] if alert.active else []

@@ -64,5 +64,5 @@ def averaged_again(points: Sequence[Point], interval: Interval) -> list[Point]:
         for index, point in enumerate(points):
             first_seq = point.first_seq or 0
             if (inside := (seq >= first_seq) & (seq < first_seq + point.samples)).any():
-                again[index] = again[index].including(samples[inside], stretch.setup.rate_hz)
+                again[index] = again[index].including(samples[inside], stretch.provenance.rate_hz)
     return again

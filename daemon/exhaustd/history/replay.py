@@ -1,7 +1,7 @@
 """The pipeline over recorded files, at full speed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
@@ -10,7 +10,10 @@ from exhaustd.config import Config, Instrument
 from exhaustd.config.captured import CapturedInstrument
 from exhaustd.instruments.captures.replaying import read_capture
 from exhaustd.instruments.readings import Block, Note
+from exhaustd.model.alerts import Alert
+from exhaustd.model.samples import Samples
 from exhaustd.pipeline import Output, Pipeline
+from exhaustd.store.records import CheckRecord
 from exhaustd.system.errors import InputError
 
 _FURTHEST_STARTS_S = 31 * 86_400
@@ -43,7 +46,7 @@ def _items(instrument: Instrument) -> Iterator[Block | Note]:
 
 
 class Replay:
-    """Iterating over it gives the pipeline's outputs. Raises InputError."""
+    """Iterating over it gives the samples, and gathers the rest. Raises InputError."""
 
     def __init__(
         self, config: Config, on_progress: Callable[[float], None] = lambda share: None
@@ -60,20 +63,30 @@ class Replay:
                     "This instrument is live, and a replay reads only recordings. Give it a file, "
                     "replay a capture of it, or use `exhaustd run`.",
                 )
-        self.pipeline = Pipeline(config)
+        self.pipeline = Pipeline(config.rig)
+        self.origin_s: float | None = None
+        """The first sample's time since 1970, if the recording has dates."""
+        self.alerts: list[Alert] = []
+        self.checks: list[CheckRecord] = []
         self._on_progress = on_progress
         self._recordings = [_Recording(each, _items(each)) for each in instruments if each.file]
 
-    def __iter__(self) -> Iterator[Output]:
+    def __iter__(self) -> Iterator[Samples]:
         # Once glibc has seen this much freed, it stops handing each block's memory back to the
         # system only to fault it in again. That saves a twentieth of the time.
         np.empty(_SCRATCH_BYTES, dtype=np.uint8)
         origin_s = self._find_origin()
-        dated = self._recordings[0].dated
+        self.origin_s = origin_s if self._recordings[0].dated else None
+        rate_hz = self.pipeline.rig.rate_hz
         for output in self._outputs(origin_s):
-            if dated:
+            if self.origin_s is not None:
                 output.samples.columns["time"] = origin_s + output.samples.columns["t_s"]
-            yield output
+            self.alerts += [replace(a, seq=round(a.t_s * rate_hz)) for a in output.alerts]
+            self.checks += [
+                CheckRecord.of(c, round(c.t_s * rate_hz), (self.origin_s or 0) + c.t_s)
+                for c in output.checks
+            ]
+            yield output.samples
 
     def _outputs(self, origin_s: float) -> Iterator[Output]:
         for reads in count(1):
@@ -92,7 +105,7 @@ class Replay:
             for recording in self._recordings
         )
         yield from self.pipeline.flush(end_s - origin_s + _JUST_AFTER_S)
-        period_s = 1 / self.pipeline.config.settings.rate_hz
+        period_s = 1 / self.pipeline.rig.rate_hz
         if period_s > 1 and self.pipeline.next_seq < _FEWEST_SLOW_SAMPLES:
             self.notes.append(
                 f"The log lasts {end_s - origin_s:g} s and each sample counts for {period_s:g} s, "

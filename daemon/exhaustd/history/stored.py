@@ -1,16 +1,21 @@
 """An interval of the stored history, as it was recorded or through a corrected config."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 
-from exhaustd.config import Config, Source, parse_config
-from exhaustd.history.interval import Interval, Stretch, alerts_during
-from exhaustd.history.recompute import recomputed, reread, same_channel
+from exhaustd.config import Config
+from exhaustd.history import format_1
+from exhaustd.history.interval import Interval, Stretch, alerts_during, lead_in_to
+from exhaustd.history.recompute import recomputed
+from exhaustd.model.channel import as_shown_to, match_channels
+from exhaustd.model.provenance import Provenance
+from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, format_time
+from exhaustd.store.packing import with_frames
 from exhaustd.store.reader import Reader
-from exhaustd.store.records import END, CheckRecord, Setup
+from exhaustd.store.records import END, CheckRecord
 from exhaustd.system.errors import InputError
 
 
@@ -34,38 +39,92 @@ def stored_interval(
         alerts=alerts_during(reader.alerts(0, seqs.stop), seqs),
         checks=reader.checks(),
     )
-    parse = cache(partial(_parse, config))
-
-    def config_of(setup: Setup) -> Config:
-        return parse(setup.config_text, setup.config_path)
-
-    def read(whole: range, wanted: range) -> Iterator[Samples]:
-        wanted, count = _overlap(wanted, whole), 0
-        for samples in reader.samples(wanted.start, wanted.stop):
-            count += len(samples)
-            on_progress(min((samples.columns["seq"][-1] - seqs.start) / len(seqs), 1.0))
-            yield samples
-        if count < len(wanted):
-            interval.note("Some samples of this interval were dropped or damaged, and are missing.")
-
-    for setup, whole in _whole_spans(reader, seqs, kept):
-        if own := _overlap(whole, seqs):
-            interval.stretches.append(
-                Stretch(setup, own, partial(read, whole), partial(config_of, setup))
-            )
+    stretches = _Stretches(interval, reader)
+    interval.stretches = list(stretches.over(seqs, on_progress))
+    interval.lead_in = [
+        s for s in stretches.over(lead_in_to(seqs.start, config.rig)) if not s.unresolved
+    ]
     if not recompute:
         return interval
-    checks = (_recheck(check, config, reader, config_of) for check in interval.checks)
-    return replace(recomputed(interval, config), checks=list(filter(None, checks)))
+    checks = (stretches.as_read_by(config.rig, check) for check in interval.checks)
+    return replace(recomputed(interval), checks=list(filter(None, checks)))
 
 
-def _whole_spans(reader: Reader, seqs: range, kept: range) -> Iterator[tuple[Setup, range]]:
-    """Each span that reaches into `seqs`, with all that is kept of it. It ends at the next."""
-    spans = reader.spans(seqs.start, seqs.stop)
-    later = (span.first_seq for span in reader.spans(seqs.stop) if span.first_seq >= seqs.stop)
-    ends = [*(span.first_seq for span in spans[1:]), next(later, kept.stop)]
-    for span, end in zip(spans, ends, strict=True):
-        yield span.setup, _overlap(range(span.first_seq, end), kept)
+class _Stretches:
+    def __init__(self, interval: Interval, reader: Reader) -> None:
+        self._interval, self._reader = interval, reader
+        self._spans, self._kept = reader.spans(), reader.seq_range()
+        self._bookings = format_1.Bookings()
+        self._resolved: dict[str, Provenance] = {}
+
+    def over(
+        self, seqs: range, on_progress: Callable[[float], None] | None = None
+    ) -> Iterator[Stretch]:
+        ends = [*(span.first_seq for span in self._spans[1:]), self._kept.stop]
+        for index, (span, end) in enumerate(zip(self._spans, ends, strict=True)):
+            whole = _overlap(range(span.first_seq, end), self._kept)
+            if not (own := _overlap(whole, seqs)):
+                continue
+            downtime_s = span.downtime_s if own.start == span.first_seq else 0.0
+            if downtime_s is None:
+                downtime_s = index and format_1.downtime_between(self._spans[index - 1], span)
+            provenance, unresolved = span.provenance, None
+            try:
+                provenance = self._with_rig(provenance)
+            except InputError as error:
+                unresolved = error
+            read: Callable[[range], Iterator[Samples]]
+            read = partial(self._read, provenance.rig, whole, seqs, on_progress)
+            if provenance.format == 1 and provenance.rig:
+                read = partial(self._bookings.add_to, read, provenance.rig, downtime_s)
+            yield Stretch(provenance, own, read, downtime_s, unresolved)
+
+    def _with_rig(self, provenance: Provenance) -> Provenance:
+        if not provenance.rig and provenance.id not in self._resolved:
+            self._resolved[provenance.id] = format_1.resolved(self._interval.config, provenance)
+        return provenance if provenance.rig else self._resolved[provenance.id]
+
+    def _read(
+        self,
+        rig: Rig | None,
+        whole: range,
+        seqs: range,
+        on_progress: Callable[[float], None] | None,
+        wanted: range,
+    ) -> Iterator[Samples]:
+        wanted, count = _overlap(wanted, whole), 0
+        for samples in self._reader.samples(wanted.start, wanted.stop):
+            count += len(samples)
+            if on_progress:
+                on_progress(min((samples.columns["seq"][-1] - seqs.start) / len(seqs), 1.0))
+            yield with_frames(samples, rig) if rig else samples
+        if on_progress and count < len(wanted):
+            self._interval.note(
+                "Some samples of this interval were dropped or damaged, and are missing."
+            )
+
+    def as_read_by(self, rig: Rig, check: CheckRecord) -> CheckRecord | None:
+        """The check as a corrected rig would have read it, against that rig's bottles."""
+        index = bisect_left(self._spans, check.seq, key=lambda span: span.first_seq) - 1
+        try:
+            then = self._with_rig(self._spans[index].provenance).rig if index >= 0 else None
+        except InputError:
+            return None
+        for new, old in match_channels((then or rig).channels, rig.channels).items():
+            if old.key == check.channel:
+                as_found, as_left = (
+                    None
+                    if value is None
+                    else float(
+                        new.conversion.apply(as_shown_to(new, old, old.conversion.undo(value)))
+                    )
+                    for value in (check.as_found, check.as_left)
+                )
+                bottle = new.span_gas if check.gas == "span" else new.zero_gas or 0.0
+                return replace(
+                    check, channel=new.key, as_found=as_found, as_left=as_left, bottle=bottle
+                )
+        return None
 
 
 def _overlap(first: range, second: range) -> range:
@@ -81,42 +140,3 @@ def _why_empty(reader: Reader, kept: range) -> str:
     if len(ends) < 2:
         return "No sample is stored yet. Let `exhaustd run` record some."
     return f"No sample lies in that range. Give --from and --to between {ends[0]} and {ends[1]}."
-
-
-def _parse(given: Config, text: str, stored_path: str) -> Config:
-    """Its files are looked for where it stood, and then beside the config that the user gave."""
-    if text == given.source.without_secrets:
-        # Not `given` itself, which its caller may have changed: `align` rounds its delays.
-        return parse_config(given.source)
-    for path in (Path(stored_path), given.source.path):
-        try:
-            return parse_config(Source(path, text))
-        except InputError as error:
-            problem = error.problem
-    raise InputError(
-        str(given.state_dir),
-        f"An earlier config that made these samples cannot be read now: {problem} Put its files "
-        "beside this config, or choose a later --from.",
-    )
-
-
-def _recheck(
-    check: CheckRecord, config: Config, reader: Reader, config_of: Callable[[Setup], Config]
-) -> CheckRecord | None:
-    """The check as the corrected config would have read it, against that config's bottles."""
-    spans = reader.spans(max(check.seq - 1, 0), max(check.seq, 1))
-    try:
-        then = config_of(spans[0].setup) if spans else config
-    except InputError:
-        return None
-    for new in config.channels:
-        if (old := same_channel(new, then)) and old.key == check.channel:
-            as_found, as_left = (
-                None if value is None else float(reread(value, old, new))
-                for value in (check.as_found, check.as_left)
-            )
-            bottle = new.span_gas if check.gas == "span" else new.zero_gas or 0.0
-            return replace(
-                check, channel=new.key, as_found=as_found, as_left=as_left, bottle=bottle
-            )
-    return None

@@ -1,6 +1,7 @@
 """What a run of samples comes to."""
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
@@ -8,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from exhaustd.chemistry.numbers import Floats, known
+from exhaustd.history.interval import Interval
 from exhaustd.model.alerts import Alert, episodes
-from exhaustd.pipeline import Output, Pipeline
+from exhaustd.model.rig import Rig
+from exhaustd.model.samples import Samples
+from exhaustd.model.totals import Totals
+from exhaustd.pipeline import Pipeline
 
+_MEDIANS = {"rq", "rq_expected", "blend_fraction", "blend_uncertainty"}
 _RQ_STEP = 1e-5
 _RQ_STEPS = 300_000
 
@@ -38,67 +44,123 @@ class StreamedMedian:
 
 
 class Summary:
-    def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        self._samples = 0
-        self._rq, self._rq_expected = StreamedMedian(), StreamedMedian()
-        blend_fields = ("blend_fraction", "blend_uncertainty") if pipeline.config.blend else ()
-        self._blend = {name: StreamedMedian() for name in blend_fields}
-        self._alerts: list[Alert] = []
-        self._flagged: Counter[str] = Counter()
+    """Takes blocks in order, in memory that does not grow with their number."""
 
-    def add(self, output: Output) -> None:
-        samples = output.samples
-        self._samples += len(samples)
-        self._rq.add(samples.columns["rq"])
-        self._rq_expected.add(samples.columns["rq_expected"][known(samples.columns["rq"])])
-        for name, median in self._blend.items():
-            median.add(samples.columns[name])
-        self._alerts += output.alerts
-        for name, raised in samples.flags.items():
-            self._flagged[name] += int(raised.sum())
+    def __init__(self, counted: Totals | None = None) -> None:
+        """`counted` are the totals of a pipeline that counts the same samples already.
 
-    def result(self, notes: list[str]) -> dict[str, Any]:
-        config = self._pipeline.config
-        return {
-            "name": config.name,
-            "samples": self._samples,
-            "duration_s": self._samples / config.settings.rate_hz,
-            **self._pipeline.odometer.totals,
-            "rq_median": self._rq.median(),
-            "rq_expected": self._expected_rq(),
-            **{f"{name}_median": median.median() for name, median in self._blend.items()},
-            "drift": asdict(self._pipeline.monitors.verdict()),
-            "alerts": [asdict(episode) for episode in episodes(self._alerts)],
-            "flagged_samples": dict(sorted(self._flagged.items())),
-            "notes": [*notes, *self._own_notes()],
-        }
+        With them, only the medians and the flags are gathered, which is all that a replay shows.
+        """
+        self.totals = counted or Totals(specific=True)
+        self._counts = counted is None
+        self.samples = 0
+        self.sampled_s = 0.0
+        self.first_time_s = self.last_time_s = math.nan
+        """As `Interval.moment` takes them."""
+        self.flagged: Counter[str] = Counter()
+        self.flagged_s: dict[str, float] = defaultdict(float)
+        self.known_s: dict[str, float] = defaultdict(float)
+        """For how long each field had a value."""
+        self.chosen_s: dict[tuple[str, str], float] = defaultdict(float)
+        """For how long each text field said each of its choices."""
+        self.carbon_in_g = self.carbon_out_g = self.carbon_s = 0.0
+        """Over the time in which both were known."""
+        self._medians: dict[str, StreamedMedian] = defaultdict(StreamedMedian)
+        self._integrals: dict[str, float] = defaultdict(float)
 
-    def _expected_rq(self) -> float | None:
-        """Further fuels and DEF move it from sample to sample, so with those it is a median."""
-        config = self._pipeline.config
-        if not config.fuel_known:
-            return None
-        varies = len(config.fuels) > 1 or config.has("def_flow")
-        median = self._rq_expected.median() if varies else None
-        return median or float(config.fuel.composition.rq)
-
-    def _own_notes(self) -> Iterator[str]:
-        if self._blend:
-            yield self._blend_note()
-        if self._flagged["thin_gas"] > self._rq.count / 2:
-            yield (
-                "The gas mostly holds under 1 % CO2, where 1 mmol/mol of error in its water moves "
-                "RQ by 2 % or more. RQ is only as good as dryer_h2o, or for wet readings "
-                "intake_h2o."
+    def add(self, rig: Rig, samples: Samples) -> None:
+        period_s, columns = 1 / rig.rate_hz, samples.columns
+        times_s = columns["time" if known(columns["time"][0]) else "t_s"]
+        if not self.samples:
+            self.first_time_s = float(times_s[0])
+        self.last_time_s = float(times_s[-1])
+        self.samples += len(samples)
+        self.sampled_s += len(samples) * period_s
+        for name in columns.keys() & _MEDIANS:
+            self._medians[name].add(
+                columns[name][known(columns["rq"])] if name == "rq_expected" else columns[name]
             )
+        for name, raised in samples.flags.items():
+            self.flagged[name] += int(raised.sum())
+            self.flagged_s[name] += float(raised.sum() * period_s)
+        if self._counts:
+            self.totals.add(rig, samples)
+            self._add_coverage(samples, period_s)
 
-    def _blend_note(self) -> str:
-        _, other = self._pipeline.config.fuels.values()
-        share, uncertainty = (median.median() for median in self._blend.values())
+    def _add_coverage(self, samples: Samples, period_s: float) -> None:
+        for name, field in samples.fields.items():
+            values = samples.columns[name][known(samples.columns[name])]
+            self.known_s[name] += len(values) * period_s
+            self._integrals[name] += float(values.sum() * period_s)
+            for index, choice in enumerate(field.choices):
+                self.chosen_s[name, choice] += float((values == index).sum() * period_s)
+        carbon = np.array([samples.get("carbon_in_g_s"), samples.get("carbon_out_g_s")])
+        carbon = carbon[:, known(carbon.sum(axis=0))]
+        self.carbon_in_g += float(carbon[0].sum()) * period_s
+        self.carbon_out_g += float(carbon[1].sum()) * period_s
+        self.carbon_s += carbon.shape[1] * period_s
+
+    def mean(self, name: str) -> float | None:
+        return self._integrals[name] / self.known_s[name] if self.known_s[name] else None
+
+    def median(self, name: str) -> float | None:
+        return self._medians[name].median()
+
+    @property
+    def rq_samples(self) -> int:
+        return self._medians["rq"].count
+
+
+def summary_of(interval: Interval) -> Summary:
+    summary = Summary()
+    for stretch, samples in interval.blocks():
+        summary.add(stretch.rig, samples)
+    return summary
+
+
+def result_of(
+    name: str, pipeline: Pipeline, summary: Summary, alerts: list[Alert], notes: list[str]
+) -> dict[str, Any]:
+    """What a replay or a demo ends with."""
+    rig = pipeline.rig
+    blend = ("blend_fraction", "blend_uncertainty") if rig.blend else ()
+    told = ("name", "t_s", "cleared_t_s", "message", "evidence")
+    return {
+        "name": name,
+        "samples": summary.samples,
+        "duration_s": summary.samples / rig.rate_hz,
+        **pipeline.odometer.readings,
+        "rq_median": summary.median("rq"),
+        "rq_expected": _expected_rq(rig, summary),
+        **{f"{name}_median": summary.median(name) for name in blend},
+        "drift": asdict(pipeline.monitors.verdict()),
+        "alerts": [{key: getattr(each, key) for key in told} for each in episodes(alerts)],
+        "flagged_samples": dict(sorted(summary.flagged.items())),
+        "notes": [*notes, *_notes(rig, summary)],
+    }
+
+
+def _expected_rq(rig: Rig, summary: Summary) -> float | None:
+    """Further fuels and DEF move it from sample to sample, so with those it is a median."""
+    if not rig.fuel_known:
+        return None
+    varies = len(rig.fuels) > 1 or rig.has("def_flow")
+    return (summary.median("rq_expected") if varies else None) or float(rig.fuel.composition.rq)
+
+
+def _notes(rig: Rig, summary: Summary) -> Iterator[str]:
+    if rig.blend:
+        _, other = rig.fuels.values()
+        share, uncertainty = summary.median("blend_fraction"), summary.median("blend_uncertainty")
         if share is None or uncertainty is None:
-            return f"RQ did not tell the share of {other.label} in the fuel; the flags say why."
-        return (
-            f"By RQ, the median share of {other.label} in the fuel's mass was "
-            f"{100 * share:.0f} +-{100 * uncertainty:.0f} %."
+            yield f"RQ did not tell the share of {other.label} in the fuel; the flags say why."
+        else:
+            yield (
+                f"By RQ, the median share of {other.label} in the fuel's mass was "
+                f"{100 * share:.0f} +-{100 * uncertainty:.0f} %."
+            )
+    if summary.flagged["thin_gas"] > summary.rq_samples / 2:
+        yield (
+            "The gas mostly holds under 1 % CO2, where 1 mmol/mol of error in its water moves "
+            "RQ by 2 % or more. RQ is only as good as dryer_h2o, or for wet readings intake_h2o."
         )

@@ -1,73 +1,61 @@
 """The alerts of a running daemon, with the wall time since when each has stood."""
 
-import json
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
-from exhaustd.model.samples import format_time
+from exhaustd.model.alerts import Alert
 from exhaustd.system.logs import QuietLog
-
-Posted = dict[str, Any]
-"""An alert as it is published: `active`, `since`, `message`, `evidence` and `acknowledged`."""
-
-NEVER_RAISED: Posted = {
-    "active": False,
-    "since": None,
-    "message": "",
-    "evidence": {},
-    "acknowledged": None,
-}
 
 
 class Board:
-    def __init__(self, saved: Mapping[str, Posted], on_change: Callable[[str], None]) -> None:
+    def __init__(self, saved: Mapping[str, Any], on_change: Callable[[str], None]) -> None:
         """Cleared alerts are remembered too, since the broker still retains their last state."""
-        self.alerts: dict[str, Posted] = {name: dict(posted) for name, posted in saved.items()}
+        self.by_name = {name: Alert.from_published(name, each) for name, each in saved.items()}
         self._on_change = on_change
         self._logs: dict[str, QuietLog] = {}
 
     @property
-    def active(self) -> dict[str, Posted]:
-        return {name: posted for name, posted in self.alerts.items() if posted["active"]}
+    def alerts(self) -> dict[str, dict[str, Any]]:
+        """As they are published."""
+        return {name: alert.published for name, alert in self.by_name.items()}
+
+    @property
+    def active(self) -> dict[str, Alert]:
+        return {name: alert for name, alert in self.by_name.items() if alert.active}
 
     def declare(self, name: str) -> None:
         """Publish an alert as inactive before it has ever stood."""
-        self.alerts.setdefault(name, dict(NEVER_RAISED))
+        self.by_name.setdefault(name, Alert(name, False))
 
     def post(
         self, name: str, time_s: float, message: str, evidence: Mapping[str, Any] | None = None
     ) -> None:
         """Raise an alert, or reword one that stands."""
-        before = self.alerts.get(name, {})
-        posted = before
-        if not before.get("active"):
-            posted = NEVER_RAISED | {"active": True, "since": format_time(time_s)}
-        posted = posted | {"message": message, "evidence": _as_json(evidence or {})}
-        if posted != before:
-            self.alerts[name] = posted
+        before = self.by_name.get(name)
+        raised = before if before and before.active else Alert(name, True, time_s)
+        alert = replace(raised, message=message, evidence=evidence or {})
+        if not before or alert.published != before.published:
             self._log(name).warning(message)
-            self._on_change(name)
+            self._change(alert)
 
     def acknowledge(self, name: str, time_s: float) -> None:
         """Someone has seen an alert that stands. That holds until it is raised anew."""
-        if not self.alerts[name]["acknowledged"]:
-            self.alerts[name] = self.alerts[name] | {"acknowledged": format_time(time_s)}
-            self._on_change(name)
+        if self.by_name[name].acknowledged_t_s is None:
+            self._change(replace(self.by_name[name], acknowledged_t_s=time_s))
 
     def clear(self, name: str, time_s: float) -> None:
-        if self.alerts.get(name, {}).get("active"):
-            self.alerts[name] = self.alerts[name] | {"active": False, "since": format_time(time_s)}
+        if (alert := self.by_name.get(name)) and alert.active:
             self._log(name).info("cleared")
-            self._on_change(name)
+            self._change(replace(alert, active=False, t_s=time_s))
 
     def clear_all_but(self, names: Collection[str], time_s: float) -> None:
         for name in self.active.keys() - set(names):
             self.clear(name, time_s)
 
+    def _change(self, alert: Alert) -> None:
+        self.by_name[alert.name] = alert
+        self._on_change(alert.name)
+
     def _log(self, name: str) -> QuietLog:
         return self._logs.setdefault(name, QuietLog(f"alert {name}"))
-
-
-def _as_json(evidence: Mapping[str, Any]) -> Any:
-    """With null for NaN, which would stop every output that carries the alert."""
-    return json.loads(json.dumps(dict(evidence), default=float), parse_constant=lambda _: None)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from exhaustd.config import Channel, Config
+from exhaustd.config import Config
 from exhaustd.instruments.readings import Reading, Series, Status
 from exhaustd.instruments.supervision import Supervised
+from exhaustd.model.channel import Channel, as_shown_to, is_same_source, match_channels
 from exhaustd.pipeline import Pipeline
 
 _REMEMBERED_S = 30.0
@@ -39,7 +40,7 @@ class Feed:
         A channel that is less delayed than the others is ahead of the samples. Its readings wait
         until they are needed, since many cost the pipeline no more than one.
         """
-        counted_to_s = origin_s + pipeline.next_t_s - 1 / pipeline.config.settings.rate_hz
+        counted_to_s = origin_s + pipeline.next_t_s - 1 / pipeline.rig.rate_hz
         for channel in list(self._waiting):
             recent = self._recent[channel]
             if recent and recent[-1].t_s[-1] - channel.delay_s > before_s + _SURELY_LATER_S:
@@ -52,18 +53,17 @@ class Feed:
                 recent.popleft()
 
     def hand_over(self, pipeline: Pipeline, origin_s: float) -> None:
-        """A reading keeps the value that it had, even if its channel's unit or scale changes."""
-        config = pipeline.config
-        self.declared = {n: gas for n, gas in self.declared.items() if n in config.instruments}
+        """A corrected unit or scale applies to the readings that wait, too."""
+        channels = pipeline.rig.channels
+        instruments = {channel.instrument for channel in channels}
+        self.declared = {n: gas for n, gas in self.declared.items() if n in instruments}
         remembered, self._recent = self._recent, defaultdict(deque)
-        heirs = {(channel.field, channel.basis): channel for channel in config.channels}
-        for old, recent in remembered.items():
-            if new := heirs.get((old.field, old.basis)):
-                for series in recent:
-                    if new.conversion != old.conversion:
-                        value = new.conversion.undo(old.conversion.apply(series.value))
-                        series = series._replace(value=np.asarray(value))
-                    self._add(new, series, pipeline, origin_s)
+        for new, old in match_channels(list(remembered), channels).items():
+            for series in (
+                remembered[old] if is_same_source(new, old) or new.basis == old.basis else ()
+            ):
+                value = np.asarray(as_shown_to(new, old, series.value))
+                self._add(new, series._replace(value=value), pipeline, origin_s)
 
     def _add(self, channel: Channel, series: Series, pipeline: Pipeline, origin_s: float) -> None:
         self._recent[channel].append(series)

@@ -1,35 +1,43 @@
 """Putting the pipeline's output on the record: with its wall time, its span and its alerts."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from exhaustd.history.interval import setup_of
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.board import Board
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.wall import WallLabel
 from exhaustd.model.alerts import Alert
+from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark
 from exhaustd.pipeline import Output, Pipeline
-from exhaustd.store.records import AlertRecord, CheckRecord, Span
+from exhaustd.store.records import CheckRecord, Span
 
 
 class Journal:
     """Of one pipeline, from its start to the next reload."""
 
     def __init__(
-        self, pipeline: Pipeline, origin_s: float, wall: WallLabel, recorder: Recorder, board: Board
+        self,
+        pipeline: Pipeline,
+        provenance: Provenance,
+        origin_s: float,
+        wall: WallLabel,
+        recorder: Recorder,
+        board: Board,
     ) -> None:
         self.origin_s = origin_s
         """The clock's time at `t_s` 0."""
+        self.downtime_s = 0.0
+        """The longest that counting can have been stopped before the next sample."""
         self._pipeline = pipeline
         self._wall = wall
         self._recorder = recorder
         self._board = board
-        self._rate_hz = pipeline.config.settings.rate_hz
-        self._setup = setup_of(pipeline.config)
+        self._provenance = provenance
         self._span: Span | None = None
 
     def _time_s(self, t_s: float) -> float:
@@ -39,17 +47,14 @@ class Journal:
         """The place after the newest sample."""
         pipeline = self._pipeline
         time_s = self._time_s(pipeline.next_t_s) if self._wall.is_set else None
-        return Mark(time_s, pipeline.next_seq, pipeline.odometer.snapshot()["sums"])
+        return Mark.at(time_s, pipeline.next_seq, pipeline.odometer.totals)
 
     def enter_findings(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
         self.post(output.alerts, instruments)
         for check in output.checks:
-            samples_since = (self._pipeline.next_t_s - check.t_s) * self._rate_hz
+            samples_since = (self._pipeline.next_t_s - check.t_s) * self._provenance.rate_hz
             seq = self._pipeline.next_seq - round(samples_since)
-            readings = (check.as_found, check.as_left, check.bottle, check.passed)
-            self._recorder.checks.append(
-                CheckRecord(seq, self._time_s(check.t_s), check.channel.key, check.gas, *readings)
-            )
+            self._recorder.checks.append(CheckRecord.of(check, seq, self._time_s(check.t_s)))
 
     def enter_samples(self, samples: Samples) -> None:
         if self._wall.changed():
@@ -59,7 +64,14 @@ class Journal:
             samples.flags["clock_unset"] = np.ones(len(samples), dtype=bool)
         if self._span is None:
             first_seq, first_time_s = samples.columns["seq"][0], samples.columns["time"][0]
-            self._span = Span(int(first_seq), float(first_time_s), self._wall.is_set, self._setup)
+            self._span = Span(
+                int(first_seq),
+                float(first_time_s),
+                self._wall.is_set,
+                self._provenance,
+                self.downtime_s,
+            )
+            self.downtime_s = 0.0
         self._recorder.add(self._span, samples)
 
     def post(self, alerts: Iterable[Alert], instruments: Mapping[str, Supervised]) -> None:
@@ -76,7 +88,5 @@ class Journal:
 
     def enter_alert(self, name: str) -> None:
         """Record that an alert on the board has changed."""
-        posted, pipeline = self._board.alerts[name], self._pipeline
-        words = (posted["active"], posted["message"], posted["evidence"])
-        now_s = self._time_s(pipeline.next_t_s)
-        self._recorder.alerts.append(AlertRecord(pipeline.next_seq, now_s, name, *words))
+        now_s, seq = self._time_s(self._pipeline.next_t_s), self._pipeline.next_seq
+        self._recorder.alerts.append(replace(self._board.by_name[name], t_s=now_s, seq=seq))

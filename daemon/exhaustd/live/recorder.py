@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 
 from exhaustd.config.service import StoreSettings
 from exhaustd.live.cursor import Cursor
+from exhaustd.model.alerts import Alert
 from exhaustd.model.point import Point
 from exhaustd.model.samples import Samples, join_samples
 from exhaustd.model.trip import Trip
 from exhaustd.store.reader import Reader
-from exhaustd.store.records import END, AlertRecord, Batch, CheckRecord, Ledger, Span
+from exhaustd.store.records import END, Batch, CheckRecord, Ledger, Span
 from exhaustd.store.writer import Writer
 
 T = TypeVar("T")
@@ -38,7 +39,7 @@ class Recorder:
         self._blocks: deque[Block] = deque()
         self._waiting = 0
         self._most_a_commit = MOST_WAITING_SAMPLES
-        self.alerts: deque[AlertRecord] = deque(maxlen=_MOST_WAITING_EVENTS)
+        self.alerts: deque[Alert] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.checks: deque[CheckRecord] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.finished: deque[Trip | Point] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.committed = ledger

@@ -5,8 +5,10 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 from exhaustd.config import Config
+from exhaustd.history.format_1 import resolved
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.readings import Status
 from exhaustd.instruments.supervision import Supervisor, prepare
@@ -56,6 +58,7 @@ class Station:
     def __init__(self, config: Config, clock: Clock) -> None:
         """Opens the store. Raises ServiceError."""
         writer = Writer(config.state_dir)
+        writer.keep_rigs(partial(resolved, config))
         self.clock = clock
         self.recorder = Recorder(writer)
         self.supervisor = Supervisor(clock)
@@ -70,23 +73,19 @@ class Station:
         self._commit_lock = asyncio.Lock()
         self._commit_due = asyncio.Event()
 
-        pipeline = Pipeline(config, writer.ledger.next_seq)
+        pipeline = Pipeline(config.rig, writer.ledger.next_seq)
         if writer.ledger.odometer:
             pipeline.odometer.restore(writer.ledger.odometer, self._wall.longest_downtime_s)
-        if "monitors" in writer.state:
-            pipeline.monitors.restore(writer.state["monitors"])
-        self.totals = pipeline.odometer.totals
+        lasting = pipeline.monitors.restore(writer.state.get("monitors", {}))
+        self.totals = pipeline.odometer.readings
         """As last committed."""
-        self._take_over(pipeline, clock.now_s())
+        self._take_over(config, pipeline, clock.now_s(), lasting)
+        self._journal.downtime_s = self._wall.longest_downtime_s
         self.board.declare("rq_drift")
         self.trips = Trips(writer.state, self.recorder, lambda: self._journal.here())
         self.trips.resume(config, mark_of(writer.ledger), self.now()[1])
         self.trip = newest_trip(writer.state, writer.ledger)
         """As last committed."""
-
-    @property
-    def config(self) -> Config:
-        return self.pipeline.config
 
     @property
     def origin_s(self) -> float:
@@ -102,11 +101,14 @@ class Station:
         """By the clock, and by the wall if that has been set."""
         return self.clock.now_s(), self._wall.now_s() if self._wall.is_set else None
 
-    def _take_over(self, pipeline: Pipeline, origin_s: float, *more_lasting: str) -> None:
-        self.pipeline = pipeline
-        self._journal = Journal(pipeline, origin_s, self._wall, self.recorder, self.board)
-        lasting = {*pipeline.monitors.lasting_alerts, *STORE_ALERTS, *more_lasting}
-        self.board.clear_all_but(lasting, self.clock.wall_s())
+    def _take_over(
+        self, config: Config, pipeline: Pipeline, origin_s: float, lasting_alerts: set[str]
+    ) -> None:
+        self.config, self.pipeline = config, pipeline
+        self._journal = Journal(
+            pipeline, config.provenance, origin_s, self._wall, self.recorder, self.board
+        )
+        self.board.clear_all_but({*lasting_alerts, *STORE_ALERTS}, self.clock.wall_s())
 
     def start(self) -> None:
         prepare(_drivers(self.config))
@@ -146,7 +148,7 @@ class Station:
     def _take_in(self) -> None:
         instruments = self.supervisor.instruments
         self.feed.collect(instruments, self.config)
-        self.pipeline.monitors.health.asleep = {n for n, each in instruments.items() if each.asleep}
+        self.pipeline.monitors.ticker.asleep = {n for n, each in instruments.items() if each.asleep}
         for name, instrument in instruments.items():
             if faults := instrument.faults:
                 message = f"{name} reports: {'; '.join(faults).rstrip('.')}. See its manual."
@@ -155,12 +157,12 @@ class Station:
                 self.board.clear(f"fault:{name}", self.clock.wall_s())
 
     def _emit(self, before_s: float) -> None:
-        for measured in self.pipeline.measure(before_s - self.origin_s):
-            self.latest = samples = measured.samples
+        for samples in self.pipeline.measure(before_s - self.origin_s):
+            self.latest = samples
             self._journal.enter_samples(samples)
             for listener in self.listeners:
                 listener.on_samples(samples)
-            output = self.pipeline.watch(measured)
+            output = self.pipeline.watch(samples)
             self._journal.enter_findings(output, self.supervisor.instruments)
             self.trips.see(samples)
             for listener in self.listeners:
@@ -184,9 +186,9 @@ class Station:
         async with self._commit_lock:
             self._commit_due.clear()
             pipeline, settings = self.pipeline, self.config.settings.store
-            totals, odometer = pipeline.odometer.totals, pipeline.odometer.snapshot()
+            totals, odometer = pipeline.odometer.readings, pipeline.odometer.snapshot()
             ledger = Ledger(pipeline.next_seq, self._wall.now_s(), self._wall.is_set, odometer)
-            state = {"monitors": pipeline.monitors.snapshot(), "alerts": dict(self.board.alerts)}
+            state = {"monitors": pipeline.monitors.save(), "alerts": self.board.alerts}
             state |= self.trips.snapshot()
             delivering = self.delivers_history
             if is_safe := await self.recorder.commit(
@@ -207,14 +209,16 @@ class Station:
         self.supervisor.start(drivers)
 
         # A sample covers the period that ends at it, and that period may change here.
-        old, new = self.pipeline, Pipeline(config, self.pipeline.next_seq)
-        counted_to_s = self.origin_s + old.next_t_s - 1 / old.config.settings.rate_hz
+        old, new = self.pipeline, Pipeline(config.rig, self.pipeline.next_seq)
+        counted_to_s = self.origin_s + old.next_t_s - 1 / old.rig.rate_hz
         origin_s = counted_to_s + 1 / config.settings.rate_hz
         new.odometer.restore(old.odometer.snapshot(), downtime_s=0)
-        new.monitors.restore(old.monitors.snapshot())
+        lasting = new.monitors.restore(old.monitors.save())
         self.feed.supply(old, self.origin_s, math.inf)
         self.feed.hand_over(new, origin_s)
-        self._take_over(new, origin_s, "broker_refuses")
+        downtime_s = self._journal.downtime_s
+        self._take_over(config, new, origin_s, lasting | {"broker_refuses"})
+        self._journal.downtime_s = downtime_s
         self.trips.follow(config)
         for listener in self.listeners:
             listener.on_reload()

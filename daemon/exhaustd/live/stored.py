@@ -4,9 +4,9 @@ from contextlib import closing, suppress
 from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.live.board import NEVER_RAISED
+from exhaustd.model.alerts import Alert
 from exhaustd.model.samples import format_time
-from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline import Processor
 from exhaustd.pipeline.monitors import Monitors
 from exhaustd.store.reader import NoStoreError, read_store
 from exhaustd.store.records import Batch, Ledger, newest_ledger
@@ -30,10 +30,10 @@ def stored_status(config: Config) -> dict[str, Any]:
     except ServiceError as error:
         if not copied:
             raise
-        unreadable = NEVER_RAISED | {"active": True, "message": str(error)}
+        unreadable = Alert("store_damaged", True, message=str(error)).published
         state = {"alerts": {"store_damaged": unreadable}}
     ledger = newest_ledger(own, copied)
-    odometer = Pipeline(config).odometer
+    odometer = Processor(config.rig).odometer
     if ledger.odometer:
         odometer.restore(ledger.odometer, downtime_s=0)
     time = format_time(ledger.time_s)
@@ -42,7 +42,7 @@ def stored_status(config: Config) -> dict[str, Any]:
         "running": False,
         "time": time,
         "sample": None,
-        "totals": {**odometer.totals, "samples": ledger.next_seq, "time": time},
+        "totals": {**odometer.readings, "samples": ledger.next_seq, "time": time},
         "trip": newest_trip(state, ledger),
         "instruments": {},
         "drift": None,
@@ -60,10 +60,9 @@ def _mqtt(config: Config, ledger: Ledger) -> dict[str, Any] | None:
 
 
 def stored_monitors(config: Config) -> Monitors:
-    monitors = Monitors(config)
+    monitors = Monitors(config.rig)
     with suppress(NoStoreError), read_store(config.state_dir) as reader:
-        if saved := reader.state().get("monitors"):
-            monitors.restore(saved)
+        monitors.restore(reader.state().get("monitors", {}))
     return monitors
 
 
@@ -73,7 +72,7 @@ def reset_stored_baseline(config: Config) -> Monitors:
         return monitors
     monitors.reset_baseline(0)
     with closing(Writer(config.state_dir)) as writer:
-        batch = Batch(writer.ledger, state={"monitors": monitors.snapshot()})
+        batch = Batch(writer.ledger, state={"monitors": monitors.save()})
         outcome = writer.commit(batch, config.settings.store)
     if outcome.kept_seq is None:
         raise ServiceError(f"The baseline could not be reset: {outcome.problem}.")

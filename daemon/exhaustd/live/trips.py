@@ -12,14 +12,12 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.history.config_text import shareable_text
 from exhaustd.live.engine import EngineWatch
 from exhaustd.live.recorder import Recorder
 from exhaustd.model.point import Point
 from exhaustd.model.samples import Samples
-from exhaustd.model.trip import Maker, Mark, Trip, counted_in
+from exhaustd.model.trip import Mark, Trip
 from exhaustd.store.trips import newest_in
-from exhaustd.system.version import VERSION
 
 MOST_POINTS = 300
 
@@ -53,10 +51,9 @@ class Trips:
         self.follow(config)
 
     def follow(self, config: Config) -> None:
-        self._config, self._maker = config, _maker_of(config)
+        self._config, self._made_with = config, config.provenance.brief()
         for trip in self._unended():
-            if self._maker not in trip.makers:
-                self._trips[trip.id] = replace(trip, makers=(*trip.makers, self._maker))
+            self._trips[trip.id] = self._with_rig(trip, self._here().time_s)
         running = self.running
         is_on = bool(running and running.automatic)
         if not (is_on or config.settings.trips.automatic):
@@ -64,6 +61,14 @@ class Trips:
         elif not self._engine:
             since = running.idle_since if running else None
             self._engine = EngineWatch(self._here, is_on=is_on, changing_since=since)
+
+    def _with_rig(self, trip: Trip, time_s: float | None) -> Trip:
+        rig = self._made_with["rig"]
+        if trip.rig_changes and trip.rig_changes[-1][0] == rig:
+            return trip
+        more = () if self._made_with in trip.made_with else (self._made_with,)
+        changes = (*trip.rig_changes, (rig, time_s))
+        return replace(trip, made_with=(*trip.made_with, *more), rig_changes=changes)
 
     @property
     def running(self) -> Trip | None:
@@ -135,13 +140,10 @@ class Trips:
                 self._points[key] = point.including(samples, rate_hz)
         if self._engine:
             self._follow_engine(self._engine, samples)
-        for trip in self._unended():
-            if trip.start.seq is not None and (more := counted_in(samples) - set(trip.counted)):
-                self._trips[trip.id] = replace(trip, counted=(*trip.counted, *sorted(more)))
 
     def _follow_engine(self, engine: EngineWatch, samples: Samples) -> None:
         settings, trip = self._config.settings.trips, self.running
-        changed = engine.see(samples, self._config.settings.rate_hz, settings.stop_after_s)
+        changed = engine.see(self._config.rig, samples, settings.stop_after_s)
         if trip and trip.automatic:
             if changed:
                 self._end_at(trip, changed)
@@ -152,7 +154,8 @@ class Trips:
 
     def _add(self, name: str, note: str, start: Mark, *, automatic: bool) -> Trip:
         number = max(self._trips, default=0) + 1
-        trip = Trip(number, name or f"Trip {number}", note, automatic, start, (self._maker,))
+        trip = Trip(number, name or f"Trip {number}", note, automatic, start, ())
+        trip = self._with_rig(trip, start.time_s)
         self._trips = {each.id: each for each in (*self._unended(), trip)}
         return trip
 
@@ -189,12 +192,3 @@ class Trips:
     def _end_point(self, point: Point, *, cut_short: bool) -> None:
         if ended := self._change_point(point, state="cut_short" if cut_short else "done"):
             self._recorder.finished.append(ended)
-
-
-def _maker_of(config: Config) -> Maker:
-    fuels = (
-        f"{fuel.label} (H/C {fuel.composition.alpha:.3f}, O/C {fuel.composition.beta:.3f})"
-        for fuel in config.fuels.values()
-    )
-    fuel = ", ".join(fuels) if config.settings.fuel else "not declared"
-    return Maker(VERSION, fuel, shareable_text(config))

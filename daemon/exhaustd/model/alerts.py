@@ -1,8 +1,14 @@
 """Alerts: what each means, and which of them stand."""
 
+import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
+
+from exhaustd.model.samples import format_time
+from exhaustd.model.times import parse_time
 
 ALERT_KINDS = {
     "rq_drift": "RQ has left its baseline, or is far from the fuel's",
@@ -37,38 +43,59 @@ DriftState = Literal["learning", "ok", "drifting", "no_verdict"]
 
 @dataclass(frozen=True)
 class Alert:
-    """An alert being raised, reworded or cleared at `t_s`."""
+    """An alert being raised, reworded or cleared."""
 
     name: str
     active: bool
-    t_s: float
+    t_s: float = math.nan
+    """The pipeline's time, until the alert is on the record; then since 1970, if known."""
     message: str = ""
     evidence: Mapping[str, Any] = field(default_factory=dict)
+    seq: int = 0
+    """On the record, of the sample after it."""
+    cleared_t_s: float | None = None
+    """Filled in by `episodes`."""
+    acknowledged_t_s: float | None = None
+
+    @cached_property
+    def published(self) -> dict[str, Any]:
+        """As MQTT, the API, the webhook and the store's state have it."""
+        # NaN would stop every output that carries the alert.
+        evidence = json.dumps(dict(self.evidence), default=float)
+        return {
+            "active": self.active,
+            "since": format_time(self.t_s),
+            "message": self.message,
+            "evidence": json.loads(evidence, parse_constant=lambda _: None),
+            "acknowledged": format_time(self.acknowledged_t_s),
+        }
+
+    @classmethod
+    def from_published(cls, name: str, published: Mapping[str, Any]) -> "Alert":
+        since, acknowledged = published["since"], published.get("acknowledged")
+        return cls(
+            name,
+            published["active"],
+            parse_time(since) if since else math.nan,
+            published["message"],
+            published["evidence"],
+            acknowledged_t_s=parse_time(acknowledged) if acknowledged else None,
+        )
 
 
 def cleared(name: str, t_s: float) -> Alert:
     return Alert(name, False, t_s)
 
 
-@dataclass(frozen=True)
-class Episode:
-    """An alert from its raising to its clearing, with its latest words."""
-
-    name: str
-    t_s: float
-    cleared_t_s: float | None
-    message: str
-    evidence: Mapping[str, Any]
-
-
-def episodes(alerts: Iterable[Alert]) -> list[Episode]:
-    found: list[Episode] = []
+def episodes(changes: Iterable[Alert]) -> list[Alert]:
+    """Each raising, with its latest words and the time of its clearing."""
+    found: list[Alert] = []
     open_at: dict[str, int] = {}
-    for alert in alerts:
+    for alert in changes:
         index = open_at.get(alert.name)
         if index is None and alert.active:
             open_at[alert.name] = len(found)
-            found.append(Episode(alert.name, alert.t_s, None, alert.message, alert.evidence))
+            found.append(alert)
         elif index is not None and alert.active:
             found[index] = replace(found[index], message=alert.message, evidence=alert.evidence)
         elif index is not None:

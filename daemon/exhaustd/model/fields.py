@@ -56,6 +56,8 @@ ALWAYS = (
     Field("co2_total_g", "g", "The CO2 odometer; when live, as last committed", exact=True),
 )
 
+COUNTER_FUEL = Field("counter_fuel_g", "g", "Fuel that the counter booked here, beyond the rates")
+
 WHERE_POSSIBLE = (
     *(
         Field(f"exhaust_{method}_mol_s", "mol/s", f"Raw exhaust flow {how}", f"exhaust_{method}")
@@ -83,6 +85,7 @@ WHERE_POSSIBLE = (
         for gas, name in GAS_NAMES.items()
         if gas != "co2"
     ),
+    COUNTER_FUEL,
     Field("carbon_in_g_s", "g/s", "Carbon in fuel, DEF and air (1065.643)", "carbon_in"),
     Field("carbon_out_g_s", "g/s", "Carbon in the exhaust, by a second flow", "carbon_out"),
     Field("brake_power_kw", "kW", "Metered, or else from torque and speed", "brake_power"),
@@ -194,6 +197,10 @@ class Intensity:
     least_rate: float = 0.0
     least_total: float = 0.01
     """Of `below`, in its own unit. Less could be a stopped engine's noise."""
+
+    def of(self, above: float, below: float) -> float | None:
+        meant = below > self.least_total and 0 <= self.factor * above <= self.most * below
+        return self.factor * above / below if meant else None
 
 
 # CO, the fuel with the most CO2 for its heat, gives 156 kg/GJ, and blast furnace gas 260.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from numpy.typing import NDArray
 
 from exhaustd.chemistry.numbers import Bools, Floats, Ints
 from exhaustd.model.fields import Field
+from exhaustd.model.frames import Frames, join_frames
 
-_LARGEST_STORED = 3e38
+LARGEST_STORED = 3e38
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,8 @@ class Samples:
     fields: Mapping[str, Field]
     columns: dict[str, Floats]
     flags: dict[str, Bools]
+    frames: Frames | None = None
+    """What they were computed from."""
 
     def __len__(self) -> int:
         return len(self.columns["t_s"])
@@ -33,6 +37,7 @@ class Samples:
             self.fields,
             {name: column[rows] for name, column in self.columns.items()},
             {name: raised[rows] for name, raised in self.flags.items() if raised[rows].any()},
+            self.frames and self.frames[rows],
         )
 
     def flag(self, name: str) -> Bools:
@@ -86,18 +91,21 @@ class Samples:
 
 
 def as_stored(values: Floats) -> NDArray[np.float32]:
-    return values.clip(-_LARGEST_STORED, _LARGEST_STORED).astype("<f4")
+    return values.clip(-LARGEST_STORED, LARGEST_STORED).astype("<f4")
 
 
 def join_samples(blocks: Sequence[Samples]) -> Samples:
     """One block from several that have the same fields."""
     if len(blocks) == 1:
         return blocks[0]
+    names = dict.fromkeys(chain.from_iterable(block.columns for block in blocks))
     flag_names = dict.fromkeys(name for block in blocks for name in block.flags)
+    frames = [block.frames for block in blocks if block.frames]
     return Samples(
         blocks[0].fields,
-        {name: np.concatenate([b.columns[name] for b in blocks]) for name in blocks[0].columns},
+        {name: np.concatenate([block.get(name) for block in blocks]) for name in names},
         {name: np.concatenate([block.flag(name) for block in blocks]) for name in flag_names},
+        join_frames(frames) if len(frames) == len(blocks) else None,
     )
 
 

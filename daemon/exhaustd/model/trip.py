@@ -1,22 +1,12 @@
 """A named interval, whose totals are the difference of the odometer at its two ends."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from exhaustd.chemistry.numbers import known
-from exhaustd.model.fields import (
-    ALWAYS_TOTALLED,
-    CO2_METHODS,
-    CO2_ORIGINS,
-    COVERAGE,
-    INTEGRALS,
-    TOTALS,
-)
-from exhaustd.model.samples import Samples, format_time
-
-Sums = Mapping[str, float]
-"""The odometer's signed sums. It has none for an intensity."""
+from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE, TOTALS
+from exhaustd.model.samples import format_time
+from exhaustd.model.totals import Totals
 
 
 @dataclass(frozen=True)
@@ -27,16 +17,13 @@ class Mark:
     """None if the clock was not set."""
     seq: int | None = None
     """Of the sample after it."""
-    sums: Sums | None = None
+    sums: Mapping[str, float] | None = None
+    covered_s: Mapping[str, float] = field(default_factory=dict)
+    """With `sums`, the odometer's `Totals` there."""
 
-
-@dataclass(frozen=True)
-class Maker:
-    """What made a trip's samples, fit to be shown to anyone."""
-
-    version: str
-    fuel: str
-    config: str
+    @classmethod
+    def at(cls, time_s: float | None, seq: int, totals: Totals) -> "Mark":
+        return cls(time_s, seq, dict(totals.sums), dict(totals.covered_s))
 
 
 @dataclass(frozen=True)
@@ -46,18 +33,24 @@ class Trip:
     note: str
     automatic: bool
     start: Mark
-    makers: tuple[Maker, ...]
+    made_with: tuple[Mapping[str, str], ...]
+    """Each rig's `Provenance.brief`."""
     end: Mark | None = None
     counted: tuple[str, ...] = ()
-    """The totals that had a value to count, which tells a zero from the unknown."""
+    """The totals that had a value to count, from format 1, whose marks have no `covered_s`."""
     idle_since: Mark | None = None
     """Where an automatic trip will have ended, unless the engine starts again soon."""
+    rig_changes: tuple[tuple[str, float | None], ...] = ()
+    """The rig that applied from the start, and each that took over, with the time."""
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "Trip":
-        parts = {key: saved[key] and Mark(**saved[key]) for key in ("start", "end", "idle_since")}
-        parts["makers"] = tuple(Maker(**maker) for maker in saved["makers"])
-        return cls(**{**saved, **parts, "counted": tuple(saved["counted"])})
+        parts: dict[str, Any] = {
+            key: saved[key] and Mark(**saved[key]) for key in ("start", "end", "idle_since")
+        }
+        given = {"made_with" if key == "makers" else key: each for key, each in saved.items()}
+        given |= {key: tuple(each) for key, each in given.items() if isinstance(each, list)}
+        return cls(**given | parts)
 
     @property
     def state(self) -> str:
@@ -71,12 +64,11 @@ class Trip:
         return range(0) if first is None or last is None else range(first, last)
 
     def totals(self, now: Mark | None) -> dict[str, float | None]:
-        before, after = self.start.sums, self._until(now).sums
         totals: dict[str, float | None] = dict.fromkeys(ALWAYS_TOTALLED)
-        if before is not None and after is not None:
-            gains = {name: total - before.get(name, 0.0) for name, total in after.items()}
-            meant = {*self.counted, *(field.name for field in COVERAGE)}
-            totals |= {name: gain for name, gain in gains.items() if gain or name in meant}
+        if self.start.sums is not None and self._until(now).sums is not None:
+            before, after = (Totals.from_saved(vars(at)) for at in (self.start, self._until(now)))
+            totals |= dict.fromkeys(after.sums.keys() & self.counted, 0.0)
+            totals |= after.since(before).sums
         return {name: totals[name] for name in TOTALS if name in totals}
 
     def _until(self, now: Mark | None) -> Mark:
@@ -94,14 +86,22 @@ class Trip:
             "end": format_time(self.end.time_s if self.end else None),
             "first_seq": self.start.seq,
             "samples": len(self.seqs(now)),
-            "duration_s": round(sum(totals.get(field.name) or 0.0 for field in COVERAGE), 3),
+            "duration_s": round(sum(totals.get(each.name) or 0.0 for each in COVERAGE), 3),
             "totals": totals,
         }
 
-
-def counted_in(samples: Samples) -> set[str]:
-    rates = samples.columns
-    names = {t.field.name for t in INTEGRALS if t.rate in rates and known(rates[t.rate]).any()}
-    if (rates["co2_method"] == CO2_METHODS.index("counter")).any():
-        names |= {"co2_g", "fuel_g"}
-    return names | {field.name for field in CO2_ORIGINS if "co2_g" in names}
+    def plain_made_with(self) -> list[dict[str, Any]]:
+        """Each rig, with the times for which it applied."""
+        ends = [
+            *(time_s for _, time_s in self.rig_changes[1:]),
+            self.end.time_s if self.end else None,
+        ]
+        applied: dict[str | None, list[dict[str, str | None]]] = {}
+        for (rig, from_s), to_s in zip(self.rig_changes, ends, strict=False):
+            applied.setdefault(rig, []).append(
+                {"from": format_time(from_s), "to": format_time(to_s)}
+            )
+        return [
+            {**each, **({"applied": applied[each["rig"]]} if each.get("rig") in applied else {})}
+            for each in self.made_with
+        ]

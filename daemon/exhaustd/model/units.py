@@ -3,13 +3,13 @@
 import math
 import re
 from dataclasses import dataclass
-from enum import Enum
+from enum import StrEnum
 from functools import lru_cache
 
 from exhaustd.system.errors import suggest
 
 
-class Dimension(Enum):
+class Dimension(StrEnum):
     """What a unit measures. The value is the unit that exhaustd computes in."""
 
     NUMBER = "1"

@@ -6,5 +6,6 @@ no result.
 
 from exhaustd.pipeline.outline import outline_of
 from exhaustd.pipeline.pipeline import Output, Pipeline
+from exhaustd.pipeline.processor import Processor
 
-__all__ = ["Output", "Pipeline", "outline_of"]
+__all__ = ["Output", "Pipeline", "Processor", "outline_of"]

@@ -1,56 +1,22 @@
 """From readings at any rate and delay to one value a channel on a common grid."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, floats, only, some
-from exhaustd.config import Channel
-from exhaustd.instruments.readings import Series, Status
-from exhaustd.model.quantities import QUANTITIES
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, known, only, some
+from exhaustd.instruments.readings import Series
+from exhaustd.model.channel import Channel
+from exhaustd.model.frames import Frames, State
+from exhaustd.model.samples import LARGEST_STORED
 
 # Time is kept in whole microseconds, so that a reading on a grid line never falls either side.
 _US = 1_000_000
 _LEAST_MAX_AGE_US = 1 * _US
 _FIRST_MAX_AGE_US = 10 * _US
 _SLOW_US = 1_200_000
-_MOST_OVER_RANGE = 2
 _PERIODS_HELD = 3
 _PERIODS_REMEMBERED = 6
-
-
-class State:
-    """Of an aligned value. It extends `Status`; in a sample's period the highest wins.
-
-    They are plain numbers, since numpy is ten times slower to compare with an enum's members.
-    """
-
-    OK = Status.OK.value
-    INVALID = Status.INVALID.value
-    NOT_SAMPLING = Status.NOT_SAMPLING.value
-    ZERO = Status.ZERO.value
-    SPAN = Status.SPAN.value
-    IMPOSSIBLE = 5
-    CONTRADICTED = 6
-    STALE = 7
-    MISSING = 8
-
-
-STATE_NAMES = {code: name.lower() for name, code in vars(State).items() if name.isupper()}
-
-
-class Aligned(NamedTuple):
-    value: Floats
-    """Known only where the state is OK."""
-    state: Codes
-    shown: Floats
-    """What the instrument showed, calibration gas and impossible values included."""
-    slow_step: Floats | None = None
-    """For CO2 and O2, how far a slow reading was from the one before, since holding hides that."""
-
-
-Frames = dict[Channel, Aligned]
 
 
 def to_us(t_s: Floats | float) -> Ints:
@@ -62,10 +28,6 @@ class Track:
 
     def __init__(self, channel: Channel) -> None:
         self.channel = channel
-        self._lowest, self._highest = QUANTITIES[channel.quantity].possible
-        if channel.full_scale:
-            self._lowest = max(self._lowest, -_MOST_OVER_RANGE * channel.full_scale)
-            self._highest = min(self._highest, _MOST_OVER_RANGE * channel.full_scale)
         self._t_us: Ints = np.empty(0, dtype=np.int64)
         self._value: Floats = np.empty(0)
         self._state: Codes = np.empty(0, dtype=np.uint8)
@@ -74,21 +36,17 @@ class Track:
     def add(self, series: Series) -> None:
         t_us = to_us(series.t_s) - round(self.channel.delay_s * _US)
         t_us = np.maximum.accumulate(np.concatenate([self._t_us, t_us]))
-        with np.errstate(all="ignore"):
-            value = floats(self.channel.conversion.apply(series.value))
-        new_us, state = t_us[len(self._t_us) :], series.status
-        possible = (value >= self._lowest) & (value <= self._highest)
-        if some(state) or some(~possible) or new_us[0] < self._flushed_us:
-            state = self._judge(new_us, value, possible, state)
-            value = only(np.isfinite(value), value)
+        new_us, value, state = t_us[len(self._t_us) :], series.value, series.status
+        if some(state) or some(~(np.abs(value) < LARGEST_STORED)) or new_us[0] < self._flushed_us:
+            state = self._judge(new_us, value, state)
+            value = np.clip(value, -LARGEST_STORED, LARGEST_STORED)
         self._t_us = t_us
         self._value = np.concatenate([self._value, value])
         self._state = np.concatenate([self._state, state], dtype=np.uint8, casting="unsafe")
 
-    def _judge(self, t_us: Ints, value: Floats, possible: Bools, status: Codes) -> Codes:
+    def _judge(self, t_us: Ints, value: Floats, status: Codes) -> Codes:
         state = status.astype(np.uint8)
         claimed_ok = status == State.OK
-        state[claimed_ok & ~possible] = State.IMPOSSIBLE
         state[claimed_ok & np.isnan(value)] = State.INVALID
 
         # Calibration gas is still in the line for a while after the valve has switched back.
@@ -102,59 +60,51 @@ class Track:
             self._flushed_us = int(flushed_us[-1])
         return state
 
-    def sample(self, edges_us: Ints) -> Aligned:
-        """A value for each period between two edges, its start left out and its end taken in."""
-        count = len(edges_us) - 1
+    def sample(self, edges_us: Ints, frames: Frames, row: int) -> None:
+        """Fill in a row for each period between two edges, its start left out."""
         if not len(self._t_us):
-            unknown = np.full(count, np.nan)
-            return Aligned(unknown, np.full(count, State.MISSING, dtype=np.uint8), unknown)
-
+            return
         bounds = self._t_us.searchsorted(edges_us, side="right")
         latest = np.maximum(bounds[1:] - 1, 0)
-        shown, state = self._value[latest], self._state[latest]
+        shown, extremes, state = frames.shown[row], frames.extremes[:, row], frames.state[row]
+        extremes[:] = shown[:] = self._value[latest]
+        state[:] = self._state[latest]
         if some(bounds[1:] - bounds[:-1] > 1):
-            self._average(bounds, shown, state)
+            self._average(bounds, shown, extremes, state)
         state[self._too_old(edges_us[1:], latest)] = State.STALE
         if bounds[1] == 0:
             state[bounds[1:] == 0] = State.MISSING
+        if self.channel.quantity in ("co2", "o2"):
+            np.fmax(frames.slow_step, self._slow_step(latest, state), out=frames.slow_step)
 
-        slow_step = self._slow_step(latest) if self.channel.quantity in ("co2", "o2") else None
         keep_from = max(int(bounds[-1]) - 1 - _PERIODS_REMEMBERED, 0)
         self._t_us = self._t_us[keep_from:]
         self._value = self._value[keep_from:]
         self._state = self._state[keep_from:]
 
-        value = only(state == State.OK, shown) if some(state) else shown.copy()
-        if self.channel.cutoff:
-            value[np.abs(value) < self.channel.cutoff] = 0.0
-        return Aligned(value, state, shown, slow_step)
-
-    def _slow_step(self, latest: Ints) -> Floats:
+    def _slow_step(self, latest: Ints, state: Codes) -> Floats:
         before = np.maximum(latest - 1, 0)
-        is_slow = self._t_us[latest] - self._t_us[before] > _SLOW_US
-        return np.where(is_slow, np.abs(self._value[latest] - self._value[before]), 0.0)
+        is_slow = (self._t_us[latest] - self._t_us[before] > _SLOW_US) & (state == State.OK)
+        step = (self._value[latest] - self._value[before]) * self.channel.conversion.factor
+        return np.where(is_slow, np.abs(step), 0.0)
 
-    def _average(self, bounds: Ints, shown: Floats, state: Codes) -> None:
+    def _average(self, bounds: Ints, shown: Floats, extremes: Floats, state: Codes) -> None:
         """A period's valid readings count, unless something other than exhaust was among them."""
         sizes = bounds[1:] - bounds[:-1]
         filled = sizes > 0
         starts, sizes = bounds[:-1][filled] - bounds[0], sizes[filled]
         values, states = self._value[bounds[0] : bounds[-1]], self._state[bounds[0] : bounds[-1]]
-        # Summing about the latest value keeps a constant reading exactly constant.
-        latest = shown[filled]
-        if not some(states):
-            shown[filled] = latest + np.add.reduceat(values - latest.repeat(sizes), starts) / sizes
-            return
-
-        ok = states == State.OK
-        ok_count = np.add.reduceat(ok, starts, dtype=np.int64)
-        worst = np.maximum.reduceat(states, starts)
-        usable = (worst <= State.INVALID) & (ok_count > 0)
-        base = np.where(state[filled] == State.OK, latest, 0.0)
-        sums = np.add.reduceat(np.where(ok, values - base.repeat(sizes), 0.0), starts)
-        mean = base + sums / np.maximum(ok_count, 1)
-        shown[filled] = np.where(usable, mean, only(state[filled] == worst, latest))
-        state[filled] = np.where(usable, State.OK, worst)
+        counts = sizes
+        if some(states):
+            worst, best = (each.reduceat(states, starts) for each in (np.maximum, np.minimum))
+            state[filled] = np.where(worst <= State.INVALID, best, worst)
+            values = only(states == state[filled].repeat(sizes), values)
+            counts = np.maximum(np.add.reduceat(known(values), starts, dtype=np.int64), 1)
+        lowest = extremes[0, filled] = np.fmin.reduceat(values, starts)
+        extremes[1, filled] = np.fmax.reduceat(values, starts)
+        # Summing about the lowest value keeps a constant reading exactly constant.
+        above = np.fmax(values - lowest.repeat(sizes), 0)
+        shown[filled] = lowest + np.add.reduceat(above, starts) / counts
 
     def _too_old(self, grid_us: Ints, latest: Ints) -> Bools:
         age_us = grid_us - self._t_us[latest]
@@ -205,5 +155,9 @@ class Aligner:
         edges_s = np.arange(self._next_sample - 1, self._next_sample + count) / self._rate_hz
         self._next_sample += count
         edges_us = to_us(edges_s)
-        frames = {channel: track.sample(edges_us) for channel, track in self._tracks.items()}
+        values = np.full((3, len(self._tracks), count), np.nan)
+        state = np.full(values.shape[1:], State.MISSING, dtype=np.uint8)
+        frames = Frames(values[0], values[1:], state, np.zeros(count))
+        for row, track in enumerate(self._tracks.values()):
+            track.sample(edges_us, frames, row)
         return edges_s[1:], frames

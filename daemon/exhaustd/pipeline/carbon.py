@@ -3,9 +3,9 @@
 from exhaustd.chemistry import MOLAR_MASS_G_MOL
 from exhaustd.chemistry.numbers import NONE, Floats, clip, either, known, only, otherwise
 from exhaustd.model.fields import CO2_METHODS
+from exhaustd.pipeline.engine import FUELLED_G_S
 from exhaustd.pipeline.flows import choose_method
-from exhaustd.pipeline.situation import Results, Situation, carried
-from exhaustd.pipeline.witnesses import FUELLED_G_S
+from exhaustd.pipeline.situation import Results, Situation, per_second
 
 
 class Carbon:
@@ -27,7 +27,7 @@ class Carbon:
         fuel_g_s = carbon_mol_s * fuelling.mix.mass_per_carbon_g_mol
         if fuelling.fuel_g_s is not None:
             fuel_g_s = otherwise(fuelling.fuel_g_s, fuel_g_s)
-        # Two witnesses to a stopped engine outweigh a meter's noise, or a fan that still blows.
+        # Two signs of a stopped engine outweigh a meter's noise, or a fan that still blows.
         stopped = now.stopped
         if fuelling.fuel_g_s is not None and now.is_raw:
             stopped = stopped | (abs(fuelling.fuel_g_s) < FUELLED_G_S)
@@ -37,7 +37,7 @@ class Carbon:
         self.results["co2_method"] = method
         if fuelling.mass_known is not None:
             self.results["fuel_g_s"] = only(fuelling.mass_known | idle, self.fuel_g_s)
-        if any(fuel.composition.renewable_carbon for fuel in now.config.fuels.values()):
+        if any(fuel.composition.renewable_carbon for fuel in now.rig.fuels.values()):
             self.results["renewable_fraction"] = fuelling.renewable
 
 
@@ -52,8 +52,8 @@ def _by_method(now: Situation) -> tuple[dict[str, Floats], dict[str, Floats]]:
             share = clip(analysis.balance.co2_made / analysis.balance.carbon, 0.0, 1.0)
             co2["fuel"] = metered * either(analysis.burning, share, 1.0)
     if analysis and flow is not None:
-        carbon["gas"] = carried(flow, analysis.balance.carbon)
-        co2["gas"] = carried(flow, analysis.balance.co2_made)
+        carbon["gas"] = per_second(flow, analysis.balance.carbon)
+        co2["gas"] = per_second(flow, analysis.balance.co2_made)
     if now.mixture and now.mixture.carbon_mol_s is not None:
         carbon["lambda"] = co2["lambda"] = now.mixture.carbon_mol_s
     return carbon, co2

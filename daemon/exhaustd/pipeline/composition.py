@@ -15,7 +15,7 @@ from exhaustd.chemistry.numbers import (
 )
 from exhaustd.model.fields import GAS_NAMES
 from exhaustd.pipeline.analysis import Analysis
-from exhaustd.pipeline.situation import Results, Situation, carried
+from exhaustd.pipeline.situation import Results, Situation, per_second
 
 
 def flow_results(now: Situation) -> Results:
@@ -48,7 +48,7 @@ def composition(now: Situation) -> Results:
         air_lambda.append(1 / mixed.metered_phi)
     results |= {"h2o_mol_mol": first_known(h2o), "lambda": first_known(air_lambda)}
     # A fuel that was found from measured O2 cannot also be a check on it.
-    if now.config.fuel_known:
+    if now.rig.fuel_known:
         results["o2_predicted_mol_mol"] = first_known(o2)
         results["rq_expected"] = only(~now.fuelling.mix_unknown, now.fuelling.mix.rq)
     return results
@@ -77,7 +77,7 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
         implied_co2 = now.mixture.products.co2 / now.mixture.products.total
         wet["co2"] = otherwise(wet.get("co2", UNKNOWN), implied_co2)
     for name, fraction in wet.items():
-        rate_g_s = carried(flow, fraction) * MOLAR_MASS_G_MOL[GAS_NAMES[name]]
+        rate_g_s = per_second(flow, fraction) * MOLAR_MASS_G_MOL[GAS_NAMES[name]]
         results["co2_tailpipe_g_s" if name == "co2" else f"{name}_g_s"] = rate_g_s
     return results
 

@@ -7,13 +7,13 @@ import numpy as np
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
 from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.model.fields import CORRECTED_GASES, GAS_NAMES
-from exhaustd.pipeline.situation import Results, Situation, carried
+from exhaustd.pipeline.situation import Results, Situation, per_second
 
 _MOST_NMHC_PER_THC = 0.98  # 1065.650(c)(5)
 
 
 def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Results:
-    settings, flow = now.config.settings.corrections, now.flows.sampled_mol_s
+    settings, flow = now.rig.corrections, now.flows.sampled_mol_s
     results: Results = {}
     if settings.ch4_response and {"thc_wet_mol_mol", "ch4_wet_mol_mol"} <= columns.keys():
         thc, ch4 = columns["thc_wet_mol_mol"], columns["ch4_wet_mol_mol"]
@@ -23,11 +23,11 @@ def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Result
 
     plain = {gas: columns[f"{gas}_g_s"] for gas in CORRECTED_GASES if f"{gas}_g_s" in columns}
     corrected = {}
-    for gas, background in settings.background.by_gas.items():
+    for gas, background in settings.background.items():
         if now.analysis and gas in plain:
             wet, dil_exh = columns[f"{gas}_wet_mol_mol"], now.analysis.balance.dil_exh
             net = background_corrected(wet, background, dil_exh)
-            corrected[gas] = carried(flow, net) * MOLAR_MASS_G_MOL[GAS_NAMES[gas]]
+            corrected[gas] = per_second(flow, net) * MOLAR_MASS_G_MOL[GAS_NAMES[gas]]
     if settings.nox_humidity and "nox" in plain:
         nox_g_s = (plain | corrected)["nox"]
         nox_g_s = floats(humidity_corrected_nox(nox_g_s, now.intake.h2o, settings.nox_humidity))

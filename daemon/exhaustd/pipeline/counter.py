@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Floats
+from exhaustd.chemistry.numbers import Floats, known, only, otherwise
+from exhaustd.model.fields import CO2_METHODS, COUNTER_FUEL
+from exhaustd.model.rig import Rig
+from exhaustd.model.samples import Samples
 
 # A gain of more than this much running is believed only once it has stood for a while.
 _BELIEVED_AT_ONCE_S = 60.0
@@ -40,15 +43,17 @@ class _Books:
             self.counted_g += fuel_g_s * duration_s
 
 
-class CounterLedger:
+class FuelCounter:
     """Books what the counter has gained beyond what was counted, across a gap only."""
 
-    def __init__(self, identity: str, period_s: float) -> None:
-        self._identity = identity
-        self._period_s = period_s
+    def __init__(self, rig: Rig) -> None:
+        # A stand-in's count has another zero, so only the first source is followed.
+        self._channel = channel = rig.first_source("fuel_total")
+        self._identity = channel and f"{channel.label} {channel.conversion.factor:.9g}"
+        self._period_s = 1 / rig.rate_hz
         self._peak_g_s = 0.0
         self._books: _Books | None = None
-        self._rival: _Books | None = None
+        self._candidate: _Books | None = None
         """Opened at a count that is in doubt, to take over if the counter proves to be new."""
 
     def snapshot(self) -> dict[str, Any]:
@@ -57,32 +62,46 @@ class CounterLedger:
 
     def restore(self, snapshot: dict[str, Any], downtime_s: float) -> None:
         """`downtime_s` is the longest that counting can have been stopped."""
-        if snapshot.get("identity") == self._identity and snapshot["books"]:
+        if snapshot.get("books") and snapshot["identity"] == self._identity:
             self._peak_g_s, self._books = snapshot["peak_g_s"], _Books(**snapshot["books"])
             self._books.run(downtime_s, np.nan)
 
-    def book(self, counter_g: Floats, fuel_g_s: Floats) -> Floats:
-        """The fuel, in grams, that each sample adds from the counter."""
+    def book(self, samples: Samples) -> None:
+        """Fill in the fuel that each sample adds from the counter, and its method."""
+        if not self._channel:
+            return
+        columns = samples.columns
+        counter_g = columns[self._channel.field]
+        columns[COUNTER_FUEL.name] = only(
+            known(counter_g), self.booked_g(counter_g, columns["fuel_g_s"])
+        )
+        by_counter = only(known(counter_g), CO2_METHODS.index("counter"))
+        columns["co2_method"] = otherwise(columns["co2_method"], by_counter)
+
+    def booked_g(self, counter_g: Floats, fuel_g_s: Floats) -> Floats:
         rows = zip(counter_g.tolist(), fuel_g_s.tolist(), strict=True)
         return np.array([self._book_one(*row) for row in rows])
 
     def _book_one(self, counter_g: float, fuel_g_s: float) -> float:
         if fuel_g_s > self._peak_g_s:
             self._peak_g_s = fuel_g_s
-        for each in filter(None, (self._books, self._rival)):
+        for each in filter(None, (self._books, self._candidate)):
             each.run(self._period_s, fuel_g_s)
         if isnan(counter_g):
             return 0.0
         books = self._books = self._books or _Books(counter_g, counter_g)
 
         if standing_s := self._proof_needed_s(books, counter_g):
-            if not self._rival or self._proof_needed_s(self._rival, counter_g) == _REPLACED_AFTER_S:
-                self._rival = _Books(counter_g, counter_g)
-            if self._rival.unseen_s < standing_s:
+            if (
+                not self._candidate
+                or self._proof_needed_s(self._candidate, counter_g) == _REPLACED_AFTER_S
+            ):
+                self._candidate = _Books(counter_g, counter_g)
+            if self._candidate.unseen_s < standing_s:
                 return 0.0
             if standing_s == _REPLACED_AFTER_S:
-                books = self._books = self._rival
-        self._rival = None
+                books = self._books = self._candidate
+        self._candidate = None
         return self._believe(books, counter_g)
 
     @property

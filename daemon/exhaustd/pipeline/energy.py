@@ -43,7 +43,7 @@ def engine_output(now: Situation, columns: Mapping[str, Floats]) -> Results:
         from_torque = speed_rpm * torque_nm * math.tau / 60_000
     power_kw = first_known([inputs.get("power"), from_torque])
     results: Results = {"brake_power_kw": power_kw, "speed_km_h": inputs.get("vehicle_speed")}
-    fuel_g_kwh = now.config.settings.energy.specific_consumption
+    fuel_g_kwh = now.rig.specific_consumption_g_kwh
     if power_kw is None and fuel_g_kwh and "fuel_g_s" in columns:
         results["proxy_power_kw"] = 3600 * columns["fuel_g_s"] / fuel_g_kwh  # 1065.650(f)
     return results

@@ -16,8 +16,8 @@ from exhaustd.chemistry.numbers import (
     only,
     otherwise,
 )
-from exhaustd.config import Config
 from exhaustd.model.fields import EXHAUST_METHODS
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import Analysis
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.inputs import Inputs
@@ -54,7 +54,7 @@ def choose_method(
 
 
 def exhaust_flows(
-    config: Config,
+    rig: Rig,
     inputs: Inputs,
     intake: Air,
     fuelling: Fuelling,
@@ -62,7 +62,7 @@ def exhaust_flows(
     mixture: Mixture | None,
     stopped: Bools,
 ) -> Flows:
-    is_raw = config.settings.sampling == "raw"
+    is_raw = rig.sampling == "raw"
     molar_mass = mixture.molar_mass_g_mol if mixture else UNKNOWN
     if analysis and is_raw:
         molar_mass = otherwise(analysis.balance.molar_mass_g_mol, molar_mass)
@@ -94,7 +94,7 @@ def exhaust_flows(
     by_method = {name: either(flow == 0, 0.0, flow - vented) for name, flow in calculated.items()}
     if measured is not None:
         by_method["measured"] = measured
-    order = config.settings.exhaust_methods
+    order = rig.exhaust_methods
     exhaust_mol_s, method = choose_method(by_method, order, EXHAUST_METHODS)
 
     independent = dilute

@@ -16,7 +16,8 @@ from exhaustd.chemistry.numbers import (
     only,
     otherwise,
 )
-from exhaustd.config import MAIN_FUEL, Config
+from exhaustd.model.channel import MAIN_FUEL
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inputs import Inputs
 
 
@@ -45,15 +46,15 @@ class Fuelling:
     flags: dict[str, Bools] = field(default_factory=dict)
 
 
-def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
-    main = config.fuel.composition
+def metered_fuelling(rig: Rig, inputs: Inputs) -> Fuelling:
+    main = rig.fuel.composition
     flows = [
         (fuel.composition, flow)
-        for name, fuel in config.fuels.items()
-        if (flow := _net(config, inputs, name)) is not None
+        for name, fuel in rig.fuels.items()
+        if (flow := _net(rig, inputs, name)) is not None
     ]
     if not flows:
-        mass_known = ALL if config.fuel_known else None
+        mass_known = ALL if rig.fuel_known else None
         return Fuelling(
             mix=main, fuels=main, renewable=main.renewable_carbon, mass_known=mass_known
         )
@@ -73,7 +74,7 @@ def metered_fuelling(config: Config, inputs: Inputs) -> Fuelling:
     return Fuelling(
         mix=mix,
         fuels=fuels,
-        renewable=only(~mix_unknown | config.renewable_alike, mix.renewable_carbon),
+        renewable=only(~mix_unknown | rig.renewable_alike, mix.renewable_carbon),
         mix_unknown=mix_unknown,
         fuel_g_s=fuel_g_s,
         carbon_mol_s=floats(sum(flow / fluid.mass_per_carbon_g_mol for fluid, flow in fluids)),
@@ -87,11 +88,11 @@ def _mixed(flows: list[tuple[Fuel, Floats]], main: Fuel, burning: Bools) -> Fuel
     return mix_fuels([*shares, (main, floats(~burning))])
 
 
-def _net(config: Config, inputs: Inputs, fuel: str = MAIN_FUEL) -> Floats | None:
+def _net(rig: Rig, inputs: Inputs, fuel: str = MAIN_FUEL) -> Floats | None:
     supply, returned = inputs.get("fuel_flow", fuel), inputs.get("fuel_return_flow", fuel)
     if supply is None or returned is None:
         return supply
     # A pump that circulates with the engine off leaves two large flows and their noise.
-    meters = (c for c in config.channels if (c.quantity, c.fuel) == ("fuel_flow", fuel))
+    meters = (c for c in rig.channels if (c.quantity, c.fuel) == ("fuel_flow", fuel))
     cutoff = max((meter.cutoff for meter in meters), default=0.0)
     return either(abs(supply - returned) < cutoff, 0.0, supply - returned)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from exhaustd.chemistry import ExhaustHeat, burn
 from exhaustd.chemistry.numbers import Floats, first_known, known, only, otherwise, some
-from exhaustd.pipeline.situation import Results, Situation, carried
+from exhaustd.pipeline.situation import Results, Situation, per_second
 
 _HEATING_VALUE_K = 298.15
 
@@ -30,7 +30,7 @@ def _unburnt(now: Situation) -> tuple[Floats | None, Floats | None]:
     read = known(now.gases["co"].value + (hydrocarbons.value if hydrocarbons else 0.0))
     read = read & now.fuelling.identified
     heat, flow = ExhaustHeat(now.analysis.balance), now.flows.sampled_mol_s
-    unburnt_kw = None if flow is None else carried(flow, only(read, heat.unburnt_kj_mol))
+    unburnt_kw = None if flow is None else per_second(flow, only(read, heat.unburnt_kj_mol))
     return only(read, heat.combustion_efficiency), unburnt_kw
 
 
@@ -44,12 +44,12 @@ def _exhaust_kw(now: Situation) -> Floats | None:
     from_gas = from_mixture = None
     if now.analysis and sampled_mol_s is not None:
         x = now.analysis.balance
-        from_gas = carried(sampled_mol_s, ExhaustHeat(x).sensible_kj_mol(exhaust_k, ambient_k))
+        from_gas = per_second(sampled_mol_s, ExhaustHeat(x).sensible_kj_mol(exhaust_k, ambient_k))
         if not now.is_raw:  # the dilution air was never that hot
             air_kj_mol = burn(x.fuel, x.dilution, 0.0).sensible_heat_kj(exhaust_k, ambient_k)
             from_gas = from_gas - (sampled_mol_s - raw_mol_s) * air_kj_mol
     if now.mixture and (from_gas is None or some(~known(from_gas))):
         products = now.mixture.products
         kj_mol = products.sensible_heat_kj(exhaust_k, ambient_k) / products.total
-        from_mixture = carried(raw_mol_s, kj_mol)
+        from_mixture = per_second(raw_mol_s, kj_mol)
     return first_known([from_gas, from_mixture])

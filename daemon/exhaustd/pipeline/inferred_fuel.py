@@ -9,7 +9,7 @@ import numpy as np
 
 from exhaustd.chemistry import FUELS, Air, BlendEstimate, Concentration, Fuel, mix_fuels
 from exhaustd.chemistry.numbers import Floats, either, floats, known, only, otherwise
-from exhaustd.config import Config
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import analyse
 from exhaustd.pipeline.fuelling import Fuelling
 from exhaustd.pipeline.recent_gas import RecentGas
@@ -24,17 +24,17 @@ _LIKE_MASS = 0.03
 
 
 class FuelInference:
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        pair = [fuel.composition for fuel in config.fuels.values()]
-        self._main, self._other = pair if config.blend else (FUELS["petrol"], FUELS["methane"])
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        pair = [fuel.composition for fuel in rig.fuels.values()]
+        self._main, self._other = pair if rig.blend else (FUELS["petrol"], FUELS["methane"])
         atoms = [[f.alpha, f.beta, f.gamma, f.delta] for f in (self._main, self._other)]
         self._both = Fuel(*np.array(atoms).T[:, :, np.newaxis])
-        self._recent = RecentGas(1 / config.settings.rate_hz)
+        self._recent = RecentGas(1 / rig.rate_hz)
         # Settled once: a fuel total that skipped the doubtful samples would read plausibly low.
         mass_ratio = float(self._other.mass_per_carbon_g_mol / self._main.mass_per_carbon_g_mol)
-        self._tells_mass = config.blend and (
-            abs(mass_ratio - 1) <= _LIKE_MASS or best_blend_uncertainty(config) is not None
+        self._tells_mass = rig.blend and (
+            abs(mass_ratio - 1) <= _LIKE_MASS or best_blend_uncertainty(rig) is not None
         )
 
     def follow(
@@ -42,13 +42,13 @@ class FuelInference:
     ) -> Fuelling:
         rq, uncertainty, damping = self._recent_rq(gases, intake, dilution)
         rq = only((rq >= _LEAST_RQ) & (rq <= _MOST_RQ), rq)
-        return self._blend(rq, uncertainty, damping) if self._config.blend else self._unknown(rq)
+        return self._blend(rq, uncertainty, damping) if self._rig.blend else self._unknown(rq)
 
     def _recent_rq(
         self, gases: dict[str, Concentration], intake: Air, dilution: Air | None
     ) -> tuple[Floats, Floats, Floats]:
         """The fuel's RQ, its uncertainty, and the factor by which the water's loop damps that."""
-        both = analyse(gases, self._both, intake, dilution, self._config.no2_share)
+        both = analyse(gases, self._both, intake, dilution, self._rig.no2_share)
         carbon = floats(both.balance.ccomb_dry)[0]
         co2, o2 = (np.atleast_1d(gases[name].value) for name in ("co2", "o2"))
         recent = self._recent.follow(co2, o2, carbon, 1 / both.rq)
@@ -65,7 +65,7 @@ class FuelInference:
         return rq, uncertainty, damping
 
     def _unknown(self, rq: Floats) -> Fuelling:
-        fuel = Fuel.from_rq(otherwise(rq, self._config.fuel.composition.rq))
+        fuel = Fuel.from_rq(otherwise(rq, self._rig.fuel.composition.rq))
         return Fuelling(
             mix=fuel,
             fuels=fuel,
@@ -91,7 +91,7 @@ class FuelInference:
         return Fuelling(
             mix=fuel,
             fuels=fuel,
-            renewable=only(usable | self._config.renewable_alike, fuel.renewable_carbon),
+            renewable=only(usable | self._rig.renewable_alike, fuel.renewable_carbon),
             mass_known=known(rq) if self._tells_mass else None,
             identified=known(rq),
             blend={
@@ -106,9 +106,9 @@ class FuelInference:
         )
 
 
-def best_blend_uncertainty(config: Config) -> float | None:
+def best_blend_uncertainty(rig: Rig) -> float | None:
     """Of the share of heat, in steady stoichiometric gas. None if that is too much to use."""
-    main, other = (fuel.composition for fuel in config.fuels.values())
+    main, other = (fuel.composition for fuel in rig.fuels.values())
     rq = (main.rq + other.rq) / 2
     error = _SPAN_ERROR + _ZERO_ERROR / 0.15
     uncertainty = float(BlendEstimate(other, main, rq, error * rq).uncertainty("heat"))

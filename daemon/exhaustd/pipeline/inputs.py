@@ -14,8 +14,9 @@ from exhaustd.chemistry.numbers import (
     only,
     otherwise,
 )
-from exhaustd.config import MAIN_FUEL, Channel, Config
+from exhaustd.model.channel import MAIN_FUEL, Channel
 from exhaustd.model.quantities import AMBIENT
+from exhaustd.model.rig import Rig
 from exhaustd.model.units import Dimension
 
 _MOST_H2O = 0.5
@@ -24,15 +25,15 @@ _MOST_H2O = 0.5
 class Inputs:
     """Each quantity from its first source that is present. None if the config has no source."""
 
-    def __init__(self, config: Config, values: Mapping[Channel, Floats]) -> None:
-        self._config = config
+    def __init__(self, rig: Rig, values: Mapping[Channel, Floats]) -> None:
+        self._rig = rig
         self._sources: defaultdict[tuple[str, str], list[tuple[Channel, Floats]]]
         self._sources = defaultdict(list)
         for channel, column in values.items():
             self._sources[channel.quantity, channel.fuel].append((channel, column))
         self._measured = {quantity for quantity, _ in self._sources}
         self._measured_h2o = self.get("intake_h2o")
-        for quantity, assumed in config.assumptions.items():
+        for quantity, assumed in rig.assumptions.items():
             if (quantity, MAIN_FUEL) not in self._sources or quantity in AMBIENT:
                 column = floats(assumed.value)
                 self._sources[quantity, MAIN_FUEL].append((assumed.channel, column))
@@ -83,7 +84,7 @@ class Inputs:
 
     def dilution_air(self, intake: Air) -> Air | None:
         """None for raw exhaust. What is not known of it is taken to be as in the intake air."""
-        if self._config.settings.sampling == "raw":
+        if self._rig.sampling == "raw":
             return None
         h2o, co2 = self.get("dilution_h2o"), self.get("dilution_co2")
         return Air(

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from exhaustd.config import Channel, Config
-from exhaustd.model.fields import ALWAYS, RESULTS, WHERE_POSSIBLE, Field
+from exhaustd.model.channel import Channel
+from exhaustd.model.fields import ALWAYS, COUNTER_FUEL, RESULTS, WHERE_POSSIBLE, Field
 from exhaustd.model.quantities import QUANTITIES
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.solve import Solution
 
@@ -26,18 +27,19 @@ class Outline:
         return {*self.results, *(name for name in self.fields if name not in RESULTS)}
 
 
-def outline_of(config: Config) -> Outline:
-    inference = FuelInference(config) if config.fuel_inferred else None
-    solution = Solution(config, dict.fromkeys(config.channels, np.empty(0)), 0, inference)
+def outline_of(rig: Rig) -> Outline:
+    inference = FuelInference(rig) if rig.fuel_inferred else None
+    solution = Solution(rig, dict.fromkeys(rig.channels, np.empty(0)), 0, inference)
+    results = {*solution.columns, *([COUNTER_FUEL.name] if rig.measures("fuel_total") else [])}
     fields = (
         *ALWAYS,
-        *map(_input_field, config.channels),
-        *(field for field in WHERE_POSSIBLE if field.name in solution.columns),
+        *map(_input_field, rig.channels),
+        *(field for field in WHERE_POSSIBLE if field.name in results),
     )
-    counter = ["counter"] if config.measures("fuel_total") else []
+    counter = ["counter"] if rig.measures("fuel_total") else []
     return Outline(
         {field.name: field for field in fields},
-        frozenset(solution.columns),
+        frozenset(results),
         solution.co2_methods + counter,
     )
 
@@ -46,6 +48,7 @@ def _input_field(channel: Channel) -> Field:
     basis = f", {channel.basis}" if channel.basis else ""
     meaning = f"{QUANTITIES[channel.quantity].meaning}{basis}, as read by {channel.label}"
     assert channel.field not in RESULTS
-    unit = channel.conversion.dimension.value.strip("1")
     is_counter = channel.quantity == "fuel_total"
-    return Field(channel.field, unit, meaning, f"input_{channel.key}", exact=is_counter)
+    return Field(
+        channel.field, channel.field_unit, meaning, f"input_{channel.key}", exact=is_counter
+    )

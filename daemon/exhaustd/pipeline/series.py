@@ -11,18 +11,18 @@ class Count:
     """How many ticks have counted since the last one that reset the count."""
 
     def __init__(self, start: int = 0) -> None:
-        self._carried = start
+        self._count = start
 
     def update(self, counts: Bools, resets: Bools | None = None) -> Ints:
         """By default every tick that does not count resets."""
         if len(counts) == 1:  # as it is live, where numpy's cost per call is all that counts
             is_reset = not counts[0] if resets is None else resets[0]
-            self._carried = 0 if is_reset else self._carried + bool(counts[0])
-            return np.array([self._carried])
-        total = counts.cumsum() + self._carried
+            self._count = 0 if is_reset else self._count + bool(counts[0])
+            return np.array([self._count])
+        total = counts.cumsum() + self._count
         at_reset = np.maximum.accumulate(np.where(~counts if resets is None else resets, total, 0))
         result: Ints = total - at_reset
-        self._carried = int(result[-1])
+        self._count = int(result[-1])
         return result
 
 

@@ -6,9 +6,10 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from exhaustd.chemistry import Air, Concentration
-from exhaustd.chemistry.numbers import NONE, Bools, Floats, either, first_known, floats, known
-from exhaustd.config import Config
+from exhaustd.chemistry.numbers import Bools, Floats, either, floats
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
+from exhaustd.pipeline.engine import is_stopped
 from exhaustd.pipeline.flows import Flows, exhaust_flows
 from exhaustd.pipeline.fuelling import Fuelling, metered_fuelling
 from exhaustd.pipeline.inferred_fuel import FuelInference
@@ -18,12 +19,10 @@ from exhaustd.pipeline.mixture import Mixture, mixture
 Results: TypeAlias = dict[str, ArrayLike | None]
 """By field name. None where the config cannot give it."""
 
-_STOPPED_RPM = 30.0
-
 
 @dataclass(frozen=True)
 class Situation:
-    config: Config
+    rig: Rig
     inputs: Inputs
     intake: Air
     gases: dict[str, Concentration]
@@ -36,24 +35,24 @@ class Situation:
 
     @property
     def is_raw(self) -> bool:
-        return self.config.settings.sampling == "raw"
+        return self.rig.sampling == "raw"
 
 
-def assess(config: Config, inputs: Inputs, inference: FuelInference | None) -> Situation:
+def assess(rig: Rig, inputs: Inputs, inference: FuelInference | None) -> Situation:
     intake = inputs.intake_air()
     dilution = inputs.dilution_air(intake)
     gases, impossible = read_gases(inputs)
     if inference:
         fuelling = inference.follow(gases, intake, dilution)
     else:
-        fuelling = metered_fuelling(config, inputs)
+        fuelling = metered_fuelling(rig, inputs)
     analysis = mixed = None
     if "co2" in gases:
-        analysis = analyse(gases, fuelling.mix, intake, dilution, config.no2_share)
-    if config.fuel_known or inference:
+        analysis = analyse(gases, fuelling.mix, intake, dilution, rig.no2_share)
+    if rig.fuel_known or inference:
         mixed = mixture(inputs, fuelling, intake)
-    stopped = _engine_stopped(inputs)
-    flows = exhaust_flows(config, inputs, intake, fuelling, analysis, mixed, stopped)
+    stopped = is_stopped(inputs)
+    flows = exhaust_flows(rig, inputs, intake, fuelling, analysis, mixed, stopped)
     flags = {
         "gas_impossible": impossible,
         "molar_mass_assumed": flows.molar_mass_assumed,
@@ -61,20 +60,9 @@ def assess(config: Config, inputs: Inputs, inference: FuelInference | None) -> S
         **fuelling.flags,
         **(analysis.flags if analysis else {}),
     }
-    return Situation(
-        config, inputs, intake, gases, fuelling, analysis, mixed, flows, stopped, flags
-    )
+    return Situation(rig, inputs, intake, gases, fuelling, analysis, mixed, flows, stopped, flags)
 
 
-def _engine_stopped(inputs: Inputs) -> Bools:
-    speed_rpm = inputs.get("engine_speed")
-    flow = first_known([inputs.get("air_flow"), inputs.get("exhaust_flow")])
-    stopped = NONE if flow is None else flow == 0
-    if speed_rpm is None:
-        return stopped
-    return (speed_rpm < _STOPPED_RPM) | (stopped & ~known(speed_rpm))
-
-
-def carried(flow_mol_s: Floats, per_mol: ArrayLike) -> Floats:
+def per_second(flow_mol_s: Floats, per_mol: ArrayLike) -> Floats:
     """What a flow carries a second. With no flow that is none, whatever the analyzer is doing."""
     return floats(either(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol)))

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from exhaustd.chemistry.numbers import UNKNOWN, Bools, Floats, otherwise, some
-from exhaustd.config import Channel, Config
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.carbon import Carbon, carbon_balance
 from exhaustd.pipeline.composition import composition, flow_results, gas_results
 from exhaustd.pipeline.corrections import corrected_emissions
@@ -24,7 +25,7 @@ class Solution:
 
     def __init__(
         self,
-        config: Config,
+        rig: Rig,
         values: Mapping[Channel, Floats],
         count: int,
         inference: FuelInference | None,
@@ -33,7 +34,7 @@ class Solution:
             values = {channel: column[0] for channel, column in values.items()}
         self._found: dict[str, Floats] = {}
         with np.errstate(all="ignore"):
-            now = assess(config, Inputs(config, values), inference)
+            now = assess(rig, Inputs(rig, values), inference)
             carbon = Carbon(now)
             self._put(flow_results(now))
             self._put(composition(now))

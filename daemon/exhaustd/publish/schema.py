@@ -17,9 +17,9 @@ def schema_of(station: Station) -> dict[str, Any]:
         "version": VERSION,
         "rate_hz": config.settings.rate_hz,
         "periods_s": periods_s(config),
-        "fuel": config.fuel.label,
+        "fuel": config.rig.fuel.label,
         "fields": _described([*station.pipeline.fields.values(), flags]),
-        "totals": _described(TOTALS[name] for name in station.pipeline.odometer.totals),
+        "totals": _described(TOTALS[name] for name in station.pipeline.odometer.readings),
         "flags": FLAGS,
         "channel_flags": CHANNEL_FLAGS,
     }

@@ -7,7 +7,8 @@ from typing import Any
 import aiohttp
 
 from exhaustd.live.station import Listener, Station
-from exhaustd.publish.outbox import Outbox
+from exhaustd.model.alerts import Alert
+from exhaustd.publish.outbox import Outbox, as_event
 from exhaustd.system.logs import QuietLog
 from exhaustd.system.tasks import first_of, wait_at_most
 
@@ -22,7 +23,8 @@ _REJECTIONS = (400, 413, 422)
 _MOST_REJECTIONS = 5
 
 
-def payload_of(name: str, event: dict[str, Any]) -> dict[str, Any]:
+def payload_of(name: str, alert: Alert) -> dict[str, Any]:
+    event = as_event(alert)
     how = "raised" if event["active"] else "cleared"
     text = f"{name}: {event['alert']} {how} at {event['since']}."
     if event["active"]:
@@ -42,7 +44,7 @@ class Webhook(Listener):
             self.on_alert(name)
 
     def on_alert(self, name: str) -> None:
-        if name != _FAILING and self._outbox.add(name, self._station.board.alerts[name]):
+        if name != _FAILING and self._outbox.add(self._station.board.by_name[name]):
             self._idle.clear()
             self._wake.set()
 
@@ -86,13 +88,13 @@ class Webhook(Listener):
                 board.post(_FAILING, clock.wall_s(), f"{message} Check its URL and the network.")
             if rejections >= _MOST_REJECTIONS:
                 self._outbox.remove(event)
-                self._log.warning(f"it keeps rejecting {event['alert']}, which was dropped")
+                self._log.warning(f"it keeps rejecting {event.name}, which was dropped")
                 return
             wait_s = max(_FIRST_RETRY_S * 2 ** min(failures - 1, 16), asked_s)
             await wait_at_most(self._retry_now, min(wait_s, _LONGEST_RETRY_S))
 
     async def _post(
-        self, session: aiohttp.ClientSession, event: dict[str, Any]
+        self, session: aiohttp.ClientSession, event: Alert
     ) -> tuple[int | None, str | None, int]:
         """The HTTP status, what went wrong, and the wait that the server asks for."""
         payload = payload_of(self._station.config.name, event)

@@ -9,7 +9,7 @@ import numpy as np
 
 from exhaustd.chemistry.numbers import known
 from exhaustd.history.elapsed import Elapsed
-from exhaustd.model.alerts import Episode
+from exhaustd.model.alerts import Alert
 from exhaustd.model.fields import GAS_NAMES
 from exhaustd.model.samples import Samples
 from exhaustd.reports.markup import subscripted
@@ -76,7 +76,7 @@ class Charts:
         for name in (name for panel in _PANELS for name in panel.lines):
             self._series[name].add(x_s, np.insert(samples.get(name), breaks, np.nan))
 
-    def data(self, alerts: Iterable[Episode], usual_rq: float | None) -> dict[str, Any]:
+    def data(self, alerts: Iterable[Alert], usual_rq: float | None) -> dict[str, Any]:
         start_s = self._elapsed.start_s
         if start_s is not None:
             axis, scale, zero = {"type": "date", "title": "UTC"}, 1000.0, 1000 * start_s
@@ -85,7 +85,7 @@ class Charts:
             axis = {"type": "linear", "title": "Time, h" if long else "Time, s"}
             scale, zero = 1 / 3600 if long else 1.0, 0.0
 
-        def span(alert: Episode) -> list[float]:
+        def span(alert: Alert) -> list[float]:
             ends = (alert.t_s, np.inf if alert.cleared_t_s is None else alert.cleared_t_s)
             x_s = np.clip(np.array(ends) - (start_s or 0), self._first_s, self._last_s)
             return list((zero + scale * x_s).tolist())

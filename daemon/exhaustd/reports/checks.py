@@ -1,9 +1,8 @@
 """How far the results can be trusted: alerts, the carbon balance and drift."""
 
+from exhaustd.config.text import without_passwords
 from exhaustd.history.carbon_balance import CarbonError
-from exhaustd.history.config_text import without_passwords
 from exhaustd.history.drift_correction import Applied, Comparison, DriftCorrection
-from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import (
     Content,
     Section,
@@ -18,12 +17,13 @@ from exhaustd.reports.markup import (
     table,
     tag,
 )
+from exhaustd.reports.report import Report
 
 _TONES: dict[str | None, Tone] = {"pass": "good", "fail": "bad"}
 
 
-def alerts(findings: Findings) -> Section:
-    interval, found = findings.interval, findings.alerts
+def alerts(report: Report) -> Section:
+    interval, found = report.interval, report.alerts
     if not found:
         return Section("Alerts", [], Verdict("good", "none", "No alert stood at any time."))
 
@@ -45,14 +45,14 @@ def alerts(findings: Findings) -> Section:
         "Alerts",
         [
             tag("div", table(["Alert", "Raised", "Cleared", "Message"], rows), css="small"),
-            note(as_recorded) if interval.recorded_with else None,
+            note(as_recorded) if interval.recorded else None,
         ],
         Verdict("bad", f"{len(found):,}", ", ".join(dict.fromkeys(a.name for a in found))),
     )
 
 
-def carbon_balance(findings: Findings) -> Section:
-    title, tally, errors = "Carbon balance", findings.tally, findings.carbon
+def carbon_balance(report: Report) -> Section:
+    title, summary, errors = "Carbon balance", report.summary, report.carbon
     if not errors:
         words = (
             "It takes CO2, a fuel flow, and an air or exhaust flow. With a single flow, carbon in "
@@ -60,12 +60,12 @@ def carbon_balance(findings: Findings) -> Section:
         )
         return Section(title, [], Verdict("none", "not possible", subscripted(words)))
     rows = [
-        ("Carbon in: fuel, DEF and air", f"{figure(tally.carbon_in_g, 5)} g", "", ""),
-        ("Carbon out: exhaust", f"{figure(tally.carbon_out_g, 5)} g", "", ""),
+        ("Carbon in: fuel, DEF and air", f"{figure(summary.carbon_in_g, 5)} g", "", ""),
+        ("Carbon out: exhaust", f"{figure(summary.carbon_out_g, 5)} g", "", ""),
         *map(_carbon_row, errors),
     ]
     passed, relative = any(error.within for error in errors), errors[0].value
-    counted = share(tally.carbon_s, tally.sampled_s)
+    counted = share(summary.carbon_s, summary.sampled_s)
     words = f"Carbon out is {abs(relative):.2f} % {'below' if relative < 0 else 'above'} carbon in"
     rules = (
         "By 1065.643, with the exhaust flow that does not come from the fuel flow, over the "
@@ -93,8 +93,8 @@ def _carbon_row(error: CarbonError) -> tuple[Content, ...]:
     return error.name, value, f"\N{PLUS-MINUS SIGN}{figure(error.limit, 3)} {error.unit}", outcome
 
 
-def drift(findings: Findings) -> Section:
-    title, correction = "Drift correction", findings.drift
+def drift(report: Report) -> Section:
+    title, correction = "Drift correction", report.drift
     if correction is None:
         words = "There is no zero and span check to correct by (1065.672)."
         return Section(title, [], Verdict("none", "no checks", words))

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from exhaustd.model.fields import CHANNEL_FLAGS, CO2_METHODS, EXHAUST_METHODS, FLAGS, RESULTS
-from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import (
     Content,
     Section,
@@ -14,6 +13,7 @@ from exhaustd.reports.markup import (
     table,
     tag,
 )
+from exhaustd.reports.report import Report
 
 _NEARLY_ALL = 0.99
 _ECU_DRIVERS = ("j1939", "obd")
@@ -36,45 +36,45 @@ def _exhaust_words(method: str) -> str:
     return words[0].upper() + words[1:]
 
 
-def _times(findings: Findings, seconds: float) -> tuple[str, str]:
-    return duration(seconds), share(seconds, findings.tally.sampled_s)
+def _times(report: Report, seconds: float) -> tuple[str, str]:
+    return duration(seconds), share(seconds, report.summary.sampled_s)
 
 
 def _method_rows(
-    findings: Findings, title: str, field: str, methods: dict[str, str]
+    report: Report, title: str, field: str, methods: dict[str, str]
 ) -> Iterator[tuple[str, ...]]:
-    tally = findings.tally
-    seconds = {words: tally.chosen_s[field, method] for method, words in methods.items()}
-    seconds["No method"] = round(tally.sampled_s - tally.known_s[field], 4)
+    summary = report.summary
+    seconds = {words: summary.chosen_s[field, method] for method, words in methods.items()}
+    seconds["No method"] = round(summary.sampled_s - summary.known_s[field], 4)
     for words, for_s in seconds.items():
         if for_s:
-            yield (title, words, *_times(findings, for_s))
+            yield (title, words, *_times(report, for_s))
             title = ""
 
 
-def _flag_rows(findings: Findings) -> Iterator[tuple[Content, ...]]:
+def _flag_rows(report: Report) -> Iterator[tuple[Content, ...]]:
     """Channels that had the same flag share a row, which gives the longest of their times."""
-    flagged_s = findings.tally.flagged_s
+    flagged_s = report.summary.flagged_s
     alike: dict[str, list[str]] = {}
     for flag in sorted(flagged_s):
         of_channel = (words for end, words in CHANNEL_FLAGS.items() if flag.endswith(f"_{end}"))
         alike.setdefault(FLAGS.get(flag) or next(of_channel, flag), []).append(flag)
     for meaning, flags in alike.items():
         longest_s = max(flagged_s[flag] for flag in flags)
-        yield tag("code", ", ".join(flags)), subscripted(meaning), *_times(findings, longest_s)
+        yield tag("code", ", ".join(flags)), subscripted(meaning), *_times(report, longest_s)
 
 
-def coverage(findings: Findings) -> Section:
-    tally = findings.tally
+def coverage(report: Report) -> Section:
+    summary = report.summary
     co2 = {method: _CO2_METHODS.get(method, method) for method in CO2_METHODS}
     exhaust = {method: _exhaust_words(method) for method in EXHAUST_METHODS}
     methods = [
-        *_method_rows(findings, subscripted("CO2 odometer"), "co2_method", co2),
-        *_method_rows(findings, "Exhaust flow", "exhaust_method", exhaust),
+        *_method_rows(report, subscripted("CO2 odometer"), "co2_method", co2),
+        *_method_rows(report, "Exhaust flow", "exhaust_method", exhaust),
     ]
-    covered_s, caveats = tally.known_s["co2_method"], list(_coverage_caveats(findings))
-    whole = covered_s >= _NEARLY_ALL * tally.sampled_s and not caveats
-    words = subscripted(f"CO2 was counted for {share(covered_s, tally.sampled_s)} of the time.")
+    covered_s, caveats = summary.known_s["co2_method"], list(_coverage_caveats(report))
+    whole = covered_s >= _NEARLY_ALL * summary.sampled_s and not caveats
+    words = subscripted(f"CO2 was counted for {share(covered_s, summary.sampled_s)} of the time.")
     return Section(
         "Coverage",
         [
@@ -82,43 +82,43 @@ def coverage(findings: Findings) -> Section:
             table(["Result", "Method", "Time", "Share"], methods, (2, 3)),
             tag(
                 "div",
-                table(["Flags", "Meaning", "Longest", "Share"], _flag_rows(findings), (2, 3)),
+                table(["Flags", "Meaning", "Longest", "Share"], _flag_rows(report), (2, 3)),
                 css="small",
             ),
         ],
         Verdict(
             "good" if whole else "warn",
-            share(covered_s, tally.sampled_s),
+            share(covered_s, summary.sampled_s),
             " ".join([words, *caveats]),
         ),
     )
 
 
-def _coverage_caveats(findings: Findings) -> Iterator[str]:
-    tally = findings.tally
+def _coverage_caveats(report: Report) -> Iterator[str]:
+    summary = report.summary
     # One period for each stretch is the spacing of the samples, not a gap.
-    periods_s = sum(1 / stretch.setup.rate_hz for stretch in findings.interval.stretches)
-    unsampled_s = tally.last_time_s - tally.first_time_s - tally.sampled_s
-    if tally.flagged_s.get("clock_unset"):
+    periods_s = sum(1 / stretch.provenance.rate_hz for stretch in report.interval.stretches)
+    unsampled_s = summary.last_time_s - summary.first_time_s - summary.sampled_s
+    if summary.flagged_s.get("clock_unset"):
         yield "The clock had not been set for part of it, so times may be wrong."
     elif unsampled_s > periods_s:
         yield f"A further {duration(unsampled_s)} has no samples, and is in no figure."
-    over = [f.removesuffix("_over_range") for f in tally.flagged_s if f.endswith("_over_range")]
+    over = [f.removesuffix("_over_range") for f in summary.flagged_s if f.endswith("_over_range")]
     if over:
         yield f"Over range: {', '.join(over)}. For an analyzer, 1065.550(a) repeats such a test."
 
 
-def flow_method(findings: Findings) -> Verdict:
-    tally = findings.tally
-    used = {m: for_s for m in EXHAUST_METHODS if (for_s := tally.chosen_s["exhaust_method", m])}
+def flow_method(report: Report) -> Verdict:
+    summary = report.summary
+    used = {m: for_s for m in EXHAUST_METHODS if (for_s := summary.chosen_s["exhaust_method", m])}
     restrictions = [
-        f"{_RESTRICTIONS[method]} It was used for {share(for_s, tally.sampled_s)} of the time."
+        f"{_RESTRICTIONS[method]} It was used for {share(for_s, summary.sampled_s)} of the time."
         for method, for_s in used.items()
         if method in _RESTRICTIONS
     ]
-    if {"air", "dilute", "air_fuel"} & {*used} and _from_ecu(findings, "air_flow"):
+    if {"air", "dilute", "air_fuel"} & {*used} and _from_ecu(report, "air_flow"):
         restrictions.append("An ECU's air flow needs EPA's advance approval (1065.915(d)(5)(v)).")
-    if "fuel" in used and _from_ecu(findings, "fuel_flow"):
+    if "fuel" in used and _from_ecu(report, "fuel_flow"):
         restrictions.append("An ECU's fuel rate is allowed in field tests (1065.915(d)(5)(iv)).")
     if restrictions:
         return Verdict("warn", "restricted", " ".join(restrictions))
@@ -127,10 +127,5 @@ def flow_method(findings: Findings) -> Verdict:
     return Verdict("good", "allowed", ". ".join(map(_exhaust_words, used)) + ".")
 
 
-def _from_ecu(findings: Findings, quantity: str) -> bool:
-    return any(
-        config.instruments[channel.instrument].driver.settings.driver in _ECU_DRIVERS
-        for config in findings.configs
-        for channel in config.channels
-        if channel.quantity == quantity
-    )
+def _from_ecu(report: Report, quantity: str) -> bool:
+    return any(c.driver in _ECU_DRIVERS for rig in report.rigs for c in rig.sources(quantity))

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
 from itertools import count
@@ -10,13 +10,13 @@ from pathlib import Path
 
 from plotly.offline import get_plotlyjs
 
-from exhaustd.history.config_text import shareable_text, without_passwords
+from exhaustd.config.text import without_passwords
 from exhaustd.history.exports import replacing
-from exhaustd.history.interval import Interval
-from exhaustd.model.samples import format_time
+from exhaustd.history.interval import Interval, Stretch
+from exhaustd.model.samples import Samples, format_time
 from exhaustd.reports import checks, coverage, results
-from exhaustd.reports.findings import Findings, findings_of
 from exhaustd.reports.markup import Content, Html, Section, badge, duration, note, readable, tag
+from exhaustd.reports.report import Report, report_on
 from exhaustd.system.errors import InputError
 from exhaustd.system.version import VERSION
 
@@ -29,13 +29,17 @@ _NOTICE = (
 
 
 def write_report(
-    interval: Interval, path: Path, title: str | None = None, extra: Sequence[Section] = ()
-) -> Findings:
+    interval: Interval,
+    path: Path,
+    title: str | None = None,
+    extra: Sequence[Section] = (),
+    blocks: Iterable[tuple[Stretch, Samples]] | None = None,
+) -> Report:
     """`extra` sections come after the masses. Raises InputError and ServiceError."""
     with _writing(path) as write:
-        findings = findings_of(interval)
-        write(_page(findings, title or interval.config.name, extra))
-    return findings
+        report = report_on(interval, blocks)
+        write(_page(report, title or interval.config.name, extra))
+    return report
 
 
 def write_sections(path: Path, title: str, sections: Sequence[Section]) -> None:
@@ -57,24 +61,24 @@ def _writing(path: Path) -> Iterator[Callable[[Html], object]]:
         )
 
 
-def _page(findings: Findings, title: str, extra: Sequence[Section]) -> Html:
-    charts = findings.charts.data(findings.alerts, findings.tally.rq.median())
+def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
+    charts = report.charts.data(report.alerts, report.summary.median("rq"))
     sections = [
-        results.masses(findings),
+        results.masses(report),
         *extra,
-        results.fuel_and_energy(findings),
+        results.fuel_and_energy(report),
         _chart_section([panel["title"] for panel in charts["panels"]], charts["axis"]["title"]),
-        Section("Exhaust flow method", [], coverage.flow_method(findings)),
-        coverage.coverage(findings),
-        checks.alerts(findings),
-        checks.carbon_balance(findings),
-        checks.drift(findings),
-        Section("How this was made", list(_provenance(findings.interval))),
+        Section("Exhaust flow method", [], coverage.flow_method(report)),
+        coverage.coverage(report),
+        checks.alerts(report),
+        checks.carbon_balance(report),
+        checks.drift(report),
+        Section("How this was made", list(_provenance(report.interval))),
     ]
     chart_data = Html(json.dumps(charts, allow_nan=False).replace("<", r"\u003c"))
     return _document(
         title,
-        _first_page(findings, title, sections),
+        _first_page(report, title, sections),
         *(_section(number, each) for number, each in enumerate(sections) if any(each.body)),
         tag("script", chart_data, type="application/json", id="chart-data"),
         tag("script", Html(get_plotlyjs())),
@@ -106,15 +110,15 @@ def _section(number: int, section: Section) -> Html:
     return tag("section", tag("h2", section.title), *section.body, id=f"section-{number}")
 
 
-def _first_page(findings: Findings, title: str, sections: Sequence[Section]) -> Html:
-    interval, tally = findings.interval, findings.tally
+def _first_page(report: Report, title: str, sections: Sequence[Section]) -> Html:
+    interval, summary = report.interval, report.summary
     zone = " UTC" * interval.dated
     facts = {
-        "From": readable(interval.moment(tally.first_time_s)) + zone,
-        "To": readable(interval.moment(tally.last_time_s)) + zone,
-        "Sampled": duration(tally.sampled_s),
-        "Samples": f"{tally.samples:,}",
-        "Source": interval.source + ", recomputed" * bool(interval.recorded_with),
+        "From": readable(interval.moment(summary.first_time_s)) + zone,
+        "To": readable(interval.moment(summary.last_time_s)) + zone,
+        "Sampled": duration(summary.sampled_s),
+        "Samples": f"{summary.samples:,}",
+        "Source": interval.source + ", recomputed" * bool(interval.recorded),
     }
     verdicts = (
         tag(
@@ -130,7 +134,7 @@ def _first_page(findings: Findings, title: str, sections: Sequence[Section]) -> 
         "header",
         *_heading(title),
         tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in facts.items()), css="facts"),
-        results.headline(findings),
+        results.headline(report),
         tag("div", tag("table", *verdicts), css="table verdicts"),
         tag("p", _NOTICE, css="notice"),
     )
@@ -158,11 +162,11 @@ def _provenance(interval: Interval) -> Iterator[Content]:
     written = readable(str(format_time(time.time())))
     yield tag("p", f"Written by exhaustd {VERSION} on {written} UTC.")
     yield from (tag("p", without_passwords(words)) for words in interval.notes)
-    made = "Recomputed" if interval.recorded_with else "Computed"
-    for verb, stretches in ((made, interval.makers), ("First recorded", interval.recorded_with)):
-        for stretch in stretches:
-            name, setup = Path(stretch.setup.config_path).name, stretch.setup
+    made = "Recomputed" if interval.recorded else "Computed"
+    for verb, each in ((made, interval), ("First recorded", interval.recorded)):
+        for provenance in (stretch.provenance for stretch in (each.by_rig if each else ())):
+            name, version = Path(provenance.config_path).name, provenance.version
             yield tag(
-                "h3", f"{verb} by exhaustd {setup.version} at {setup.rate_hz:g} Hz with {name}"
+                "h3", f"{verb} by exhaustd {version} at {provenance.rate_hz:g} Hz with {name}"
             )
-            yield tag("pre", shareable_text(stretch.load_config()))
+            yield tag("pre", provenance.config_text)

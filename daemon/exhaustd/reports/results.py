@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from exhaustd.model.composite import MASS_RATES
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
-from exhaustd.reports.findings import Findings
 from exhaustd.reports.markup import Html, Section, figure, note, share, subscripted, table, tag
+from exhaustd.reports.report import Report
 
 _PER = {"work_kwh": "g/kWh", "distance_km": "g/km"}
 _NAMES = {"co2_g": "CO2 made from fuel (the odometer)", "co2_tailpipe_g": "CO2 by 1065.650"}
@@ -15,25 +15,31 @@ def _name(field: Field) -> str:
     return subscripted(_NAMES.get(field.name, field.meaning.replace(" emitted", "")))
 
 
-def _services(findings: Findings) -> dict[str, str]:
+def _services(report: Report) -> dict[str, str]:
     """Those of work and distance of which there was any."""
     return {
         service: unit
         for service, unit in _PER.items()
-        if any(findings.tally.per(mass.name, service) is not None for mass in MASS_RATES.values())
+        if any(
+            report.summary.totals.per(mass.name, service) is not None
+            for mass in MASS_RATES.values()
+        )
     }
 
 
-def headline(findings: Findings) -> Html:
-    tally, totals = findings.tally, findings.tally.totals
-    per_service = _services(findings).items()
+def headline(report: Report) -> Html:
+    summary, totals = report.summary, report.summary.totals.sums
+    per_service = _services(report).items()
     tiles = [
         ("CO2 from fuel", totals.get("co2_g"), "g"),
-        *(("Specific CO2", tally.per("co2_g", service), unit) for service, unit in per_service),
+        *(
+            ("Specific CO2", summary.totals.per("co2_g", service), unit)
+            for service, unit in per_service
+        ),
         ("Fuel", totals.get("fuel_g"), "g"),
         ("Work", totals.get("work_kwh"), "kWh"),
         ("Distance", totals.get("distance_km"), "km"),
-        ("Median RQ", tally.rq.median(), ""),
+        ("Median RQ", summary.median("rq"), ""),
     ]
     shown = (
         tag("div", tag("dt", subscripted(name)), tag("dd", figure(value), tag("small", f" {unit}")))
@@ -43,15 +49,15 @@ def headline(findings: Findings) -> Html:
     return tag("dl", *shown, css="tiles")
 
 
-def masses(findings: Findings) -> Section:
-    tally, totals, services = findings.tally, findings.tally.totals, _services(findings)
+def masses(report: Report) -> Section:
+    summary, totals, services = report.summary, report.summary.totals.sums, _services(report)
     fields = [field for field in MASS_RATES.values() if field.name in totals]
     rows = [
         (
             _name(field),
             figure(totals[field.name]),
-            *(figure(tally.per(field.name, service)) for service in services),
-            share(tally.covered_s(field.name), tally.sampled_s),
+            *(figure(summary.totals.per(field.name, service)) for service in services),
+            share(summary.totals.covered_s[field.name], summary.sampled_s),
         )
         for field in sorted(fields, key=lambda field: field.name == "fuel_g")
     ]
@@ -69,23 +75,23 @@ def masses(findings: Findings) -> Section:
     return Section("Mass", [table(header, rows, range(1, len(header))), note(subscripted(rules))])
 
 
-def fuel_and_energy(findings: Findings) -> Section:
-    rows = [(subscripted(name), *rest) for name, *rest in _energy_rows(findings)]
+def fuel_and_energy(report: Report) -> Section:
+    rows = [(subscripted(name), *rest) for name, *rest in _energy_rows(report)]
     return Section(
         "Fuel, work and energy",
         [
-            *(tag("p", words) for words in dict.fromkeys(_fuels(findings))),
+            *(tag("p", words) for words in dict.fromkeys(_fuels(report))),
             table(["", "Value", "Unit", "Time counted"], rows, (1, 3)),
         ],
     )
 
 
-def _fuels(findings: Findings) -> Iterator[str]:
-    for config in findings.configs:
-        if config.settings.fuel is None:
-            yield "The config declares no fuel." + " It was found from RQ." * config.fuel_inferred
+def _fuels(report: Report) -> Iterator[str]:
+    for rig in report.rigs:
+        if not rig.fuel_declared:
+            yield "The config declares no fuel." + " It was found from RQ." * rig.fuel_inferred
             continue
-        for fuel in config.fuels.values():
+        for fuel in rig.fuels.values():
             atoms = fuel.composition
             yield (
                 f"Fuel: {fuel.label}. H/C {atoms.alpha:.3f}, {100 * atoms.carbon_mass_fraction:.2f}"
@@ -94,23 +100,23 @@ def _fuels(findings: Findings) -> Iterator[str]:
             )
 
 
-def _energy_rows(findings: Findings) -> Iterator[tuple[str, str, str, str]]:
-    tally, totals = findings.tally, findings.tally.totals
-    densities = {fuel.density_g_l for config in findings.configs for fuel in config.fuels.values()}
+def _energy_rows(report: Report) -> Iterator[tuple[str, str, str, str]]:
+    summary, totals = report.summary, report.summary.totals.sums
+    densities = {fuel.density_g_l for rig in report.rigs for fuel in rig.fuels.values()}
     if "fuel_g" in totals and len(densities) == 1 and (density_g_l := densities.pop()):
-        counted = share(tally.covered_s("fuel_g"), tally.sampled_s)
+        counted = share(summary.totals.covered_s["fuel_g"], summary.sampled_s)
         yield "Fuel by volume", figure(totals["fuel_g"] / density_g_l), "L", counted
-        if fuel_g_km := tally.per("fuel_g", "distance_km"):
+        if fuel_g_km := summary.totals.per("fuel_g", "distance_km"):
             yield "Fuel consumption", figure(100 * fuel_g_km / density_g_l), "L/100 km", ""
     for field in (total.field for total in INTEGRALS if total.field.unit != "g"):
         if field.name in totals:
-            counted = share(tally.covered_s(field.name), tally.sampled_s)
+            counted = share(summary.totals.covered_s[field.name], summary.sampled_s)
             yield field.meaning, figure(totals[field.name]), field.unit, counted
     for field in (each.field for each in INTENSITIES if each.below.field.name not in _PER):
-        if (value := tally.intensities.get(field.name)) is not None:
+        if (value := summary.totals.intensity(field.name)) is not None:
             yield field.meaning, figure(value if field.unit else 100 * value), field.unit or "%", ""
     if totals.get("co2_renewable_g"):
         for field in (field for field in CO2_ORIGINS if field.name in totals):
             yield field.meaning, figure(totals[field.name]), field.unit, ""
-    if (rq := tally.rq.median()) is not None:
-        yield "Median RQ", figure(rq), "", share(tally.known_s["rq"], tally.sampled_s)
+    if (rq := summary.median("rq")) is not None:
+        yield "Median RQ", figure(rq), "", share(summary.known_s["rq"], summary.sampled_s)

@@ -92,7 +92,10 @@ def _totals(found: StoredTrip, gone: str) -> Section:
 
 def _made_with(found: StoredTrip) -> Section:
     parts = (
-        (tag("h3", f"By exhaustd {maker.version}. Fuel: {maker.fuel}"), tag("pre", maker.config))
-        for maker in found.trip.makers
+        (
+            tag("h3", f"By exhaustd {each['version']}. Fuel: {each['fuel']}"),
+            tag("pre", each["config"]),
+        )
+        for each in found.trip.made_with
     )
     return Section("How this was made", [part for pair in parts for part in pair])

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_dewpoint, h2o_from_relative_humidity
-from exhaustd.config import Channel, Config
+from exhaustd.config import Config
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Series
+from exhaustd.model.channel import Channel
 from exhaustd.model.quantities import QUANTITIES, Kind
 from exhaustd.model.units import Dimension
 from exhaustd.system.errors import suggest
@@ -36,11 +37,11 @@ def make_rig(
         true_delays_s[label] = delay_s
     plan = RigPlan(
         sensors=[_sensor(channel, true_delays_s[channel.label]) for channel in config.channels],
-        fuels={name: fuel.composition for name, fuel in config.fuels.items()},
-        fuel_label=config.fuel.label,
+        fuels={name: fuel.composition for name, fuel in config.rig.fuels.items()},
+        fuel_label=config.rig.fuel.label,
         assumed=_assumed(config),
         dilute=config.settings.sampling == "dilute",
-        no2_share=config.no2_share,
+        no2_share=config.rig.no2_share,
         engine=engine,
         cycle=cycle,
         seed=seed,
@@ -101,9 +102,9 @@ def _sensor(channel: Channel, delay_s: float) -> Sensor:
 def _assumed(config: Config) -> dict[str, float]:
     assumed = {
         quantity: each.value / (MOLAR_MASS_G_MOL["air"] if _is_gas_mass_flow(each.channel) else 1)
-        for quantity, each in config.assumptions.items()
+        for quantity, each in config.rig.assumptions.items()
     }
-    if config.assumptions["intake_h2o"].is_default:
+    if config.rig.assumptions["intake_h2o"].is_default:
         pressure_kpa = assumed.setdefault("air_pressure", 101.325)
         if "dewpoint" in assumed:
             assumed["intake_h2o"] = float(h2o_from_dewpoint(assumed["dewpoint"], pressure_kpa))

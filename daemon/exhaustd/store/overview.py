@@ -88,4 +88,6 @@ def _covered_to(reader: Reader, level: int) -> int:
 def _spans(reader: Reader, seqs: range) -> tuple[Floats, Floats]:
     """Their first `seq`, and their period."""
     spans = reader.spans(seqs.start, seqs.stop)
-    return np.array([s.first_seq for s in spans]), np.array([1 / s.setup.rate_hz for s in spans])
+    return np.array([s.first_seq for s in spans]), np.array(
+        [1 / s.provenance.rate_hz for s in spans]
+    )

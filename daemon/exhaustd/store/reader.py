@@ -5,17 +5,19 @@ import math
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, replace
+from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from exhaustd.model.fields import Field
+from exhaustd.model.alerts import Alert
+from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples, join_samples
 from exhaustd.store import schema
 from exhaustd.store.packing import unpack
-from exhaustd.store.records import END, AlertRecord, CheckRecord, Ledger, Setup, Span
-from exhaustd.store.sealing import DamageError, seal, unseal
+from exhaustd.store.records import END, CheckRecord, Ledger, Span
+from exhaustd.store.sealing import DamageError, unseal
 from exhaustd.system.errors import ServiceError
 
 STAMP_SLACK_S = 0.0005
@@ -26,16 +28,9 @@ class NoStoreError(ServiceError):
     pass
 
 
-def sealed_setup(setup: Setup) -> bytes:
-    return seal(
-        asdict(replace(setup, fields={})) | {"fields": [*map(asdict, setup.fields.values())]}
-    )
-
-
-def _unsealed_setup(sealed: bytes) -> Setup:
-    saved = unseal(sealed)
-    fields = [Field(**field | {"choices": tuple(field["choices"])}) for field in saved["fields"]]
-    return Setup(**saved | {"fields": {field.name: field for field in fields}})
+@lru_cache(maxsize=16)  # each message of history asks again
+def unsealed_provenance(sealed: bytes) -> Provenance:
+    return Provenance.from_saved(unseal(sealed))
 
 
 def _reaching_into(table: str) -> str:
@@ -49,7 +44,7 @@ def _reaching_into(table: str) -> str:
 class Reader:
     def __init__(self, connection: sqlite3.Connection) -> None:
         self._connection = connection
-        self._setups: dict[int, Setup] = {}
+        self._setups: dict[int, Provenance] = {}
         self.damaged_samples = 0
         """How many samples have been passed over because their bytes fail their checksum."""
 
@@ -87,17 +82,17 @@ class Reader:
         return range(first[0][0], last[0][0]) if first and last else range(0)
 
     def spans(self, start_seq: int = 0, end_seq: int = END) -> list[Span]:
-        rows = self.rows(
-            f"SELECT first_seq, first_time_s, clock_set, setup_id FROM {_reaching_into('spans')}",
-            start_seq,
-            end_seq,
-        )
-        return [Span(seq, time_s, bool(is_set), self._setup(n)) for seq, time_s, is_set, n in rows]
+        # A store that no daemon has migrated yet lacks the last column.
+        rows = self.rows(f"SELECT * FROM {_reaching_into('spans')}", start_seq, end_seq)
+        return [
+            Span(seq, time_s, bool(is_set), self._provenance(setup_id), *downtime_s)
+            for seq, time_s, is_set, _, setup_id, *downtime_s in rows
+        ]
 
-    def _setup(self, setup_id: int) -> Setup:
+    def _provenance(self, setup_id: int) -> Provenance:
         if setup_id not in self._setups:
             rows = self.rows("SELECT value FROM setups WHERE id = ?", setup_id)
-            self._setups[setup_id] = _unsealed_setup(rows[0][0] if rows else b"")
+            self._setups[setup_id] = unsealed_provenance(rows[0][0] if rows else b"")
         return self._setups[setup_id]
 
     def seq_at(self, time_s: float) -> int:
@@ -116,7 +111,7 @@ class Reader:
     def block(self, start_seq: int, end_seq: int, about: int) -> tuple[list[Samples], int]:
         """The next samples, about this many, and the `seq` to go on from.
 
-        The list has one entry for each setup. It is empty at the end, and after damage.
+        The list has one entry for each rig. It is empty at the end, and after damage.
         """
         rows = self._connection.execute(
             "SELECT first_seq, count, data, (SELECT setup_id FROM spans "
@@ -135,7 +130,7 @@ class Reader:
                 if low >= high:
                     continue
                 try:
-                    samples = unpack(data, self._setup(setup_id).fields, count)
+                    samples = unpack(data, self._provenance(setup_id).fields, count)
                     found.append((setup_id, samples if high - low == count else samples[low:high]))
                 except ValueError:
                     self.damaged_samples += high - low
@@ -151,7 +146,7 @@ class Reader:
             blocks, start_seq = self.block(start_seq, end_seq, about=4096)
             yield from blocks
 
-    def alerts(self, start_seq: int = 0, end_seq: int = END) -> list[AlertRecord]:
+    def alerts(self, start_seq: int = 0, end_seq: int = END) -> list[Alert]:
         rows = self.rows(
             "SELECT seq, time_s, name, active, message, evidence FROM alerts "
             "WHERE seq >= ? AND seq < ? ORDER BY id",
@@ -159,7 +154,7 @@ class Reader:
             end_seq,
         )
         return [
-            AlertRecord(seq, time_s, name, bool(active), message, json.loads(evidence))
+            Alert(name, bool(active), time_s, message, json.loads(evidence), seq)
             for seq, time_s, name, active, message, evidence in rows
         ]
 
@@ -183,9 +178,9 @@ def read_store(folder: Path) -> Iterator[Reader]:
         with closing(schema.open_to_read(path)) as connection:
             yield Reader(connection)
     except (sqlite3.Error, OSError, UnicodeError) as error:
-        mend = (
+        fix = (
             "`exhaustd run` sets it aside, and goes on from the second copy of the totals."
             if schema.is_damage(error)
             else "Run this as a user who may read that folder."
         )
-        raise ServiceError(f"{path} cannot be read: {error}. {mend}") from None
+        raise ServiceError(f"{path} cannot be read: {error}. {fix}") from None

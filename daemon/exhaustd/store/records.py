@@ -4,45 +4,27 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
-from exhaustd.model.fields import Field
+from exhaustd.model.alerts import Alert
 from exhaustd.model.point import Point
+from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples, format_time
 from exhaustd.model.trip import Trip
+from exhaustd.pipeline.monitors import GasCheck
 
 END = 1 << 62
 """A `seq` beyond every sample."""
 
 
 @dataclass(frozen=True)
-class Setup:
-    """What made a stretch of samples."""
-
-    version: str
-    config_text: str
-    """Without its secrets."""
-    config_path: str
-    rate_hz: float
-    fields: Mapping[str, Field]
-
-
-@dataclass(frozen=True)
 class Span:
-    """Samples from `first_seq` on, with one setup and no jump of the wall clock among them."""
+    """Samples from `first_seq` on, with one rig and no restart or jump of the clock among them."""
 
     first_seq: int
     first_time_s: float
     clock_set: bool
-    setup: Setup
-
-
-@dataclass(frozen=True)
-class AlertRecord:
-    seq: int
-    time_s: float
-    name: str
-    active: bool
-    message: str
-    evidence: Mapping[str, Any]
+    provenance: Provenance
+    downtime_s: float | None = None
+    """The longest that counting can have been stopped before it. Format 1 did not keep this."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +40,11 @@ class CheckRecord:
     as_left: float | None
     bottle: float | None
     passed: bool | None
+
+    @classmethod
+    def of(cls, check: GasCheck, seq: int, time_s: float) -> "CheckRecord":
+        readings = (check.as_found, check.as_left, check.bottle, check.passed)
+        return cls(seq, time_s, check.channel.key, check.gas, *readings)
 
     def plain(self) -> dict[str, Any]:
         row = asdict(self)
@@ -99,7 +86,7 @@ class Batch:
     ledger: Ledger
     """As it stands if the database does not take these samples."""
     samples: list[tuple[Span, Samples]] = field(default_factory=list)
-    alerts: list[AlertRecord] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
     checks: list[CheckRecord] = field(default_factory=list)
     state: dict[str, Any] = field(default_factory=dict)
     """JSON values by key, of which only those that changed are written."""

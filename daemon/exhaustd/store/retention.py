@@ -47,7 +47,7 @@ def drop_by_age(
     # Samples stamped by an unset clock are as old as the first after them that was not.
     if not spans or end_seq <= reader.seq_at(0):
         return 0
-    end_seq = min(end_seq, oldest_seq + int(_MOST_AGED_AT_ONCE_S * spans[0].setup.rate_hz) + 1)
+    end_seq = min(end_seq, oldest_seq + int(_MOST_AGED_AT_ONCE_S * spans[0].provenance.rate_hz) + 1)
     (chunk_seq,) = connection.execute(
         "SELECT max(first_seq) FROM chunks WHERE first_seq <= ?", (end_seq,)
     ).fetchone()

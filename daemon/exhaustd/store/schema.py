@@ -42,6 +42,8 @@ MIGRATIONS = [
         PRIMARY KEY (trip_id, number)
     );
     """,
+    # Chunks and setups say their own format, so that no sample is written again.
+    "ALTER TABLE spans ADD COLUMN downtime_s REAL",
 ]
 
 

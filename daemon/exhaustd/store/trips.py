@@ -10,7 +10,8 @@ from typing import Any
 
 from exhaustd.model.composite import composites
 from exhaustd.model.point import Point
-from exhaustd.model.trip import Maker, Mark, Trip
+from exhaustd.model.totals import Totals
+from exhaustd.model.trip import Mark, Trip
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, Ledger
 from exhaustd.store.sealing import seal, unseal
@@ -25,14 +26,14 @@ def write_finished(connection: sqlite3.Connection, finished: Iterable[Trip | Poi
             connection.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?)", point_row)
             continue
         # A vehicle makes thousands of trips with one config, which is therefore kept once.
-        makers = seal([asdict(maker) for maker in each.makers])
+        makers = seal(each.made_with)
         connection.execute(
             "INSERT INTO makers (value) SELECT ?1 WHERE ?1 NOT IN (SELECT value FROM makers)",
             (makers,),
         )
         connection.execute(
             "INSERT OR REPLACE INTO trips SELECT ?, ?, ?, id FROM makers WHERE value = ?",
-            (each.id, each.name, seal(asdict(replace(each, makers=()))), makers),
+            (each.id, each.name, seal(asdict(replace(each, made_with=()))), makers),
         )
 
 
@@ -43,8 +44,10 @@ def newest_in(state: Mapping[str, Any]) -> tuple[dict[int, Trip], dict[tuple[int
 
 
 def mark_of(ledger: Ledger) -> Mark:
-    sums = ledger.odometer["sums"] if ledger.odometer else None
-    return Mark(ledger.time_s if ledger.clock_set else None, ledger.next_seq, sums)
+    time_s = ledger.time_s if ledger.clock_set else None
+    if not ledger.odometer:
+        return Mark(time_s, ledger.next_seq)
+    return Mark.at(time_s, ledger.next_seq, Totals.from_saved(ledger.odometer))
 
 
 def newest_trip(state: Mapping[str, Any], ledger: Ledger | None) -> dict[str, Any] | None:
@@ -78,7 +81,7 @@ class StoredTrip:
 
     def plain(self) -> dict[str, Any]:
         return self.heading() | {
-            "made_with": [asdict(maker) for maker in self.trip.makers],
+            "made_with": self.trip.plain_made_with(),
             "points": [point.plain() for point in self.points],
             "composite": {name: asdict(each) for name, each in composites(self.points).items()},
         }
@@ -136,5 +139,4 @@ def _finished_trip(reader: Reader, number: int) -> Trip:
         "WHERE trips.id = ?",
         number,
     )
-    made_with = tuple(Maker(**maker) for maker in unseal(makers))
-    return replace(Trip.from_saved(unseal(value)), makers=made_with)
+    return replace(Trip.from_saved(unseal(value)), made_with=tuple(unseal(makers)))

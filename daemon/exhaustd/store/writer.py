@@ -3,20 +3,22 @@
 import json
 import sqlite3
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, astuple, dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 from exhaustd.config.service import StoreSettings
+from exhaustd.model.provenance import Provenance
 from exhaustd.store import overview, retention, schema
 from exhaustd.store.database import Database
 from exhaustd.store.packing import pack
-from exhaustd.store.reader import Reader, sealed_setup
+from exhaustd.store.reader import Reader, unsealed_provenance
 from exhaustd.store.records import Batch, Ledger, Span, newest_ledger
 from exhaustd.store.sealing import seal
 from exhaustd.store.second_copy import SecondCopy
 from exhaustd.store.trips import write_finished
-from exhaustd.system.errors import ServiceError
+from exhaustd.system.errors import InputError, ServiceError
 
 T = TypeVar("T")
 
@@ -84,7 +86,7 @@ class Writer:
                 unreadable = error
         if unreadable and not (own or copied):
             raise ServiceError(
-                f"The totals in {self._copy.path.parent} cannot be read ({unreadable}). Mend the "
+                f"The totals in {self._copy.path.parent} cannot be read ({unreadable}). Repair the "
                 "disk, or let exhaustd's user read and write these files."
             )
         return newest_ledger(own, copied)
@@ -102,6 +104,24 @@ class Writer:
         except _FAILURES as error:
             self._set_aside_if_damaged(error)
             return None
+
+    def keep_rigs(self, resolve: Callable[[Provenance], Provenance]) -> None:
+        """Store the rigs of format 1, before their profiles and DBC files can change.
+
+        What cannot be resolved, or written, is tried again at the next start.
+        """
+        rows = (
+            self.read(lambda reader: reader.rows("SELECT id, value FROM setups"))
+            if self.ledger.stored_seq
+            else None
+        )
+        for setup_id, sealed in rows or ():
+            with suppress(InputError, *_FAILURES):
+                if not (provenance := unsealed_provenance(sealed)).rig:
+                    row = (seal(resolve(provenance).saved()), setup_id)
+                    self._database.connect().execute(
+                        "UPDATE setups SET value = ? WHERE id = ?", row
+                    )
 
     def commit(self, batch: Batch, settings: StoreSettings) -> Outcome:
         """Returns once both copies are on the disk, or have failed."""
@@ -160,7 +180,7 @@ class Writer:
             self._write_span(connection, span)
             for start in range(0, len(samples), _MOST_SAMPLES_A_CHUNK):
                 chunk = samples[start : start + _MOST_SAMPLES_A_CHUNK]
-                row = (int(chunk.columns["seq"][0]), len(chunk), pack(chunk))
+                row = (int(chunk.columns["seq"][0]), len(chunk), pack(chunk, span.provenance.rig))
                 connection.execute("INSERT OR REPLACE INTO chunks VALUES (?, ?, ?)", row)
             stored_seq, waiting = int(samples.columns["seq"][-1]) + 1, waiting - len(samples)
         return replace(batch.ledger, stored_seq=stored_seq, waiting_samples=waiting)
@@ -168,21 +188,31 @@ class Writer:
     def _write_span(self, connection: sqlite3.Connection, span: Span) -> None:
         if span is self._written_span:
             return
-        setup = sealed_setup(span.setup)
+        setup = seal(span.provenance.saved())
         connection.execute(
             "INSERT INTO setups (value) SELECT ?1 WHERE ?1 NOT IN (SELECT value FROM setups)",
             (setup,),
         )
         connection.execute(
-            "INSERT OR REPLACE INTO spans SELECT ?, ?, ?, ?, id FROM setups WHERE value = ?",
-            (span.first_seq, span.first_time_s, span.clock_set, span.setup.rate_hz, setup),
+            "INSERT OR REPLACE INTO spans SELECT ?, ?, ?, ?, id, ? FROM setups WHERE value = ?",
+            (
+                span.first_seq,
+                span.first_time_s,
+                span.clock_set,
+                span.provenance.rate_hz,
+                span.downtime_s,
+                setup,
+            ),
         )
         self._written_span = span
 
     def _write_events(self, connection: sqlite3.Connection, batch: Batch) -> None:
         connection.executemany(
             "INSERT INTO alerts VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-            [(*astuple(alert)[:-1], json.dumps(alert.evidence)) for alert in batch.alerts],
+            [
+                (a.seq, a.t_s, a.name, a.active, a.message, json.dumps(a.published["evidence"]))
+                for a in batch.alerts
+            ],
         )
         connection.executemany(
             "INSERT INTO checks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, batch.checks)

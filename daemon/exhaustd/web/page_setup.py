@@ -14,7 +14,7 @@ _GOOD_RIG_PERCENT = 2
 async def get_setup(request: web.Request) -> web.Response:
     station = request.app[STATION]
     config, pipeline = station.config, station.pipeline
-    fuels = " + ".join(fuel.label for fuel in config.fuels.values())
+    fuels = " + ".join(fuel.label for fuel in config.rig.fuels.values())
     return web.json_response(
         {
             "fuel": fuels if config.settings.fuel else None,
@@ -38,7 +38,7 @@ def _fuel_line(station: Station) -> dict[str, object] | None:
     rq = station.latest.get("rq_expected")[-1] if station.latest else 0
     if not rq > 0:
         return None
-    fuel, air_co2 = config.fuel.composition, config.assumptions["intake_co2"].value
+    fuel, air_co2 = config.rig.fuel.composition, config.rig.assumptions["intake_co2"].value
     air_o2 = AIR_O2_PLUS_CO2 - air_co2
 
     def burnt(off_percent: float) -> list[float]:

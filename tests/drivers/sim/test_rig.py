@@ -28,9 +28,9 @@ MOLAR = {"unit": "mol/s"}
 def solve(config, seen, fuel=None, dilution=None):
     """The balance and RQ of dry readings, in the default air."""
     gas = {name: Concentration.dry(seen[name], 0.008) for name in BENCH}
-    no, no2 = split_nox(gas.pop("nox"), config.no2_share)
+    no, no2 = split_nox(gas.pop("nox"), config.rig.no2_share)
     o2 = gas.pop("o2")
-    fuel = fuel or config.fuel.composition
+    fuel = fuel or config.rig.fuel.composition
     balance = solve_balance(fuel, Air(0.01, 420e-6), no=no, no2=no2, dilution=dilution, **gas)
     return balance, rq_from_balance(balance, o2)
 
@@ -43,7 +43,7 @@ def test_the_solver_finds_the_truth_in_steady_readings(fuel):
     exhaust_mol_s = pytest.approx(truth.exhaust_mol_s.mean(), rel=1.5e-3)
     assert exhaust_from_air(balance, seen["air_flow"]) == exhaust_mol_s
     assert exhaust_from_fuel(balance, seen["fuel_flow"]) == exhaust_mol_s
-    assert truth.rq == pytest.approx(config.fuel.composition.rq)
+    assert truth.rq == pytest.approx(config.rig.fuel.composition.rq)
     assert rq == pytest.approx(truth.rq[0], rel=1.5e-3)
     assert [balance.air_lambda, seen["lambda_sensor"]] == pytest.approx(
         [truth.lambda_.mean()] * 2, rel=1.5e-3
@@ -172,7 +172,7 @@ def test_noise_wanders(quantity, share, floor):
 def test_an_imperfect_rig_is_one_or_two_percent_off_theory(fuel, seed):
     config = config_of(*BENCH, fuel=fuel)
     _, rq = solve(config, means(config, end_s=1500, imperfect=True, seed=seed))
-    assert 0.009 < abs(rq / config.fuel.composition.rq - 1) < 0.022
+    assert 0.009 < abs(rq / config.rig.fuel.composition.rq - 1) < 0.022
 
 
 def test_an_imperfect_diesel_rig_is_further_off_at_idle():

@@ -10,8 +10,8 @@ from support.pipelines import Run, between, recorded
 
 
 def caught_after_s(healthy, readings, onset_s, gain):
-    config = healthy.pipeline.config
-    run = Run(copy.deepcopy(healthy.pipeline, {id(config): config}))
+    rig = healthy.pipeline.rig
+    run = Run(copy.deepcopy(healthy.pipeline, {id(rig): rig}))
     faulty = {
         channel: each._replace(value=each.value * (gain if channel.quantity == "co2" else 1))
         for channel, each in between(readings, onset_s, onset_s + 600).items()
@@ -25,7 +25,7 @@ def test_a_real_log_is_quiet_and_a_3_percent_span_error_in_it_is_caught(name):
     config = load_config(real_data(f"{name}.toml"))
     readings = recorded(config)
     end_s = int(max(each.t_s[-1] for each in readings.values()))
-    healthy, first_baseline_s, delays_s = Run(Pipeline(config)), None, []
+    healthy, first_baseline_s, delays_s = Run(Pipeline(config.rig)), None, []
     for now_s in range(60, end_s + 60, 60):
         healthy.feed(between(readings, now_s - 60, now_s), min(now_s, end_s))
         if healthy.verdict.learned_percent == 100:

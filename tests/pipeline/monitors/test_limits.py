@@ -65,7 +65,9 @@ def test_the_cut_into_blocks_changes_nothing(values, cuts):
     config = limited(10, above=900, for_s=0.3, hysteresis=50)
     readings = temperatures(values, 10)
     whole = run_on(config, 4, exhaust_temperature=readings)
-    cut = Run(Pipeline(config)).feed({config.first_source("exhaust_temperature"): readings}, 0)
+    cut = Run(Pipeline(config.rig)).feed(
+        {config.rig.first_source("exhaust_temperature"): readings}, 0
+    )
     for index in sorted(cuts):
         cut.finish(index / 10)
     assert cut.finish(4).alerts == whole.alerts
@@ -75,10 +77,10 @@ def test_the_cut_into_blocks_changes_nothing(values, cuts):
 def test_it_outlasts_a_restart_unless_the_limit_changed(above, lasts):
     before = run_on(limited(above=900), 2, exhaust_temperature=950).pipeline.monitors
     config = limited(above=above)
-    after = Run(Pipeline(config))
-    after.pipeline.monitors.restore(json.loads(json.dumps(before.snapshot())))
-    assert ("limit:mine" in after.pipeline.monitors.lasting_alerts) == lasts
-    after.feed({config.first_source("exhaust_temperature"): temperatures([nan, 800])}, 2)
+    after = Run(Pipeline(config.rig))
+    lasting = after.pipeline.monitors.restore(json.loads(json.dumps(before.save())))
+    assert ("limit:mine" in lasting) == lasts
+    after.feed({config.rig.first_source("exhaust_temperature"): temperatures([nan, 800])}, 2)
     changes = [(alert.t_s, alert.active) for output in after.outputs for alert in output.alerts]
     assert changes == [(1, False)] * lasts
 
@@ -99,7 +101,7 @@ def test_it_outlasts_a_restart_unless_the_limit_changed(above, lasts):
 )
 def test_a_wrong_limit_is_an_error_of_the_config(keys, problem):
     with pytest.raises(InputError, match=problem):
-        Pipeline(limited(**keys))
+        Pipeline(limited(**keys).rig)
 
 
 def test_in_a_replay(tmp_path):

@@ -172,10 +172,8 @@ def test_exhaust_lingering_in_the_pipe_is_not_a_misreading_of_air():
 
 
 def restarted(run, config, readings):
-    pipeline = Pipeline(config)
-    pipeline.monitors.restore(
-        json.loads(json.dumps(run.pipeline.monitors.snapshot(), allow_nan=False))
-    )
+    pipeline = Pipeline(config.rig)
+    pipeline.monitors.restore(json.loads(json.dumps(run.pipeline.monitors.save(), allow_nan=False)))
     t_s = np.arange(len(readings["co2"]))
     fed = {channel: series(t_s, readings[channel.name]) for channel in config.channels}
     return Run(pipeline).feed(fed, len(t_s))
@@ -188,7 +186,7 @@ def test_the_baseline_and_a_standing_alarm_outlast_a_restart():
     assert second.verdict.state == "drifting"
 
     third = restarted(second, bench(), gas((10, 2)))
-    assert third.pipeline.monitors.lasting_alerts == {"rq_drift"}
+    assert Pipeline(bench().rig).monitors.restore(third.pipeline.monitors.save()) == {"rq_drift"}
     assert restarted(second, bench(), gas((400, 2))).verdict.state == "ok"
 
 

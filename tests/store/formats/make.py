@@ -11,11 +11,12 @@ from pathlib import Path
 
 from exhaustd.config import load_config
 from exhaustd.live.stored import stored_status
+from exhaustd.model.alerts import Alert
 from exhaustd.model.point import Point
-from exhaustd.model.trip import Maker, Mark, Trip
+from exhaustd.model.trip import Mark, Trip
 from exhaustd.store import overview
 from exhaustd.store.reader import read_store
-from exhaustd.store.records import AlertRecord, CheckRecord
+from exhaustd.store.records import CheckRecord
 from exhaustd.store.schema import MIGRATIONS
 from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip, mark_of
@@ -35,9 +36,9 @@ config = load_config(folder / "cell.toml")
 with closing(Writer(config.state_dir)) as writer:
     filler = Filler(config, writer, START_S)
     (batch,) = filler.batches(5)
-    batch.alerts = [AlertRecord(20, START_S + 2, "stale:bench", True, "It is silent.", {})]
+    batch.alerts = [Alert("stale:bench", True, START_S + 2, "It is silent.", seq=20)]
     batch.checks = [CheckRecord(30, START_S + 3, "co2", "span", 0.149, 0.15, 0.15, True)]
-    makers = (Maker("0", "diesel", 'name = "cell"'),)
+    makers = (config.provenance.brief(),)
     trip = Trip(1, "run", "cold", False, Mark(START_S, 0, {}), makers, mark_of(batch.ledger))
     point = Point(1, 1, "half load", 0.5, 0.8, START_S, "done", 0)
     batch.finished = [point.including(batch.samples[0][1], 10), trip]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from exhaustd.chemistry.numbers import only
-from exhaustd.config import Channel, Config
-from exhaustd.history.config_text import toml_key, toml_value
+from exhaustd.config import Config
+from exhaustd.config.text import toml_key, toml_value
 from exhaustd.history.delays.physics import TIMED, Timing
 from exhaustd.history.delays.traces import read_traces
 from exhaustd.history.interval import Interval
-from exhaustd.history.recompute import with_channels
+from exhaustd.model.channel import Channel
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,13 @@ class Delay:
 def on_grid(config: Config) -> Config:
     """With delays of whole samples, which is all that a log at the sample rate can be moved by."""
     rate_hz = config.settings.rate_hz
-    return with_channels(config, lambda c: replace(c, delay_s=round(c.delay_s * rate_hz) / rate_hz))
+    moved = {c: replace(c, delay_s=round(c.delay_s * rate_hz) / rate_hz) for c in config.channels}
+    instruments = {
+        name: replace(each, channels={key: moved[c] for key, c in each.channels.items()})
+        for name, each in config.instruments.items()
+    }
+    rig = replace(config.rig, channels=tuple(moved.values()))
+    return replace(config, instruments=instruments, rig=rig)
 
 
 def estimate_delays(config: Config, interval: Interval) -> list[Delay]:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from exhaustd.chemistry.numbers import Floats, floats, known, only
-from exhaustd.config import Channel
 from exhaustd.history.delays.lags import (
     CannotTellError,
     Lag,
@@ -20,6 +19,7 @@ from exhaustd.history.delays.lags import (
     lag_within,
 )
 from exhaustd.history.delays.traces import Trace, swings
+from exhaustd.model.channel import Channel
 from exhaustd.model.fields import GAS_NAMES
 
 _LOAD = ("fuel_flow", "exhaust_flow", "air_flow", "power", "torque")

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.chemistry.numbers import Floats, known
-from exhaustd.config import Channel
 from exhaustd.history.interval import Interval
+from exhaustd.model.channel import Channel
 
 _FASTEST_HZ = 5.0
 _PIECE_S = 600.0
@@ -44,7 +44,7 @@ class Trace:
 
 def read_traces(interval: Interval, channels: Sequence[Channel]) -> dict[Channel, Trace]:
     """Of the newest hours in which anything moved. Breaks in time are unknown values."""
-    rate_hz = interval.stretches[-1].setup.rate_hz
+    rate_hz = interval.stretches[-1].provenance.rate_hz
     merged = max(int(rate_hz / _FASTEST_HZ), 1)
     period_s = merged / rate_hz
     kept: deque[Floats] = deque(maxlen=_MOST_PIECES)
@@ -75,7 +75,7 @@ def _pieces(
         return np.asarray(whole.reshape(len(channels), -1, merged).mean(axis=2))
 
     for stretch in interval.stretches:
-        if stretch.setup.rate_hz != rate_hz:
+        if stretch.provenance.rate_hz != rate_hz:
             interval.note("Samples at an earlier rate_hz were left out.")
             continue
         waiting, goes_on = np.empty((len(channels), 0)), False

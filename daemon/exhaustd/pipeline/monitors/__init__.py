@@ -1,48 +1,53 @@
 """The watch on the measuring chain. docs/drift.md explains each monitor."""
 
-from dataclasses import asdict
+from collections.abc import Mapping
 from typing import Any
 
-from exhaustd.config import Config
 from exhaustd.model.alerts import Alert
+from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
-from exhaustd.pipeline.monitors.calibration import Calibration, GasCheck
+from exhaustd.pipeline.monitors.calibration import Calibration
 from exhaustd.pipeline.monitors.crosschecks import CrossChecks
 from exhaustd.pipeline.monitors.health import Health
 from exhaustd.pipeline.monitors.limits import Limits
-from exhaustd.pipeline.monitors.ticks import Ticker
+from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
 from exhaustd.pipeline.monitors.verdict import RqWatch, Verdict
-from exhaustd.pipeline.witnesses import Testimony
 
 __all__ = ["GasCheck", "Monitors", "Verdict"]
 
 
 class Monitors:
-    def __init__(self, config: Config) -> None:
-        self._channel_keys = {channel.key for channel in config.channels if channel.span_gas}
-        self._ticker = ticker = Ticker(config.channels, config.settings.rate_hz)
-        self.health = Health(config, ticker)
-        self._calibration = Calibration(config, ticker)
-        self._crosschecks = CrossChecks(config, ticker)
-        self._limits = Limits(config)
-        co2, o2 = config.first_source("co2"), config.first_source("o2")
-        self._rq = RqWatch(config, ticker, co2, o2) if co2 and o2 else None
+    def __init__(self, rig: Rig) -> None:
+        self.ticker = ticker = Ticker(rig)
+        co2, o2 = rig.first_source("co2"), rig.first_source("o2")
+        self._rq = RqWatch(rig, ticker, co2, o2) if co2 and o2 else None
+        # Each saves under its key. Those after `Calibration` see the checks that it has found.
+        self._each: dict[str, Monitor] = {
+            "limits": Limits(rig),
+            "health": Health(rig, ticker),
+            "crosschecks": CrossChecks(rig, ticker),
+            "failed_checks": Calibration(rig, ticker),
+            "rq": self._rq or Monitor(),
+        }
 
-    def watch(self, samples: Samples, testimony: Testimony) -> tuple[list[Alert], list[GasCheck]]:
-        alerts = self._limits.watch(samples)
-        ticks = self._ticker.gather(samples, testimony)
-        if ticks is None:
-            return _in_order(alerts), []
-        alerts += [*self.health.watch(ticks), *self._crosschecks.watch(ticks)]
-        checks = self._calibration.watch(ticks)
-        judged = []
-        for check in checks:
-            raised, starts_baseline = self._calibration.verdict(check)
-            alerts += raised
-            judged.append((check, starts_baseline))
-        if self._rq:
-            alerts += self._rq.watch(ticks, judged)
-        return _in_order(alerts), checks
+    def watch(self, samples: Samples) -> tuple[list[Alert], list[GasCheck]]:
+        alerts = [alert for each in self._each.values() for alert in each.watch_samples(samples)]
+        if ticks := self.ticker.gather(samples):
+            alerts += [alert for each in self._each.values() for alert in each.watch(ticks)]
+        return sorted(alerts, key=lambda a: (a.t_s, a.name)), ticks.checks if ticks else []
+
+    def save(self) -> dict[str, Any]:
+        return {key: each.save() for key, each in self._each.items()}
+
+    def restore(self, saved: Mapping[str, Any]) -> set[str]:
+        """Returns the alerts that go on standing. The others are found again, or are over."""
+        return {
+            n
+            for key, each in self._each.items()
+            if saved.get(key)
+            for n in each.restore(saved[key])
+        }
 
     def verdict(self) -> Verdict:
         if not self._rq:
@@ -51,31 +56,7 @@ class Monitors:
 
     def baseline(self) -> dict[str, Any]:
         """The verdict, and the baseline at each load."""
-        return {**asdict(self.verdict()), "bands": self._rq.bands() if self._rq else []}
+        return {**vars(self.verdict()), "bands": self._rq.bands() if self._rq else []}
 
     def reset_baseline(self, t_s: float) -> list[Alert]:
         return self._rq.reset(t_s) if self._rq else []
-
-    @property
-    def lasting_alerts(self) -> set[str]:
-        """The alerts that stand and outlast a restart. The others are found again, or are over."""
-        failed = {f"calibration:{which.split()[0]}" for which in self._calibration.failed}
-        return {*failed, *self._limits.standing} | (self._rq.lasting_alerts if self._rq else set())
-
-    def snapshot(self) -> dict[str, Any]:
-        rq = self._rq.snapshot() if self._rq else {}
-        failed = sorted(self._calibration.failed)
-        return {"rq": rq, "failed_checks": failed, "limits": self._limits.standing}
-
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        failed = snapshot["failed_checks"]
-        self._calibration.failed = {
-            which for which in failed if which.split()[0] in self._channel_keys
-        }
-        self._limits.restore(snapshot.get("limits", {}))
-        if self._rq:
-            self._rq.restore(snapshot["rq"])
-
-
-def _in_order(alerts: list[Alert]) -> list[Alert]:
-    return sorted(alerts, key=lambda alert: (alert.t_s, alert.name))

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
-from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import median_point
 from exhaustd.pipeline.monitors.causes import all_causes
 from exhaustd.pipeline.monitors.diagnosis import Fit, explain, sizes_of
-from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.ticks import Ticker
 
 _SAMPLE_S = 2
@@ -18,19 +19,19 @@ _CLEAR = 0.6
 
 
 class AirCheck:
-    def __init__(self, config: Config, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
         self._limit = _LIMIT[o2.basis or "wet"]
-        self._causes = {cause.name: cause for cause in all_causes(config, co2, o2)}
-        self._air_co2 = config.assumptions["intake_co2"].value
-        self._rq = float(config.fuel.composition.rq)
+        self._causes = {cause.name: cause for cause in all_causes(rig, co2, o2)}
+        self._air_co2 = rig.assumptions["intake_co2"].value
+        self._rq = float(rig.fuel.composition.rq)
         self._ticks_per_sample = ticker.count(_SAMPLE_S, least=2)
         self._longest_gap_s = 1.5 * ticker.period_s
-        self._points: list[Point] = []
+        self._points: list[Steady] = []
         self.active = False
-        self.unexplained: Point | None = None
+        self.unexplained: Steady | None = None
         """The air that raised the alert, until running has narrowed its causes down."""
 
-    def gather(self, point: Point) -> Point | None:
+    def gather(self, point: Steady) -> Steady | None:
         """Take a tick of steady air, and return a sample of it once there is enough."""
         if self._points and point.t_s - self._points[-1].t_s > self._longest_gap_s:
             self._points.clear()
@@ -40,7 +41,7 @@ class AirCheck:
         points, self._points = self._points, []
         return median_point(points)._replace(t_s=point.t_s)
 
-    def judge(self, air: Point) -> Iterator[Alert]:
+    def judge(self, air: Steady) -> Iterator[Alert]:
         # Measured from the fuel's line, so that exhaust lingering in the pipe raises nothing.
         co2_error, o2_error = air.co2 - self._air_co2, air.o2 - (AIR_O2_PLUS_CO2 - self._air_co2)
         o2_per_co2 = (1 - AIR_O2_PLUS_CO2) / self._rq + AIR_O2_PLUS_CO2
@@ -63,7 +64,7 @@ class AirCheck:
             yield _alert(air, t_s, fits)
 
 
-def _alert(air: Point, t_s: float, fits: Sequence[Fit]) -> Alert:
+def _alert(air: Steady, t_s: float, fits: Sequence[Fit]) -> Alert:
     message = (
         f"Plain air reads {100 * air.o2:.2f} % O2 and {100 * air.co2:.2f} % CO2, dry. "
         + explain(fits)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from exhaustd.chemistry.numbers import median, some
-from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.monitors.steadiness import Steady
 
 _BAND_RATIO = 1.25
 _BAND_WIDTH = math.log(_BAND_RATIO)
@@ -23,7 +23,7 @@ CHUNK_S = 10
 _CHUNKS_TO_USE = 9
 _CHUNKS_TO_FREEZE = 60
 
-# Standard deviations, as shares of RQ. Those "per carbon" are divided by `Point.carbon`.
+# Standard deviations, as shares of RQ. Those "per carbon" are divided by `Steady.carbon`.
 _RIG_ERROR = 0.05
 _RIG_ERROR_PER_CARBON = 0.002
 _CURVATURE = 0.002
@@ -36,7 +36,7 @@ class Expectation(NamedTuple):
 
     level: float
     slope: float
-    doubt: float
+    sigma: float
     """One standard deviation."""
 
 
@@ -44,27 +44,27 @@ def band_of(carbon: float) -> int:
     return math.floor(math.log(carbon) / _BAND_WIDTH)
 
 
-def median_point(points: Sequence[Point]) -> Point:
-    return Point(*(median(column) for column in zip(*points, strict=True)))
+def median_point(points: Sequence[Steady]) -> Steady:
+    return Steady(*(median(column) for column in zip(*points, strict=True)))
 
 
 class Baseline:
     def __init__(self, ticks_per_chunk: int) -> None:
         self._ticks_per_chunk = ticks_per_chunk
-        self.chunks: dict[int, list[Point]] = {}
-        self._anchors: dict[int, Point] = {}
+        self.chunks: dict[int, list[Steady]] = {}
+        self._anchors: dict[int, Steady] = {}
         self._strays: dict[int, list[float]] = {}
-        self._gathering: defaultdict[int, list[Point]] = defaultdict(list)
+        self._gathering: defaultdict[int, list[Steady]] = defaultdict(list)
         self._regression: _Regression | None = None
         self._expectations: dict[int, Expectation] = {}
-        self.air: Point | None = None
+        self.air: Steady | None = None
         """What plain air read."""
         self.wander = 0.0
         """One standard deviation of `o2_excess` times `carbon`, in lean gas: this rig's noise."""
         self.progress = 0.0
         """It can be used from 1 on."""
 
-    def learn(self, point: Point) -> None:
+    def learn(self, point: Steady) -> None:
         band = band_of(point.carbon)
         if len(self.chunks.get(band, ())) >= _CHUNKS_TO_FREEZE or point.lag_error > _MOST_LAG_ERROR:
             return
@@ -73,7 +73,7 @@ class Baseline:
         if len(gathered) >= self._ticks_per_chunk:
             self.add_chunk(median_point(self._gathering.pop(band)))
 
-    def add_chunk(self, chunk: Point) -> None:
+    def add_chunk(self, chunk: Steady) -> None:
         band = band_of(chunk.carbon)
         self.chunks.setdefault(band, []).append(chunk)
         self._anchors[band] = median_point(self.chunks[band])
@@ -85,11 +85,11 @@ class Baseline:
             self.wander = 1.5 * median([s for strays in self._strays.values() for s in strays])
         self.progress = min(sum(map(len, self.chunks.values())) / _CHUNKS_TO_USE, 1.0)
 
-    def anchors(self) -> list[Point]:
+    def anchors(self) -> list[Steady]:
         """A point for each band, leanest first."""
         return [self._anchors[band] for band in sorted(self._anchors)]
 
-    def nearest_chunks(self, carbon: float) -> list[Point]:
+    def nearest_chunks(self, carbon: float) -> list[Steady]:
         band = band_of(carbon)
         return self.chunks[min(self.chunks, key=lambda learned: abs(learned - band))]
 
@@ -99,14 +99,14 @@ class Baseline:
         if band not in self._expectations:
             self._regression = self._regression or _Regression(self._anchors, self.chunks)
             self._expectations[band] = self._regression.at(band)
-        level, slope, doubt = self._expectations[band]
-        return level + slope / carbon, doubt
+        level, slope, sigma = self._expectations[band]
+        return level + slope / carbon, sigma
 
 
 class _Regression:
     """Bayesian regression: a line in 1 / carbon, from which each band may stray a little."""
 
-    def __init__(self, anchors: Mapping[int, Point], chunks: Mapping[int, Sized]) -> None:
+    def __init__(self, anchors: Mapping[int, Steady], chunks: Mapping[int, Sized]) -> None:
         bands = sorted(anchors)
         self._bands = np.array(bands)
         self._lean = lean = 1 / np.array([anchors[band].carbon for band in bands])

@@ -1,17 +1,20 @@
 """Zero and span periods: what the analyzer read, against the bottle."""
 
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 from statistics import fmean
 from typing import Literal
 
 import numpy as np
 
-from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.channel import Channel
+from exhaustd.model.frames import State
 from exhaustd.model.quantities import QUANTITIES
-from exhaustd.pipeline.align import State
-from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.model.rig import Rig
+from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker, Ticks
 
 _PLATEAU_S = 6
 _AVERAGED_S = 20
@@ -19,22 +22,6 @@ _PLATEAU_SHARE_OF_SPAN = 0.003
 _ADJUSTED_SHARE_OF_SPAN = 0.01
 _ONE_CALIBRATION_S = 1800
 _GASES: dict[int, Literal["zero", "span"]] = {State.ZERO: "zero", State.SPAN: "span"}
-
-
-@dataclass(frozen=True)
-class GasCheck:
-    """One period of calibration gas. Readings are in mol/mol, and None if they never settled."""
-
-    t_s: float
-    """When it ended."""
-    channel: Channel
-    gas: Literal["zero", "span"]
-    as_found: float | None
-    as_left: float | None
-    """Differs from `as_found` where the analyzer was adjusted while the gas flowed."""
-    bottle: float | None
-    passed: bool | None
-    """As left. None without a bottle value or a settled reading."""
 
 
 class _Period:
@@ -77,25 +64,35 @@ class _Period:
             self._first.append(level)
 
 
-class Calibration:
-    def __init__(self, config: Config, ticker: Ticker) -> None:
+class Calibration(Monitor):
+    def __init__(self, rig: Rig, ticker: Ticker) -> None:
         self._ticker = ticker
-        self._rq_limit = config.settings.drift.calibration_limit_percent / 100
-        self._channels = [c for c in config.channels if c.is_gas]
-        self._rq_channels = [config.first_source("co2"), config.first_source("o2")]
+        self._rq_limit = rig.drift.calibration_limit_percent / 100
+        self._channels = [c for c in rig.channels if c.is_gas]
+        self._rq_channels = [rig.first_source("co2"), rig.first_source("o2")]
         self._periods: dict[Channel, _Period] = {}
         self._passed_t_s: dict[tuple[Channel | None, str], float] = {}
-        self.failed: set[str] = set()
+        self._failed: set[str] = set()
         """The checks that stand failed, like "co2 span"."""
 
     def _limit(self, channel: Channel) -> float:
         """The pollutants' analyzers are noisier, and 1065.550 allows them 4 %."""
         return self._rq_limit * (1 if channel.quantity in ("co2", "o2") else 2)
 
-    def watch(self, ticks: Ticks) -> list[GasCheck]:
-        """The periods that end within these ticks, in order."""
+    def watch(self, ticks: Ticks) -> Iterator[Alert]:
         checks = [check for channel in self._channels for check in self._follow(channel, ticks)]
-        return sorted(checks, key=lambda check: check.t_s)
+        for check in sorted(checks, key=lambda check: check.t_s):
+            alerts, complete = self._verdict(check)
+            ticks.checks.append(replace(check, completes_calibration=complete))
+            yield from alerts
+
+    def save(self) -> list[str]:
+        return sorted(self._failed)
+
+    def restore(self, saved: list[str]) -> set[str]:
+        keys = {channel.key for channel in self._channels if channel.span_gas}
+        self._failed = {which for which in saved if which.split()[0] in keys}
+        return {f"calibration:{which.split()[0]}" for which in self._failed}
 
     def _follow(self, channel: Channel, ticks: Ticks) -> list[GasCheck]:
         states = ticks.state[channel]
@@ -120,21 +117,21 @@ class Calibration:
             passed = abs(period.as_left - bottle) <= self._limit(channel) * channel.span_gas
         return GasCheck(float(t_s), channel, gas, period.as_found, period.as_left, bottle, passed)
 
-    def verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
+    def _verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
         """A check's alerts, and whether it completes a passed zero and span of CO2 and O2."""
         channel, which = check.channel, f"{check.channel.key} {check.gas}"
         name = f"calibration:{channel.key}"
         if check.passed is None:
             return [], False
         if not check.passed:
-            self.failed.add(which)
+            self._failed.add(which)
             self._passed_t_s.pop((channel, check.gas), None)
             return [self._failure(name, check)], False
 
         alerts = []
-        if which in self.failed:
-            self.failed.remove(which)
-            if not self.failed & {f"{channel.key} zero", f"{channel.key} span"}:
+        if which in self._failed:
+            self._failed.remove(which)
+            if not self._failed & {f"{channel.key} zero", f"{channel.key} span"}:
                 alerts.append(cleared(name, check.t_s))
         self._passed_t_s[channel, check.gas] = check.t_s
         complete = all(

@@ -9,7 +9,8 @@ import numpy as np
 
 from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
 from exhaustd.chemistry.numbers import Floats, floats
-from exhaustd.config import Channel, Config
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 
 
 class Reading(NamedTuple):
@@ -104,12 +105,12 @@ def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
     )
 
 
-def all_causes(config: Config, co2: Channel, o2: Channel) -> list[Cause]:
+def all_causes(rig: Rig, co2: Channel, o2: Channel) -> list[Cause]:
     """A cause that can come about in several ways is listed once for each."""
-    dryer_h2o = config.assumptions["dryer_h2o"].value
+    dryer_h2o = rig.assumptions["dryer_h2o"].value
     return [
         *_analyzer_causes(co2, usual_zero=0.005),
         *_analyzer_causes(o2, usual_zero=0.01),
         *(_basis_cause(channels, dryer_h2o) for channels in ([co2, o2], [co2], [o2])),
-        *_fuel_causes(config.fuel.composition),
+        *_fuel_causes(rig.fuel.composition),
     ]

@@ -12,8 +12,9 @@ from exhaustd.chemistry.constants import (
     CARBON_LIMIT_G_PER_KWH,
 )
 from exhaustd.chemistry.numbers import Bools, Floats, known, median
-from exhaustd.config import Config
 from exhaustd.model.alerts import Alert
+from exhaustd.model.rig import Rig
+from exhaustd.pipeline.monitors.monitor import Monitor
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Spread
@@ -72,11 +73,11 @@ class _Comparison:
         return was != self.active
 
 
-class CrossChecks:
-    def __init__(self, config: Config, ticker: Ticker) -> None:
-        self._config = config
-        self._lambda_sensor = config.first_source("lambda_sensor")
-        self._has_analyzer = config.measures("co2")
+class CrossChecks(Monitor):
+    def __init__(self, rig: Rig, ticker: Ticker) -> None:
+        self._rig = rig
+        self._lambda_sensor = rig.first_source("lambda_sensor")
+        self._has_analyzer = rig.measures("co2")
         self._carbon = _Comparison("carbon_balance", ticker)
         self._lambda = _Comparison("lambda_mismatch", ticker)
         self._o2 = _Comparison("o2_mismatch", ticker)
@@ -90,7 +91,7 @@ class CrossChecks:
             yield from self._watch_lambda(ticks)
 
     def _watch_carbon(self, ticks: Ticks) -> Iterator[Alert]:
-        check, settings = self._carbon, self._config.settings.drift
+        check, settings = self._carbon, self._rig.drift
         out_g_s, in_g_s = ticks.means["carbon_out_g_s"], ticks.means["carbon_in_g_s"]
         for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, ticks.warm & ~ticks.flags["no_fuel"]):
             noise_g_s = 0.0 if check.active else _CARBON_NOISE_SHARE * check.second
@@ -123,7 +124,7 @@ class CrossChecks:
         usable = (
             ticks.warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(ticks.means["co2_dry_mol_mol"])
         )
-        if not self._config.measures("co"):
+        if not self._rig.measures("co"):
             usable &= sensor > RICH_LAMBDA
         for t_s in check.follow(ticks.t_s, ticks.means["lambda"], sensor, usable):
             if check.changes(abs(check.first / check.second - 1) / _LAMBDA_LIMIT):

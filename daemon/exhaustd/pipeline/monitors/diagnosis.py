@@ -15,11 +15,12 @@ import numpy as np
 from exhaustd.chemistry import Air, Concentration, rq_from_balance, solve_balance
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.chemistry.numbers import Floats, floats, median
-from exhaustd.config import Channel, Config
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import Baseline, median_point
-from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes
-from exhaustd.pipeline.monitors.steadiness import Point
+from exhaustd.pipeline.monitors.steadiness import Steady
+from exhaustd.pipeline.monitors.ticks import GasCheck
 
 _AS_GOOD_WITHIN = 5.0  # of chi-square: odds of 12 to 1
 _NO_SIZE_TO_TUNE = 5.0  # a cause that fits with no size to tune is that much likelier
@@ -29,7 +30,7 @@ _LEAST_TICKS_IN_BAND = 5
 _STOICHIOMETRIC_O2 = 0.015
 
 
-class _Doubts(NamedTuple):
+class _Sigmas(NamedTuple):
     """How far a healthy rig strays, as standard deviations: shares, or mol/mol for gases."""
 
     rq: float
@@ -40,18 +41,18 @@ class _Doubts(NamedTuple):
     air_o2: float
 
 
-_FROM_BASELINE = _Doubts(0.002, 0.00012, 0.0025, 0.005, 0.0002, 0.0004)
-_FROM_THEORY = _Doubts(0.025, 0.0015, 0.025, 0.03, 0.0005, 0.002)
-_BOTTLE_DOUBT = 0.004
-_LEAST_STOICHIOMETRIC_O2_DOUBT = 0.0007
+_FROM_BASELINE = _Sigmas(0.002, 0.00012, 0.0025, 0.005, 0.0002, 0.0004)
+_FROM_THEORY = _Sigmas(0.025, 0.0015, 0.025, 0.03, 0.0005, 0.002)
+_BOTTLE_SIGMA = 0.004
+_LEAST_STOICHIOMETRIC_O2_SIGMA = 0.0007
 
 
 @dataclass(frozen=True)
 class Evidence:
     """All of it from since the drift began."""
 
-    points: Sequence[Point]
-    air: Point | None
+    points: Sequence[Steady]
+    air: Steady | None
     checks: Sequence[GasCheck]
 
 
@@ -65,9 +66,9 @@ class Fit:
 class _Clues(NamedTuple):
     """Rows are bands of load. A clue that a band lacks is NaN."""
 
-    now: Point
-    healthy: Point
-    doubt: Point
+    now: Steady
+    healthy: Steady
+    sigma: Steady
 
 
 class _Solved(NamedTuple):
@@ -80,13 +81,13 @@ class _Solved(NamedTuple):
 
 
 class Diagnosis:
-    def __init__(self, config: Config, co2: Channel, o2: Channel) -> None:
-        assumed = {name: assumption.value for name, assumption in config.assumptions.items()}
+    def __init__(self, rig: Rig, co2: Channel, o2: Channel) -> None:
+        assumed = {name: assumption.value for name, assumption in rig.assumptions.items()}
         self._air = Air(assumed["intake_h2o"], assumed["intake_co2"])
         self._dryer_h2o = assumed["dryer_h2o"]
-        self._fuel = config.fuel.composition
+        self._fuel = rig.fuel.composition
         self._channels = {"co2": co2, "o2": o2}
-        self._causes = all_causes(config, co2, o2)
+        self._causes = all_causes(rig, co2, o2)
 
     def fits(self, evidence: Evidence, baseline: Baseline | None) -> list[Fit]:
         """Best first, and empty if no single cause fits. Without a baseline, theory stands in."""
@@ -112,11 +113,11 @@ class Diagnosis:
         clue_count = len(floats(clues.now.carbon)) + 2 + len(evidence.checks)
         if ranked[0].misfit > _POOR_FIT_PER_CLUE * clue_count:
             return []
-        # Where even the best fits loosely, the doubts were too small: widen them to match.
+        # Where even the best fits loosely, the sigmas were too small: widen them to match.
         slack = _AS_GOOD_WITHIN * max(1.0, ranked[0].misfit / clue_count)
         return [fit for fit in ranked if fit.misfit <= ranked[0].misfit + slack]
 
-    def _as_read(self, point: Point) -> Reading:
+    def _as_read(self, point: Steady) -> Reading:
         """The readings behind a point's dry gases."""
         dry = Concentration.dry(point.co2)
         h2o = solve_balance(self._fuel, self._air, co2=dry).h2o_exh
@@ -138,11 +139,11 @@ class Diagnosis:
         )
 
     def _air_misfit(self, undone: _Solved, baseline: Baseline | None) -> Floats:
-        co2, o2, doubts = self._air.co2_dry, AIR_O2_PLUS_CO2 - self._air.co2_dry, _FROM_THEORY
+        co2, o2, sigmas = self._air.co2_dry, AIR_O2_PLUS_CO2 - self._air.co2_dry, _FROM_THEORY
         if baseline and baseline.air:
-            co2, o2, doubts = baseline.air.co2, baseline.air.o2, _FROM_BASELINE
-        co2_misfit = ((undone.co2 - co2) / doubts.air_co2) ** 2
-        return floats(co2_misfit + ((undone.o2 - o2) / doubts.air_o2) ** 2)
+            co2, o2, sigmas = baseline.air.co2, baseline.air.o2, _FROM_BASELINE
+        co2_misfit = ((undone.co2 - co2) / sigmas.air_co2) ** 2
+        return floats(co2_misfit + ((undone.o2 - o2) / sigmas.air_o2) ** 2)
 
     def _bottle_misfit(self, cause: Cause, sizes: Floats, check: GasCheck) -> Floats:
         span_gas = check.channel.span_gas
@@ -151,7 +152,7 @@ class Diagnosis:
         shown = Concentration.dry(check.as_left)
         undone = cause.undo(Reading(shown, shown, self._fuel), sizes)
         error = getattr(undone, check.channel.quantity).value - check.bottle
-        return floats((error / (_BOTTLE_DOUBT * span_gas)) ** 2)
+        return floats((error / (_BOTTLE_SIGMA * span_gas)) ** 2)
 
 
 def _best_fit(cause: Cause, misfits: Callable[[Cause, Floats], Floats]) -> Fit:
@@ -165,59 +166,59 @@ def _best_fit(cause: Cause, misfits: Callable[[Cause, Floats], Floats]) -> Fit:
 
 
 def _running_misfit(clues: _Clues, was: _Solved, undone: _Solved) -> Floats:
-    now, healthy, doubt = clues
+    now, healthy, sigma = clues
     o2_excess = now.o2_excess + undone.o2_used - was.o2_used
     carbon_ratio = now.carbon_ratio * undone.fuel_per_air / was.fuel_per_air
     lambda_ratio = now.lambda_ratio * undone.air_lambda / was.air_lambda
-    rq_strays = np.atleast_2d((o2_excess - healthy.o2_excess) / doubt.o2_excess)
+    rq_strays = np.atleast_2d((o2_excess - healthy.o2_excess) / sigma.o2_excess)
     misfit: Floats = (rq_strays**2).sum(axis=1)
     # Much of a meter's or a sensor's error is the same at every load, so loads count for less.
     for strays in (
-        (carbon_ratio - healthy.carbon_ratio) / doubt.carbon_ratio,
-        (lambda_ratio - healthy.lambda_ratio) / doubt.lambda_ratio,
-        (undone.o2 - healthy.o2) / doubt.o2,
+        (carbon_ratio - healthy.carbon_ratio) / sigma.carbon_ratio,
+        (lambda_ratio - healthy.lambda_ratio) / sigma.lambda_ratio,
+        (undone.o2 - healthy.o2) / sigma.o2,
     ):
         loads = np.maximum(np.isfinite(np.atleast_2d(strays)).sum(axis=1), 1)
         misfit = misfit + np.nansum(np.atleast_2d(strays) ** 2, axis=1) / loads**0.5
     return misfit
 
 
-def _clues(points: Sequence[Point], baseline: Baseline | None) -> _Clues:
-    by_band: defaultdict[int, list[Point]] = defaultdict(list)
+def _clues(points: Sequence[Steady], baseline: Baseline | None) -> _Clues:
+    by_band: defaultdict[int, list[Steady]] = defaultdict(list)
     for point in points:
         by_band[round(math.log(point.carbon, _LOAD_RATIO))].append(point)
     least = min(_LEAST_TICKS_IN_BAND, max(map(len, by_band.values())))
     rows = [_band_clues(median_point(ps), baseline) for ps in by_band.values() if len(ps) >= least]
-    return _Clues(*(Point(*np.array(column).T) for column in zip(*rows, strict=True)))
+    return _Clues(*(Steady(*np.array(column).T) for column in zip(*rows, strict=True)))
 
 
-def _band_clues(now: Point, baseline: Baseline | None) -> _Clues:
-    unknown = Point(*[math.nan] * len(Point._fields))
-    doubts, baseline_doubt = _FROM_THEORY, 0.0
+def _band_clues(now: Steady, baseline: Baseline | None) -> _Clues:
+    unknown = Steady(*[math.nan] * len(Steady._fields))
+    sigmas, baseline_sigma = _FROM_THEORY, 0.0
     healthy = unknown._replace(o2_excess=0.0, carbon_ratio=1.0, lambda_ratio=1.0)
-    o2_doubt = math.nan
+    o2_sigma = math.nan
     if baseline:
-        doubts, chunks = _FROM_BASELINE, baseline.nearest_chunks(now.carbon)
-        o2_excess, baseline_doubt = baseline.expect(now.carbon)
+        sigmas, chunks = _FROM_BASELINE, baseline.nearest_chunks(now.carbon)
+        o2_excess, baseline_sigma = baseline.expect(now.carbon)
         healthy = median_point(chunks)._replace(o2_excess=o2_excess)
         # An engine held at lambda 1 is its own lambda sensor: its O2 should not have moved.
         if max(healthy.o2, now.o2) < _STOICHIOMETRIC_O2:
             scatter = 1.5 * median([abs(chunk.o2 - healthy.o2) for chunk in chunks])
-            o2_doubt = math.hypot(scatter, _LEAST_STOICHIOMETRIC_O2_DOUBT)
-    model_doubt = 0.02 * (now.o2_excess - healthy.o2_excess)
-    doubt = unknown._replace(
+            o2_sigma = math.hypot(scatter, _LEAST_STOICHIOMETRIC_O2_SIGMA)
+    model_sigma = 0.02 * (now.o2_excess - healthy.o2_excess)
+    sigma = unknown._replace(
         o2_excess=math.hypot(
-            doubts.rq,
-            doubts.rq_per_carbon / now.carbon,
-            baseline_doubt,
-            model_doubt,
+            sigmas.rq,
+            sigmas.rq_per_carbon / now.carbon,
+            baseline_sigma,
+            model_sigma,
             (now.lag_error + now.rounding) / 3,
         ),
-        carbon_ratio=math.hypot(doubts.carbon_ratio, doubts.air_co2 / now.carbon),
-        lambda_ratio=math.hypot(doubts.lambda_ratio, doubts.air_co2 / now.carbon),
-        o2=o2_doubt,
+        carbon_ratio=math.hypot(sigmas.carbon_ratio, sigmas.air_co2 / now.carbon),
+        lambda_ratio=math.hypot(sigmas.lambda_ratio, sigmas.air_co2 / now.carbon),
+        o2=o2_sigma,
     )
-    return _Clues(now, healthy, doubt)
+    return _Clues(now, healthy, sigma)
 
 
 def sizes_of(fits: Sequence[Fit]) -> dict[str, float]:
@@ -234,10 +235,9 @@ def explain(fits: Sequence[Fit]) -> str:
     causes = [fit.cause.describe(fit.size) for fit in fits]
     cures = _listed([fit.cause.cure for fit in fits], "and")
     if len(fits) == 1:
-        return f"This fits {causes[0]}. To mend it, {cures}."
-    return (
-        f"This fits {_listed(causes, 'or')}; the data cannot tell them apart. To mend it, {cures}."
-    )
+        return f"This fits {causes[0]}. To put it right, {cures}."
+    fitting = f"This fits {_listed(causes, 'or')}; the data cannot tell them apart."
+    return f"{fitting} To put it right, {cures}."
 
 
 def _listed(items: Sequence[str], last_joint: str) -> str:

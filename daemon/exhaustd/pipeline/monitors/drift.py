@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from exhaustd.chemistry.numbers import median
-from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
-from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
-from exhaustd.pipeline.monitors.steadiness import Point
-from exhaustd.pipeline.monitors.ticks import Ticker
+from exhaustd.pipeline.monitors.steadiness import Steady
+from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
 from exhaustd.pipeline.monitors.trend import Trend
 from exhaustd.pipeline.monitors.window import Window
 
@@ -25,7 +25,7 @@ _QUIET, _CLEAR, _CLEAR_OF_THEORY = 0.5, 0.6, 0.75  # shares of a limit
 # A fault may show at one load only, so health at another load takes this long to clear it.
 _CLEAR_ANYWHERE_S = 1800
 _SAME_LOAD_RATIO = 1.5
-_DOUBTS_IN_LIMIT, _WANDERS_IN_LIMIT = 2.5, 3.5
+_BASELINE_SIGMAS, _WANDER_SIGMAS = 2.5, 3.5
 _OFF_THEORY = 0.05
 _CLEANER_CO2 = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
@@ -46,12 +46,12 @@ class Comparison:
 
 
 class Drift:
-    def __init__(self, config: Config, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
         self._ticker = ticker
-        self._limit = config.settings.drift.limit_percent / 100
-        self._theory_limit = config.settings.drift.theory_limit_percent / 100
-        self._fuel_known = config.fuel_known
-        self._diagnosis = Diagnosis(config, co2, o2)
+        self._limit = rig.drift.limit_percent / 100
+        self._theory_limit = rig.drift.theory_limit_percent / 100
+        self._fuel_known = rig.fuel_known
+        self._diagnosis = Diagnosis(rig, co2, o2)
         self._window_ticks = ticker.count(_WINDOW_S, least=7)
         self._judge_every = ticker.count(_JUDGE_EVERY_S)
         self._forget()
@@ -63,16 +63,16 @@ class Drift:
         self.alarm_carbon = math.nan
         self.off_theory = False
         self._window = Window(self._window_ticks)
-        self._to_learn: list[Point] = []
+        self._to_learn: list[Steady] = []
         self._since_judged = self._since_worded = self._healthy_ticks = 0
         self._judged_at_ran_s: float | None = None
-        self._points: deque[Point] = deque(maxlen=self._ticker.count(_EVIDENCE_S))
-        self._air: Point | None = None
+        self._points: deque[Steady] = deque(maxlen=self._ticker.count(_EVIDENCE_S))
+        self._air: Steady | None = None
         self._air_misread = False
         self._checks: dict[tuple[Channel, str], GasCheck] = {}
         self._named: list[str] = []
         self._began_t_s = -math.inf
-        self._showing: list[Point] = []
+        self._showing: list[Steady] = []
         """The last ticks that were beyond a limit."""
 
     def reset(self, t_s: float) -> list[Alert]:
@@ -82,7 +82,7 @@ class Drift:
         self._forget()
         return alerts
 
-    def see_air(self, air: Point, *, misread: bool) -> Iterator[Alert]:
+    def see_air(self, air: Steady, *, misread: bool) -> Iterator[Alert]:
         self._air_misread = misread
         is_news = not self._air or air.t_s - self._air.t_s > _REWORD_EVERY_S
         # The less CO2 a sample of air holds, the less exhaust still lingers in it.
@@ -97,7 +97,7 @@ class Drift:
         if self.alarm and self._points:
             yield from self._reword(check.t_s)
 
-    def see(self, point: Point, ran_s: float) -> list[Alert]:
+    def see(self, point: Steady, ran_s: float) -> list[Alert]:
         """Take a steady tick. `ran_s` is how long the engine has run in all."""
         window, score = self._window, math.nan
         if self.baseline.progress < 1:
@@ -106,7 +106,7 @@ class Drift:
         else:
             healthy, limit = self._allowed(point)
             score = (healthy - point.o2_excess) / (1 + healthy) / limit
-            if window.vouches_for_oldest:
+            if window.oldest_was_judged:
                 self._to_learn.append(window.points[0])
         window.add(point, score)
         if self.alarm:
@@ -117,7 +117,7 @@ class Drift:
         self._since_judged = 0
         return list(self._judge(point.t_s, ran_s))
 
-    def fits_since(self, air: Point) -> list[Fit] | None:
+    def fits_since(self, air: Steady) -> list[Fit] | None:
         """What explains a reading of air, once a whole window of running has followed it."""
         if not self._window.is_full or self._window.points[0].t_s < air.t_s:
             return None
@@ -131,19 +131,19 @@ class Drift:
             return None
         return self._compare(median_point(self._window.points))
 
-    def _compare(self, now: Point) -> Comparison:
+    def _compare(self, now: Steady) -> Comparison:
         rq = now.rq_expected / (1 + now.o2_excess)
         if self.baseline.progress < 1:
             return Comparison(rq, None, None)
         healthy, limit = self._allowed(now)
         return Comparison(rq, now.rq_expected / (1 + healthy), 100 * limit)
 
-    def _allowed(self, point: Point) -> tuple[float, float]:
+    def _allowed(self, point: Steady) -> tuple[float, float]:
         """The healthy `o2_excess` at a point's load, and how far from it the alarm stands."""
-        healthy, doubt = self.baseline.expect(point.carbon)
-        wander = max(_WANDER_PER_CARBON, _WANDERS_IN_LIMIT * self.baseline.wander) / point.carbon
-        doubts = (wander, _DOUBTS_IN_LIMIT * doubt, point.lag_error, point.rounding)
-        return healthy, math.hypot(self._limit, *doubts)
+        healthy, sigma = self.baseline.expect(point.carbon)
+        wander = max(_WANDER_PER_CARBON, _WANDER_SIGMAS * self.baseline.wander) / point.carbon
+        sigmas = (wander, _BASELINE_SIGMAS * sigma, point.lag_error, point.rounding)
+        return healthy, math.hypot(self._limit, *sigmas)
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
         # A tick from before there was a baseline is part of it, and so scores zero.
@@ -180,7 +180,7 @@ class Drift:
                 yield from self.trend.add(score, ran_s - self._judged_at_ran_s, t_s)
         self._judged_at_ran_s = ran_s
 
-    def _learn(self, points: list[Point]) -> None:
+    def _learn(self, points: list[Steady]) -> None:
         for point in points:
             self.baseline.learn(point)
         air = None if self._air_misread else self._air

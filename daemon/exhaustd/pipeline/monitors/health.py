@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from exhaustd.chemistry.numbers import Bools
-from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, cleared
-from exhaustd.pipeline.align import STATE_NAMES, State
+from exhaustd.model.channel import Channel
+from exhaustd.model.frames import STATE_NAMES, State
+from exhaustd.model.rig import Rig
+from exhaustd.pipeline.monitors.monitor import Monitor
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Count, Latch
 
@@ -21,23 +23,23 @@ _NOISY_S = 60
 _FROZEN_AFTER_NOISE_S = 60
 # A coarse or slow one may hold still honestly, so the engine must be seen to change meanwhile.
 _FROZEN_S = 600
-_ENGINE_CHANGE, _WITNESSED_S = 0.3, 60
+_ENGINE_CHANGE, _ENGINE_CHANGED_S = 0.3, 60
 _LIVELY = ("co2", "o2", "fuel_flow", "air_flow", "exhaust_flow", "engine_speed")
 _CAN_FREEZE = (*_LIVELY[:-1], "co", "thc", "nox", "no", "dilute_flow", "lambda_sensor")
 _STOICHIOMETRIC_O2 = 0.01
 
 
 class ChannelHealth:
-    def __init__(self, channel: Channel, witnesses: Sequence[Channel], ticker: Ticker) -> None:
+    def __init__(self, channel: Channel, others: Sequence[Channel], ticker: Ticker) -> None:
         self._channel = channel
         self._ticker = ticker
-        self._witnesses = [witness for witness in witnesses if witness != channel]
+        self._others = [other for other in others if other != channel]
         self._latches = {name: Latch() for name in _KINDS}
         self._possible, self._absent, self._over, self._under = Count(), Count(), Count(), Count()
         self._same, self._changing, self._since_noisy = Count(), Count(), Count(1 << 40)
-        self._witnessed, self._agreed = Count(), Count()
+        self._changed_for, self._agreed = Count(), Count()
         self._last = np.nan
-        self._witness_at_change = dict.fromkeys(self._witnesses, np.nan)
+        self._other_at_change = dict.fromkeys(self._others, np.nan)
 
     def watch(self, ticks: Ticks) -> Iterator[Alert]:
         channel, count = self._channel, self._ticker.count
@@ -49,7 +51,7 @@ class ChannelHealth:
             "contradicted": (contradicted, self._agreed.update(~contradicted) >= count(_CLEAN_S)),
             "impossible": (impossible, self._possible.update(~impossible) >= count(_CLEAN_S)),
             "absent": (
-                self._absent.update(ticks.running & ~contradicted, usable) >= count(_ABSENT_S),
+                self._absent.update(ticks.firing & ~contradicted, usable) >= count(_ABSENT_S),
                 usable,
             ),
         }
@@ -68,7 +70,11 @@ class ChannelHealth:
             for index, active in self._latches[kind].changes(sets, resets):
                 name, t_s = f"{kind}:{channel.key}", float(ticks.t_s[index])
                 if active:
-                    message = self._explain(kind, ticks.shown[channel][index], int(state[index]))
+                    shown = ticks.shown[channel][index]
+                    if kind == "impossible":
+                        low, high = sorted(ticks.extremes[channel][:, index])
+                        shown = low if low < channel.possible[0] else high
+                    message = self._explain(kind, shown, int(state[index]))
                     yield Alert(name, True, t_s, message, {"channel": channel.label})
                 else:
                     yield cleared(name, t_s)
@@ -87,27 +93,27 @@ class ChannelHealth:
         )
         frozen = after_noise
         if self._channel.quantity in _LIVELY:
-            witnessed = self._witnessed.update(self._engine_changed(ticks, same), ~same) >= count(
-                _WITNESSED_S
-            )
+            engine_changed = self._changed_for.update(
+                self._engine_changed(ticks, same), ~same
+            ) >= count(_ENGINE_CHANGED_S)
             if self._channel.quantity == "o2":
-                witnessed &= value > _STOICHIOMETRIC_O2
-            frozen = after_noise | (witnessed & (still_for >= count(_FROZEN_S, least=10)))
+                engine_changed &= value > _STOICHIOMETRIC_O2
+            frozen = after_noise | (engine_changed & (still_for >= count(_FROZEN_S, least=10)))
         # Analyzers clamp at zero, and meters cut off to it.
         is_zero = np.abs(value) <= self._channel.cutoff
-        return frozen & ~is_zero & ticks.running, changed
+        return frozen & ~is_zero & ticks.firing, changed
 
     def _engine_changed(self, ticks: Ticks, same: Bools) -> Bools:
         """Whether another channel has moved far since this one last changed."""
         last_change = np.maximum.accumulate(np.where(same, 0, np.arange(1, len(ticks) + 1)))
         moved = np.zeros(len(ticks), dtype=bool)
-        for witness in self._witnesses:
-            now = ticks.reading(witness)
-            then = np.concatenate([[self._witness_at_change[witness]], now])[last_change]
-            self._witness_at_change[witness] = then[-1]
-            least = _STOICHIOMETRIC_O2 if witness.quantity in ("o2", "co2") else witness.cutoff
+        for other in self._others:
+            now = ticks.reading(other)
+            then = np.concatenate([[self._other_at_change[other]], now])[last_change]
+            self._other_at_change[other] = then[-1]
+            least = _STOICHIOMETRIC_O2 if other.quantity in ("o2", "co2") else other.cutoff
             moved |= np.abs(now - then) > _ENGINE_CHANGE * np.maximum(now, then) + least
-        return moved & ticks.running
+        return moved & ticks.firing
 
     def _explain(self, kind: str, shown: float, state: int) -> str:
         label = self._channel.label
@@ -127,24 +133,24 @@ class ChannelHealth:
         }[kind]
 
 
-class Health:
-    def __init__(self, config: Config, ticker: Ticker) -> None:
-        self._config = config
+class Health(Monitor):
+    def __init__(self, rig: Rig, ticker: Ticker) -> None:
         self._ticker = ticker
-        witnesses = [channel for channel in config.channels if channel.quantity in _LIVELY]
-        self._channels = [ChannelHealth(channel, witnesses, ticker) for channel in config.channels]
-        self._silent = {name: (Count(), Latch()) for name in config.instruments}
+        others = [channel for channel in rig.channels if channel.quantity in _LIVELY]
+        self._channels = [ChannelHealth(channel, others, ticker) for channel in rig.channels]
+        self._instruments: dict[str, list[Channel]] = {}
+        for channel in rig.channels:
+            self._instruments.setdefault(channel.instrument, []).append(channel)
+        self._silent = {name: (Count(), Latch()) for name in self._instruments}
         self._nitrogen, self._not_nitrogen = Latch(), Count()
         self._no_flow = Latch()
-        self.asleep: set[str] = set()
-        """The instruments whose silence is expected."""
 
     def watch(self, ticks: Ticks) -> Iterator[Alert]:
         for channel in self._channels:
             yield from channel.watch(ticks)
-        for name, instrument in self._config.instruments.items():
-            states = [ticks.state[channel] for channel in instrument.channels.values()]
-            silent = (np.minimum.reduce(states) >= State.STALE) & (name not in self.asleep)
+        for name, channels in self._instruments.items():
+            states = [ticks.state[channel] for channel in channels]
+            silent = (np.minimum.reduce(states) >= State.STALE) & (name not in self._ticker.asleep)
             count, latch = self._silent[name]
             long = count.update(silent) >= self._ticker.count(_SILENT_S)
             for index, active in latch.changes(long, ~silent):

@@ -1,13 +1,12 @@
 """The user's own limits. They judge every sample, so that no tick averages a peak away."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
-from exhaustd.config import Config
-from exhaustd.config.limits import Limit, resolve_limit
 from exhaustd.model.alerts import Alert, cleared
+from exhaustd.model.rig import Limit, Rig
 from exhaustd.model.samples import Samples
-from exhaustd.pipeline.outline import outline_of
+from exhaustd.pipeline.monitors.monitor import Monitor
 from exhaustd.pipeline.series import Count, Latch
 
 
@@ -41,35 +40,18 @@ class _Watch:
         return Alert(self.name, True, t_s, message, evidence)
 
 
-class Limits:
-    def __init__(self, config: Config) -> None:
-        """Raises InputError for a limit that could never be raised."""
-        self._watches = []
-        valued = _fields_with_values(config) if config.settings.limits else set()
-        for name, settings in config.settings.limits.items():
-            if settings.field not in valued:
-                raise config.source.error(
-                    ["limits", name, "field"],
-                    f"These channels never give {settings.field}. Add those that it needs, or "
-                    "choose another field.",
-                )
-            limit = resolve_limit(settings, config.channels)
-            self._watches.append(_Watch(name, limit, config.settings.rate_hz))
+class Limits(Monitor):
+    def __init__(self, rig: Rig) -> None:
+        self._watches = [_Watch(name, limit, rig.rate_hz) for name, limit in rig.limits.items()]
 
-    def watch(self, samples: Samples) -> list[Alert]:
+    def watch_samples(self, samples: Samples) -> list[Alert]:
         return [alert for each in self._watches for alert in each.watch(samples)]
 
-    @property
-    def standing(self) -> dict[str, str]:
+    def save(self) -> dict[str, str]:
         """Each alert that stands, with the limit that raised it."""
         return {each.name: repr(each.limit) for each in self._watches if each.latch.active}
 
-    def restore(self, standing: Mapping[str, str]) -> None:
-        """A limit that has been changed starts afresh."""
+    def restore(self, saved: Mapping[str, str]) -> Iterable[str]:
         for each in self._watches:
-            each.latch.active = standing.get(each.name) == repr(each.limit)
-
-
-def _fields_with_values(config: Config) -> set[str]:
-    outline = outline_of(config)
-    return {"seq", "t_s", *outline.valued, *(["co2_total_g"] if outline.co2_methods else [])}
+            each.latch.active = saved.get(each.name) == repr(each.limit)
+        return self.save()

@@ -7,8 +7,8 @@ import numpy as np
 
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.chemistry.numbers import Codes, Floats, floats, known
-from exhaustd.config import Config
-from exhaustd.pipeline.align import State
+from exhaustd.model.frames import is_off_sample
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Change, Count, Spread
 
@@ -52,7 +52,7 @@ REASONS = {
 }
 
 
-class Point(NamedTuple):
+class Steady(NamedTuple):
     """A steady tick, or the median of several. Gases are dry, in mol/mol."""
 
     t_s: float
@@ -77,11 +77,11 @@ class Point(NamedTuple):
 
 
 class Steadiness:
-    def __init__(self, config: Config, ticker: Ticker) -> None:
-        self._analyzers = [c for c in config.channels if c.quantity in ("co2", "o2")]
-        self._lambda_sensor = config.first_source("lambda_sensor")
-        self._reads_co = config.measures("co")
-        self._typical_rq = None if config.fuel_known else float(config.fuel.composition.rq)
+    def __init__(self, rig: Rig, ticker: Ticker) -> None:
+        self._analyzers = [c for c in rig.channels if c.quantity in ("co2", "o2")]
+        self._lambda_sensor = rig.first_source("lambda_sensor")
+        self._reads_co = rig.measures("co")
+        self._typical_rq = None if rig.fuel_known else float(rig.fuel.composition.rq)
         window, air_window = (ticker.count(s, least=2) for s in (_STEADY_S, _STEADY_AIR_S))
         self._co2_spread, self._o2_spread = Spread(window), Spread(window)
         self._changes = [
@@ -118,15 +118,14 @@ class Steadiness:
         rich = np.where(known(sensor), sensor < RICH_LAMBDA, rich & (self._typical_rq is None))
         calibrating = np.zeros(len(ticks), dtype=bool)
         for channel in self._analyzers:
-            state = ticks.state[channel]
-            calibrating |= (state >= State.NOT_SAMPLING) & (state <= State.SPAN)
+            calibrating |= is_off_sample(ticks.state[channel])
 
         unread = ~known(co2 + o2)
         conditions = {
             Condition.CALIBRATING: unread & calibrating,
             Condition.NO_READING: unread,
             Condition.AIR: air & steady_as_air,
-            Condition.NO_COMBUSTION: air | ~ticks.running | (carbon < _LEAST_CARBON),
+            Condition.NO_COMBUSTION: air | ~ticks.firing | (carbon < _LEAST_CARBON),
             Condition.WARMING_UP: ~ticks.warm,
             Condition.TRANSIENT: ~steady,
             Condition.MAYBE_RICH: rich & (not self._reads_co),
@@ -136,7 +135,7 @@ class Steadiness:
         return np.where(unjudged, Condition.NO_READING.value, judged).astype(np.uint8)
 
     def points(self, ticks: Ticks) -> Floats:
-        """A row for each tick, with the columns of `Point`."""
+        """A row for each tick, with the columns of `Steady`."""
         means, rq_expected = ticks.means, self._rq_expected(ticks)
         with np.errstate(all="ignore"):
             columns = [
@@ -164,7 +163,7 @@ class Steadiness:
         coarse, never = np.zeros(len(ticks)), np.zeros(len(ticks), dtype=bool)
         for channel, (whole, read) in self._steps.items():
             steps = ticks.reading(channel) / _COARSE_STEP
-            counts = ticks.running & (steps > 1)
+            counts = ticks.firing & (steps > 1)
             is_whole = counts & (np.abs(steps - np.rint(steps)) < 1e-4)
             coarse += 2 * whole.update(is_whole, never) > read.update(counts, never)
         return coarse

@@ -4,17 +4,18 @@ So their limits mean the same at any sample rate, and a fast rate costs them not
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 
-from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
-from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats, known, only
-from exhaustd.config import Channel
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
+from exhaustd.pipeline.engine import SIGNS, Signs, is_firing
 from exhaustd.pipeline.series import Count
-from exhaustd.pipeline.witnesses import Testimony
 
 _COLUMNS = (
     *("rq", "rq_expected", "lambda", "fuel_g_s", "h2o_mol_mol", "carbon_in_g_s", "carbon_out_g_s"),
@@ -22,10 +23,27 @@ _COLUMNS = (
     *("o2_wet_mol_mol", "o2_predicted_mol_mol"),
 )
 _FLAGS = ("engine_off", "no_fuel", "gas_impossible", "exhaust_without_flow")
-_BURNT_O2 = 0.19
 # A cold engine's CO2 reads low for about 90 s, and a stop of unknown cause may have cooled it.
 _COLD_AFTER_S = 60
 _WARM_UP_S = 100
+
+
+@dataclass(frozen=True)
+class GasCheck:
+    """One period of calibration gas. Readings are in mol/mol, and None if they never settled."""
+
+    t_s: float
+    """When it ended."""
+    channel: Channel
+    gas: Literal["zero", "span"]
+    as_found: float | None
+    as_left: float | None
+    """Differs from `as_found` where the analyzer was adjusted while the gas flowed."""
+    bottle: float | None
+    passed: bool | None
+    """As left. None without a bottle value or a settled reading."""
+    completes_calibration: bool = False
+    """Whether CO2 and O2 have now both passed a zero and a span."""
 
 
 @dataclass(frozen=True)
@@ -37,13 +55,16 @@ class Ticks:
     flags: Mapping[str, Bools]
     """True where any of the tick's samples has the flag."""
     shown: Mapping[Channel, Floats]
+    extremes: Mapping[Channel, Floats]
+    """Two rows, with the readings at either end of each tick's range."""
     state: Mapping[Channel, Codes]
     """The worst in each tick."""
-    running: Bools
-    """Whether fuel is being burnt."""
+    firing: Bools
     warm: Bools
     slow_step: Floats
     """The larger of the last steps of CO2 and O2, where their readings are held."""
+    checks: list[GasCheck] = field(default_factory=list)
+    """The periods of calibration gas that end within these ticks, in order."""
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -56,10 +77,13 @@ class Ticks:
 
 
 class Ticker:
-    def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
-        self._channels = channels
-        self._samples_per_tick = max(1, round(rate_hz))
-        self.period_s = self._samples_per_tick / rate_hz
+    def __init__(self, rig: Rig) -> None:
+        self._rig = rig
+        self._columns = [*_COLUMNS, *(c.field for c in rig.channels if c.quantity in SIGNS)]
+        self._samples_per_tick = max(1, round(rig.rate_hz))
+        self.period_s = self._samples_per_tick / rig.rate_hz
+        self.asleep: set[str] = set()
+        """The instruments whose silence is expected."""
         self._waiting: list[Floats] = []
         self._stopped, self._warming = Count(), Count()
 
@@ -67,50 +91,44 @@ class Ticker:
         """How many ticks last this long."""
         return max(least, math.ceil(duration_s / self.period_s - 1e-9))
 
-    def gather(self, samples: Samples, testimony: Testimony) -> Ticks | None:
+    def gather(self, samples: Samples) -> Ticks | None:
         """The ticks that these samples complete."""
-        frames = testimony.frames
-        rows = [
-            samples.columns["t_s"],
-            *(samples.get(name) for name in _COLUMNS),
-            *(frames[channel].shown for channel in self._channels),
-            *(samples.flag(name) for name in _FLAGS),
-            *(frames[channel].state for channel in self._channels),
-            testimony.running,
-            _slow_step(testimony),
+        assert samples.frames
+        rows: list[Any] = [
+            [samples.columns["t_s"], *map(samples.get, self._columns)],
+            samples.frames.shown,
+            *samples.frames.extremes,
+            samples.frames.state,
+            [*map(samples.flag, _FLAGS), samples.frames.slow_step],
         ]
-        self._waiting.append(np.array(rows, dtype=np.float64))
+        self._waiting.append(np.concatenate(rows))
         waiting = sum(block.shape[1] for block in self._waiting)
         whole = waiting - waiting % self._samples_per_tick
         if not whole:
             return None
         table = np.concatenate(self._waiting, axis=1)
         self._waiting = [table[:, whole:].copy()]
-        return self._reduce(table[:, :whole].reshape(len(rows), -1, self._samples_per_tick))
+        return self._reduce(table[:, :whole].reshape(len(table), -1, self._samples_per_tick))
 
     def _reduce(self, table: Floats) -> Ticks:
-        averaged = 1 + len(_COLUMNS) + len(self._channels)
-        mean = iter(table[1:averaged].mean(axis=2))
-        highest = iter(table[averaged:].max(axis=2))
-        means = {name: next(mean) for name in _COLUMNS}
-        shown = {channel: next(mean) for channel in self._channels}
-        flags = {name: next(highest) > 0 for name in _FLAGS}
-        state = {channel: next(highest).astype(np.uint8) for channel in self._channels}
-        # The gas outranks a small fuel flow, which may be a meter's noise with the engine off.
-        carbon = means["ccomb_dry_mol_mol"]
-        burning = np.where(known(carbon), carbon > LEAST_CCOMB_DRY, means["fuel_g_s"] > 0)
-        burning |= (means["o2_dry_mol_mol"] < _BURNT_O2) | (next(highest) > 0)
-        running = burning & ~flags["engine_off"]
-        cold = self._stopped.update(~running) > self.count(_COLD_AFTER_S)
-        warm = self._warming.update(running, cold) > self.count(_WARM_UP_S)
-        return Ticks(
-            table[0, :, -1], means, flags, shown, state, running, running & warm, next(highest)
+        channels, columns = self._rig.channels, len(self._columns)
+        averaged = 1 + columns + len(channels)
+        mean = table[1:averaged].mean(axis=2)
+        low, high, rest = np.split(table[averaged:], [len(channels), 2 * len(channels)])
+        ends = self._rig.conversions.apply(
+            np.array([np.fmin.reduce(low, 2), np.fmax.reduce(high, 2)])
         )
-
-
-def _slow_step(testimony: Testimony) -> Floats:
-    largest = np.zeros(len(testimony.running))
-    for aligned in testimony.frames.values():
-        if aligned.slow_step is not None:
-            largest = np.fmax(largest, only(known(aligned.value), aligned.slow_step))
-    return largest
+        extremes, highest = (
+            dict(zip(channels, ends.swapaxes(0, 1), strict=True)),
+            iter(rest.max(axis=2)),
+        )
+        means = dict(zip(self._columns, mean, strict=False))
+        shown = dict(zip(channels, self._rig.conversions.apply(mean[columns:]), strict=True))
+        state = {channel: next(highest).astype(np.uint8) for channel in channels}
+        flags = {name: next(highest) > 0 for name in _FLAGS}
+        firing = is_firing(Signs(self._rig, means), means, flags["engine_off"])
+        cold = self._stopped.update(~firing) > self.count(_COLD_AFTER_S)
+        warm = firing & (self._warming.update(firing, cold) > self.count(_WARM_UP_S))
+        return Ticks(
+            table[0, :, -1], means, flags, shown, extremes, state, firing, warm, next(highest)
+        )

@@ -1,20 +1,28 @@
 """The RQ watch as a whole: which ticks reach the drift monitor, its state, and what it keeps."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
 from exhaustd.chemistry.numbers import Codes
-from exhaustd.config import Channel, Config
 from exhaustd.model.alerts import Alert, DriftState
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.air_check import AirCheck
-from exhaustd.pipeline.monitors.calibration import GasCheck
 from exhaustd.pipeline.monitors.drift import Drift
-from exhaustd.pipeline.monitors.steadiness import AIR, REASONS, STEADY, Condition, Point, Steadiness
-from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.steadiness import (
+    AIR,
+    REASONS,
+    STEADY,
+    Condition,
+    Steadiness,
+    Steady,
+)
+from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker, Ticks
 from exhaustd.pipeline.series import Count, Latch
 
 _VERDICT_LASTS_S = 120
@@ -34,35 +42,34 @@ class Verdict:
     limit_percent: float | None = None
 
 
-class RqWatch:
-    def __init__(self, config: Config, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+class RqWatch(Monitor):
+    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
         self._ticker = ticker
         self._rq_channels = (co2, o2)
-        self._identity = _identity(config, co2, o2)
-        self._steadiness = Steadiness(config, ticker)
-        self._drift = Drift(config, ticker, co2, o2)
-        self._air_check = AirCheck(config, ticker, co2, o2)
+        self._identity = _identity(rig, co2, o2)
+        self._steadiness = Steadiness(rig, ticker)
+        self._drift = Drift(rig, ticker, co2, o2)
+        self._air_check = AirCheck(rig, ticker, co2, o2)
         self._ran, self._unjudged, self._ran_unjudged = Count(), Count(), Count()
         self._unseen = Latch()
         self._unjudged_s = 0.0
         self._has_judged = False
         self._condition = Condition.NO_READING
 
-    def watch(self, ticks: Ticks, checks: Sequence[tuple[GasCheck, bool]]) -> list[Alert]:
-        """A check paired with True starts a baseline."""
+    def watch(self, ticks: Ticks) -> list[Alert]:
         period_s = self._ticker.period_s
         conditions = self._steadiness.judge(ticks)
-        ran_s = self._ran.update(ticks.running, np.zeros_like(ticks.running)) * period_s
+        ran_s = self._ran.update(ticks.firing, np.zeros_like(ticks.firing)) * period_s
         useful = np.flatnonzero(conditions <= AIR)
         rows = self._steadiness.points(ticks)[useful].tolist()
         is_air = (conditions[useful] == AIR).tolist()
 
         alerts: list[Alert] = []
-        pending = list(checks)
+        pending = list(ticks.checks)
         for row, air, ran_so_far_s in zip(rows, is_air, ran_s[useful].tolist(), strict=True):
-            point = Point._make(row)
-            while pending and pending[0][0].t_s <= point.t_s:
-                alerts += self._see_check(*pending.pop(0))
+            point = Steady._make(row)
+            while pending and pending[0].t_s <= point.t_s:
+                alerts += self._see_check(pending.pop(0))
             if not air:
                 alerts += self._drift.see(point, ran_so_far_s)
                 if (misread := self._air_check.unexplained) and (
@@ -73,11 +80,11 @@ class RqWatch:
                 alerts += self._air_check.judge(sample)
                 alerts += self._drift.see_air(sample, misread=self._air_check.active)
         for check in pending:
-            alerts += self._see_check(*check)
+            alerts += self._see_check(check)
         return [*alerts, *self._watch_gate(ticks, conditions)]
 
-    def _see_check(self, check: GasCheck, starts_baseline: bool) -> list[Alert]:
-        if starts_baseline:
+    def _see_check(self, check: GasCheck) -> list[Alert]:
+        if check.completes_calibration:
             return self.reset(check.t_s)
         return list(self._drift.see_check(check)) if check.channel in self._rq_channels else []
 
@@ -87,7 +94,7 @@ class RqWatch:
         self._unjudged_s = int(self._unjudged.update(~steady)[-1]) * self._ticker.period_s
         self._has_judged |= bool(steady.any())
         self._condition = Condition(conditions[-1])
-        unseen = self._ran_unjudged.update(ticks.running, steady) >= self._ticker.count(_UNSEEN_S)
+        unseen = self._ran_unjudged.update(ticks.firing, steady) >= self._ticker.count(_UNSEEN_S)
         for index, active in self._unseen.changes(unseen, steady):
             message = (
                 f"The engine has run for {_UNSEEN_S // 60} minutes with no verdict on drift: "
@@ -132,9 +139,7 @@ class RqWatch:
             for anchor in self._drift.baseline.anchors()
         ]
 
-    @property
-    def lasting_alerts(self) -> set[str]:
-        """The alerts that stand, and that `snapshot` carries over a restart."""
+    def _lasting_alerts(self) -> set[str]:
         drift = self._drift
         standing = {
             "rq_drift": drift.alarm,
@@ -144,7 +149,7 @@ class RqWatch:
         }
         return {name for name, stands in standing.items() if stands}
 
-    def snapshot(self) -> dict[str, Any]:
+    def save(self) -> dict[str, Any]:
         drift = self._drift
         return {
             "identity": self._identity,
@@ -152,39 +157,40 @@ class RqWatch:
             "air": drift.baseline.air and _saved(drift.baseline.air),
             "trend": list(drift.trend.points),
             "alarm": drift.alarm and [drift.alarm, float(f"{drift.alarm_carbon:.1g}")],
-            "alerts": sorted(self.lasting_alerts),
+            "alerts": sorted(self._lasting_alerts()),
         }
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
+    def restore(self, saved: dict[str, Any]) -> set[str]:
         """A baseline learned with another fuel, or other analyzers, is left behind."""
-        if snapshot.get("identity") != self._identity:
-            return
+        if saved.get("identity") != self._identity:
+            return set()
         drift = self._drift
-        for chunk in snapshot["chunks"]:
+        for chunk in saved["chunks"]:
             drift.baseline.add_chunk(_loaded(chunk))
-        drift.baseline.air = snapshot["air"] and _loaded(snapshot["air"])
-        drift.trend.points = [(ran_s, score) for ran_s, score in snapshot["trend"]]
-        drift.alarm, drift.alarm_carbon = snapshot["alarm"] or (None, math.nan)
-        drift.trend.active = "rq_trend" in snapshot["alerts"]
-        drift.off_theory = "rq_off_theory" in snapshot["alerts"]
-        self._air_check.active = "air_check" in snapshot["alerts"]
+        drift.baseline.air = saved["air"] and _loaded(saved["air"])
+        drift.trend.points = [(ran_s, score) for ran_s, score in saved["trend"]]
+        drift.alarm, drift.alarm_carbon = saved["alarm"] or (None, math.nan)
+        drift.trend.active = "rq_trend" in saved["alerts"]
+        drift.off_theory = "rq_off_theory" in saved["alerts"]
+        self._air_check.active = "air_check" in saved["alerts"]
+        return self._lasting_alerts()
 
 
-def _saved(point: Point) -> dict[str, float]:
+def _saved(point: Steady) -> dict[str, float]:
     return {name: value for name, value in point._asdict().items() if math.isfinite(value)}
 
 
-def _loaded(saved: dict[str, float]) -> Point:
-    return Point(**dict.fromkeys(Point._fields, math.nan) | saved)
+def _loaded(saved: dict[str, float]) -> Steady:
+    return Steady(**dict.fromkeys(Steady._fields, math.nan) | saved)
 
 
-def _identity(config: Config, co2: Channel, o2: Channel) -> str:
+def _identity(rig: Rig, co2: Channel, o2: Channel) -> str:
     """Everything in a config that moves RQ."""
-    fuels = [fuel.composition for _, fuel in sorted(config.fuels.items())]
+    fuels = [fuel.composition for _, fuel in sorted(rig.fuels.items())]
     numbers = [
         *(atoms for fuel in fuels for atoms in (fuel.alpha, fuel.beta, fuel.gamma, fuel.delta)),
         *(number for c in (co2, o2) for number in (c.conversion.factor, c.conversion.offset)),
-        *(config.assumptions[name].value for name in ("dryer_h2o", "intake_h2o", "intake_co2")),
+        *(rig.assumptions[name].value for name in ("dryer_h2o", "intake_h2o", "intake_co2")),
     ]
     channels = [f"{channel.label} {channel.basis}" for channel in (co2, o2)]
-    return " ".join([*channels, config.settings.sampling, *(f"{n:.6g}" for n in numbers)])
+    return " ".join([*channels, rig.sampling, *(f"{n:.6g}" for n in numbers)])

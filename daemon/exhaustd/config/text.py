@@ -3,16 +3,14 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
-
-from exhaustd.config import Config, Source
 
 # The other keys run the service. They change no result, and they are where secrets live.
 MEASURING = (
     *("name", "rate_hz", "sampling", "exhaust_methods", "no2_percent"),
     *("fuel", "fuels", "assume", "corrections", "energy", "drift", "limits", "instruments"),
 )
+_URL_PASSWORD = re.compile(r"""(://[^\s:/]*:)[^\n"]*@""")
 _SECRET_KEY = re.compile("password|token|secret|api_?key", re.IGNORECASE)
 
 
@@ -33,7 +31,7 @@ def _assignments(table: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 
 
 def without_passwords(text: str) -> str:
-    return Source(Path(), text).without_secrets
+    return _URL_PASSWORD.sub(r"\1***@", text)
 
 
 def _without_secrets(key: str, value: Any) -> Any:
@@ -44,9 +42,8 @@ def _without_secrets(key: str, value: Any) -> Any:
     return without_passwords(value) if isinstance(value, str) else value
 
 
-def shareable_text(config: Config) -> str:
+def shareable_text(written: Mapping[str, Any]) -> str:
     """All that the results depend on, with no comment, address of a service or secret."""
-    written = config.source.parse()
     kept = {key: _without_secrets(key, written[key]) for key in MEASURING if key in written}
     tables = {key: kept.pop(key) for key in list(kept) if isinstance(kept[key], dict)}
     instruments = tables.pop("instruments")

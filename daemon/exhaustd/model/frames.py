@@ -1,0 +1,47 @@
+"""Aligned values as the instruments showed them, each with its state."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints
+
+
+class State:
+    """Of an aligned value. The first five are a driver's `Status`; in a period the highest wins.
+
+    They are plain numbers, since numpy is ten times slower to compare with an enum's members.
+    """
+
+    OK, INVALID, NOT_SAMPLING, ZERO, SPAN, IMPOSSIBLE, CONTRADICTED, STALE, MISSING = range(9)
+
+
+STATE_NAMES = {code: name.lower() for name, code in vars(State).items() if name.isupper()}
+
+
+@dataclass(frozen=True)
+class Frames:
+    """A row for each of a rig's channels, and a column for each sample.
+
+    The numbers are the drivers' own, before unit, scale and offset. A rejected one stays here.
+    """
+
+    shown: Floats
+    extremes: Floats
+    """The lowest and the highest of the readings that each of `shown` is the mean of."""
+    state: Codes
+    slow_step: Floats
+    """The last step of CO2 or O2, in mol/mol, where holding a slow reading hides it."""
+
+    def __getitem__(self, samples: slice | Bools | Ints) -> "Frames":
+        return Frames(*(table[..., samples] for table in vars(self).values()))
+
+
+def join_frames(blocks: Sequence[Frames]) -> Frames:
+    tables = zip(*(vars(block).values() for block in blocks), strict=True)
+    return Frames(*(np.concatenate(parts, axis=-1) for parts in tables))
+
+
+def is_off_sample(state: Codes) -> Bools:
+    return (state >= State.NOT_SAMPLING) & (state <= State.SPAN)

@@ -1,0 +1,72 @@
+"""Whether the engine runs. Three questions are meant to differ, and each is answered here alone."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from exhaustd.chemistry import MOLAR_MASS_G_MOL
+from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.chemistry.numbers import NONE, UNKNOWN, Bools, Floats, first_known, known
+from exhaustd.model.channel import Channel
+from exhaustd.model.rig import Rig
+from exhaustd.model.samples import Samples
+from exhaustd.model.units import Dimension
+from exhaustd.pipeline.inputs import Inputs
+
+SIGNS = ("co2", "o2", "engine_speed", "air_flow", "exhaust_flow", "fuel_flow")
+FUELLED_G_S = 0.05
+"""Less than a car's engine idles on."""
+BLOWING_G_S = 0.5
+BURNT_CO2, _BURNT_O2 = 0.01, 0.19
+_STOPPED_RPM, _TURNING_RPM = 30.0, 300.0
+
+
+class Signs:
+    """What each kind of instrument says of the engine, from its field among the columns."""
+
+    def __init__(self, rig: Rig, columns: Mapping[str, Floats]) -> None:
+        def read(*quantities: str) -> Floats:
+            sources = (c for quantity in quantities for c in rig.sources(quantity))
+            merged = first_known(in_grams(channel, columns[channel.field]) for channel in sources)
+            return UNKNOWN if merged is None else merged
+
+        self.co2, self.o2, self.speed_rpm = read("co2"), read("o2"), read("engine_speed")
+        self.gas_g_s = read("air_flow", "exhaust_flow")
+        self.one_meter_tells = len(rig.fuels) == 1 and not rig.has("fuel_return_flow")
+        self.fuel_g_s = read("fuel_flow") if self.one_meter_tells else UNKNOWN
+        self.burnt = (self.co2 > BURNT_CO2) | (self.o2 < _BURNT_O2)
+        self.turning, self.blowing = self.speed_rpm > _TURNING_RPM, self.gas_g_s > BLOWING_G_S
+        self.fuelled = self.fuel_g_s > FUELLED_G_S
+
+
+def in_grams(channel: Channel, value: Floats) -> Floats:
+    is_molar = channel.conversion.dimension is Dimension.MOLAR_FLOW
+    return value * MOLAR_MASS_G_MOL["air"] if is_molar else value
+
+
+def is_stopped(inputs: Inputs) -> Bools:
+    """Shown to stand still, which is the flag `engine_off`. With no evidence it is not."""
+    speed_rpm = inputs.get("engine_speed")
+    flow = first_known([inputs.get("air_flow"), inputs.get("exhaust_flow")])
+    stopped = NONE if flow is None else flow == 0
+    if speed_rpm is None:
+        return stopped
+    return (speed_rpm < _STOPPED_RPM) | (stopped & ~known(speed_rpm))
+
+
+def is_firing(signs: Signs, columns: Mapping[str, Floats], stopped: Bools) -> Bools:
+    """Burning fuel, which is when the monitors can judge. In a fuel cut it is not."""
+    # The gas outranks a small fuel flow, which may be a meter's noise with the engine off.
+    carbon = columns.get("ccomb_dry_mol_mol", UNKNOWN)
+    firing = np.where(known(carbon), carbon > LEAST_CCOMB_DRY, columns["fuel_g_s"] > 0)
+    firing |= (columns.get("o2_dry_mol_mol", UNKNOWN) < _BURNT_O2) | signs.fuelled
+    firing |= (signs.turning | signs.blowing) & ~known(signs.co2) & ~known(signs.fuel_g_s)
+    return firing & ~stopped
+
+
+def is_running(rig: Rig, samples: Samples) -> Bools:
+    """Firing or driven, which is when a trip goes on. With no evidence, as in sleep, it is not."""
+    signs, stopped = Signs(rig, samples.columns), samples.flag("engine_off")
+    pumping = (signs.gas_g_s > 0) & ~known(samples.get("ccomb_dry_mol_mol"))
+    driven = (known(signs.speed_rpm) | pumping) & ~stopped
+    return driven | is_firing(signs, samples.columns, stopped)

@@ -1,0 +1,48 @@
+"""From frames to counted samples. Live operation, replay and recomputing all come through here."""
+
+import numpy as np
+
+from exhaustd.chemistry.numbers import Bools, Floats, some
+from exhaustd.model.frames import STATE_NAMES, Frames, State
+from exhaustd.model.rig import Rig
+from exhaustd.model.samples import Samples
+from exhaustd.pipeline.inferred_fuel import FuelInference
+from exhaustd.pipeline.odometer import Odometer
+from exhaustd.pipeline.outline import outline_of
+from exhaustd.pipeline.plausibility import Checked, Plausibility
+from exhaustd.pipeline.solve import Solution
+
+
+class Processor:
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        self.outline = outline_of(rig)
+        self.fields = self.outline.fields
+        self.odometer = Odometer(rig, self.outline.results)
+        self._plausibility = Plausibility(rig)
+        self._inference = FuelInference(rig) if rig.fuel_inferred else None
+
+    def process(self, frames: Frames, stamps: dict[str, Floats]) -> Samples:
+        """`stamps` are the samples' `seq` and `t_s`, and their `time` if that is known."""
+        checked, count = self._plausibility.check(frames), len(stamps["seq"])
+        solution = Solution(self.rig, checked.values, count, self._inference)
+        made = solution.columns | {c.field: column for c, column in checked.values.items()} | stamps
+        columns = {n: made[n] if n in made else np.full(count, np.nan) for n in self.fields}
+        flags = solution.flags | self._channel_flags(checked)
+        samples = Samples(self.fields, columns, flags, checked.frames)
+        self.odometer.count(samples)
+        if "co2_g_s" in self.outline.results and some(uncovered := np.isnan(columns["co2_method"])):
+            flags["uncovered"] = uncovered
+        return samples
+
+    def _channel_flags(self, checked: Checked) -> dict[str, Bools]:
+        flags, state = {}, checked.frames.state
+        for row in np.flatnonzero(state.any(axis=1)).tolist() if some(state) else ():
+            for code in np.flatnonzero(np.bincount(state[row])).tolist():
+                if code != State.OK:
+                    flags[f"{self.rig.channels[row].key}_{STATE_NAMES[code]}"] = state[row] == code
+        for channel, value in checked.values.items():
+            if channel.over_range_from is not None:
+                flags[f"{channel.key}_over_range"] = value >= channel.over_range_from
+        flags["exhaust_without_flow"] = checked.exhaust_without_flow
+        return {name: raised for name, raised in flags.items() if some(raised)}
