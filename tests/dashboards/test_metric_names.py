@@ -22,7 +22,7 @@ UNITLESS = {
     *("respiratory_quotient", "respiratory_quotient_expected", "lambda", "input_lambda_sensor"),
     *("up", "info", "samples_total", "alert_active", "dropped_total", "mqtt_connected"),
     *("instrument_up", "instrument_asleep", "instrument_failures_total", "mqtt_backlog_samples"),
-    *("drift_state", "drift_rq", "drift_baseline_rq"),
+    *("drift_state", "drift_rq", "drift_baseline_rq", "aux"),
 }
 
 
@@ -36,6 +36,7 @@ async def text(request, tmp_path):
     flows = ("air_flow", "exhaust_flow", "dilute_flow", "crankcase_flow")
     keys = {name: {"unit": "mol/s"} for name in flows if request.param == "by moles"}
     keys |= {"co2": {"priority": 1}, "spare": {"quantity": "co2", "priority": 2}}
+    keys |= {"oil": {"quantity": "aux", "unit": "degC"}}
     top = {"name": "all", "sampling": "dilute", "state_dir": str(tmp_path)}
     station = Station(config_of(*QUANTITIES, top=top, **keys), Clock())
     status, schema = status_of(station), schema_of(station)

@@ -28,9 +28,10 @@ def history(tmp_path_factory):
 def exported(config, path, *times):
     """What went into the file, as plain columns."""
     expected = {}
-    with open_interval(config, *times) as interval, export_to(path, interval.fields) as write:
-        for _, samples in interval.blocks():
-            write(samples)
+    with open_interval(config, *times) as interval, export_to(path, interval) as write:
+        for stretch, samples in interval.blocks():
+            write(stretch, samples)
+            expected.setdefault("rig", []).extend([stretch.provenance.id] * len(samples))
             plain = samples.plain_columns() | {"time": samples.columns["time"].tolist()}
             for name in [*interval.fields, "flags"]:
                 expected.setdefault(name, []).extend(plain.get(name, [None] * len(samples)))
@@ -102,7 +103,7 @@ def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, name, 
     monkeypatch.delitem(sys.modules, f"exhaustd.history.exports.{extra}", raising=False)
     with (
         pytest.raises(InputError, match=rf'pip install "\.\[{extra}\]"'),
-        export_to(tmp_path / name, {}),
+        export_to(tmp_path / name, None),
     ):
         pass
     assert not list(tmp_path.iterdir())

@@ -103,7 +103,8 @@ def python_names(thing, name):
     elif inspect.isroutine(thing):
         yield from arguments(thing, name)
     elif inspect.isclass(thing):
-        if not issubclass(thing, Enum):
+        # A settings model has a signature only once it has been used. `keys` lists its keys.
+        if not issubclass(thing, Enum | BaseModel):
             yield from arguments(thing, name)
         ours = [base for base in thing.__mro__ if base.__module__.startswith("exhaustd")]
         members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}

@@ -6,7 +6,7 @@ import numpy as np
 import tomli_w
 
 from exhaustd.config import Source, parse_config
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import ALL_QUANTITIES, Kind
 from exhaustd.simulation import make_rig
 
 
@@ -15,7 +15,7 @@ def config_of(*quantities, fuel="diesel", top=None, **keys):
     instruments = {}
     for name in dict.fromkeys([*quantities, *keys]):
         own = keys.get(name, {})
-        about = QUANTITIES[own.get("quantity", name)]
+        about = ALL_QUANTITIES[own.get("quantity", name)]
         is_gas = about.kind is Kind.GAS
         channel = {"source": name, "unit": about.dimensions[0].value}
         channel |= {"basis": "dry", **own} if is_gas else own

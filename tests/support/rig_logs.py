@@ -8,7 +8,7 @@ import tomli_w
 
 from exhaustd.config import load_config
 from exhaustd.instruments import Status
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import ALL_QUANTITIES, Kind
 from exhaustd.pipeline import Pipeline
 from exhaustd.simulation import make_rig, simulated_readings
 from exhaustd.store.records import Batch, CheckRecord, Ledger, Span
@@ -20,7 +20,7 @@ MARCH_FIRST_S = 1_772_323_200.0  # 2026-03-01T00:00Z
 def _config(folder, instrument, quantities, fuel="diesel", top=None, *, rate_hz, **keys):
     channels = {}
     for name in dict.fromkeys([*quantities, *keys]):
-        about = QUANTITIES[keys.get(name, {}).get("quantity", name)]
+        about = ALL_QUANTITIES[keys.get(name, {}).get("quantity", name)]
         register = {"source": f"holding {2 * len(channels)}", "type": "float32", "order": "ABCD"}
         source = {"source": name} if "file" in instrument else register
         channels[name] = source | {"unit": about.dimensions[0].value}

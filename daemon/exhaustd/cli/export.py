@@ -26,12 +26,14 @@ def export(
     refuse_to_overwrite_input(out, config)
     with (
         selection.open(config, trip=trip, recompute=recompute) as interval,
-        export_to(out, interval.fields) as write,
+        export_to(out, interval) as write,
     ):
-        for _, samples in interval.blocks():
-            write(samples)
+        for stretch, samples in interval.blocks():
+            write(stretch, samples)
             count += len(samples)
     if as_json:
-        print_json({"out": str(out), "samples": count, "notes": interval.notes})
+        print_json(
+            {"out": str(out), "samples": count, "rigs": interval.applied(), "notes": interval.notes}
+        )
     else:
         print(f"{out}: {count:,} samples.", *interval.notes, sep="\n")

@@ -42,13 +42,14 @@ def replay(
     with ExitStack() as stack:
         run = Replay(config, stack.enter_context(progress("Replaying")))
         interval, summary = recorded_interval(config), Summary(run.pipeline.odometer.totals)
-        write = out and stack.enter_context(export_to(out, interval.fields))
+        write = out and stack.enter_context(export_to(out, interval))
 
         def blocks() -> Iterator[tuple["Stretch", "Samples"]]:
             for samples in replayed(interval, run):
                 summary.add(config.rig, samples)
                 if write:
-                    write(samples)
+                    write(interval.stretches[0], samples)
+                interval.note_times(interval.stretches[0], samples)
                 yield interval.stretches[0], samples
 
         if report:

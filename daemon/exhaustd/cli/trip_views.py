@@ -57,6 +57,15 @@ def _with_scatter(mean: float | None, deviation: float | None) -> str:
     return number(mean, digits=4) + scatter
 
 
+def _made_with(rig: Mapping[str, Any]) -> str:
+    periods = (
+        f"\nrig {rig['rig']}, from {each['from'] or 'an unknown time'} "
+        + (f"to {each['to']}" if each["to"] else "on")
+        for each in rig.get("applied", ())
+    )
+    return f"exhaustd {rig['version']}, {rig['fuel']}{''.join(periods)}"
+
+
 def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
     facts = [
         ("Start", trip["start"] or "unknown"),
@@ -67,7 +76,7 @@ def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
             for name, total in trip["totals"].items()
             if total or name in ("co2_g", "uncovered_s")
         ),
-        *(("Made with", Text(f"exhaustd {m['version']}, {m['fuel']}")) for m in trip["made_with"]),
+        *(("Made with", Text(_made_with(m))) for m in trip["made_with"]),
     ]
     composite = (
         (MASS_RATES[rate].meaning, number(each["g_h"]), number(each["g_kwh"]))

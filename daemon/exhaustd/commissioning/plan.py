@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from exhaustd.config import Config
+from exhaustd.history.summary import co2e_basis
 from exhaustd.model.channel import Channel
-from exhaustd.model.fields import CORRECTED_NAMES, RESULTS
-from exhaustd.model.quantities import AMBIENT
+from exhaustd.model.fields import CONVERSIONS, CORRECTED_NAMES, RESULTS
+from exhaustd.model.quantities import AMBIENT, ENGINE_OUT, GASES
 from exhaustd.pipeline import outline_of
 from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
 
@@ -29,6 +30,11 @@ _DERIVED = {
     "renewable_fraction": "fossil and renewable CO2",
     "nmhc_wet_mol_mol": "NMHC concentration",
     "nmhc_g_s": "NMHC mass",
+    **{
+        f"{own}_g_s": f"{GASES[gas].label} before the aftertreatment"
+        for gas, own in ENGINE_OUT.items()
+    },
+    **{field.name: f"{GASES[gas].label} conversion" for gas, field in CONVERSIONS.items()},
     **{f"{gas}_corrected_g_s": f"corrected {name}" for gas, name in CORRECTED_NAMES.items()},
 }
 _NEEDS = {
@@ -90,6 +96,8 @@ def _fuel_label(config: Config) -> str:
 def _energy(config: Config, results: frozenset[str]) -> Iterator[str]:
     if derived := [words for name, words in _DERIVED.items() if name in results]:
         yield f"Also computed: {'; '.join(derived)}."
+    if "co2e_g_s" in results:
+        yield co2e_basis(config.rig)
     if config.rig.blend:
         yield _blend(config)
     elif config.rig.fuel_inferred:
@@ -120,8 +128,8 @@ def _blend(config: Config) -> str:
 
 def _unmet(config: Config, results: frozenset[str]) -> Iterator[str]:
     """What the config asks for, or nearly allows, and does not get."""
-    corrections = config.settings.corrections
-    asked = {f"{gas}_corrected_g_s" for gas in corrections.background.by_gas}
+    corrections = config.rig.corrections
+    asked = {f"{gas}_corrected_g_s" for gas in corrections.background}
     if corrections.nox_humidity:
         asked.add("nox_corrected_g_s")
     if corrections.nmhc:

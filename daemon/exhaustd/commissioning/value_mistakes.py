@@ -8,7 +8,6 @@ from exhaustd.instruments.captures.events import Event, Kind
 from exhaustd.instruments.captures.replaying import play
 from exhaustd.instruments.readings import Reading, Status
 from exhaustd.model.channel import Channel
-from exhaustd.model.quantities import QUANTITIES
 from exhaustd.model.units import Dimension
 
 _ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
@@ -19,7 +18,7 @@ _IN_PERCENT_USUALLY = ("co2", "o2")
 
 
 def makes_sense(channel: Channel, value: float) -> bool:
-    lowest, highest = QUANTITIES[channel.quantity].possible
+    lowest, highest = channel.about.possible
     is_possible = lowest <= float(channel.conversion.apply(value)) <= highest
     return is_possible and not 0 < abs(value) < _SMALLEST
 

@@ -1,8 +1,9 @@
 """A channel's keys, resolved into what the pipeline needs to use its readings."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
 from exhaustd.config.fuels import UNDECLARED_FUEL
@@ -10,7 +11,7 @@ from exhaustd.config.validation import KeyedError, about
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
 from exhaustd.model.channel import MAIN_FUEL, Channel, Conversion
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import AUX, ENGINE_OUT, QUANTITIES, Kind
 from exhaustd.model.rig import ConfiguredFuel
 from exhaustd.model.units import (
     Dimension,
@@ -26,6 +27,10 @@ _SETTLING_S = 5.0
 _FUEL_QUANTITIES = ("fuel_flow", "fuel_return_flow")
 _FLOWS = (Kind.FLUID_FLOW, Kind.GAS_FLOW)
 _COMMON_KEYS = set(ChannelSettings.model_fields)
+_NOT_FOR_AUX = (
+    *("basis", "cutoff", "fuel", "reference_temperature", "reference_pressure"),
+    *("full_scale", "zero_gas", "span_gas", "location"),
+)
 _UNIT_FOLLOWS = ("unit_follows", "unit_from", "flow_from")
 
 
@@ -38,10 +43,13 @@ def resolve_channel(
 ) -> Channel:
     """Raises ValueError."""
     quantity = settings.quantity or name
+    if quantity == AUX:
+        return _aux_channel(instrument, name, settings, facts)
     if quantity not in QUANTITIES:
         raise ValueError(
             f'"{quantity}" is not a quantity. {suggest(quantity, QUANTITIES)} '
-            'A channel of any other name says what it measures with quantity = "...".'
+            'A channel of any other name says what it measures with quantity = "...", and '
+            'quantity = "aux" logs anything else as it is.'
         )
     unit = _unit(quantity, settings, facts)
     fuel = _fuel(quantity, settings, fuels)
@@ -73,7 +81,7 @@ def resolve_channel(
     return Channel(
         instrument=instrument,
         name=name,
-        quantity=quantity,
+        quantity=ENGINE_OUT[quantity] if settings.location == "engine_out" else quantity,
         unit=unit,
         conversion=replace(
             plain,
@@ -81,19 +89,62 @@ def resolve_channel(
             offset=plain.offset + plain.factor * settings.offset,
         ),
         basis=_basis(quantity, settings, facts),
-        delay_s=settings.delay_s,
-        max_age_s=settings.max_age_s,
         flush_s=_flush_s(quantity, settings),
-        priority=settings.priority,
         fuel=fuel,
         cutoff=cutoff,
         full_scale=full_scale,
         zero_gas=level("zero_gas"),
         span_gas=level("span_gas"),
-        source=str(settings.source),
-        decoding=settings.model_dump_json(exclude=_COMMON_KEYS, exclude_defaults=True),
-        unit_follows=any(getattr(settings, key, None) for key in _UNIT_FOLLOWS),
+        **_reading_keys(settings),
     )
+
+
+def _reading_keys(settings: ChannelSettings) -> dict[str, Any]:
+    return {
+        "delay_s": settings.delay_s,
+        "max_age_s": settings.max_age_s,
+        "priority": settings.priority,
+        "source": str(settings.source),
+        "decoding": settings.model_dump_json(exclude=_COMMON_KEYS, exclude_defaults=True),
+        "unit_follows": any(getattr(settings, key, None) for key in _UNIT_FOLLOWS),
+    }
+
+
+def _aux_channel(
+    instrument: str, name: str, settings: ChannelSettings, facts: ChannelFacts
+) -> Channel:
+    if not re.fullmatch(r"[\w-]{1,60}", name):
+        raise ValueError("This name goes into a field's. Use up to 60 letters, digits, _ and -.")
+    for key in _NOT_FOR_AUX:
+        if getattr(settings, key) is not None:
+            raise KeyedError(key, "An aux channel is logged as it is read. Remove the key.")
+    _check_scale(settings)
+    unit = (facts.unit or "" if settings.unit is None else settings.unit).strip()
+    if len(unit) > 30 or not unit.isprintable():
+        raise KeyedError("unit", "Use up to 30 printable characters.")
+    if (
+        facts.unit
+        and not {"scale", "offset"} & settings.model_fields_set
+        and _differ(facts.unit, unit)
+    ):
+        raise KeyedError(
+            "unit",
+            f'This source always comes in "{facts.unit}". Remove the key, or add the scale and '
+            "offset that convert it.",
+        )
+    conversion = Conversion(Dimension.NUMBER, settings.scale, settings.offset)
+    flush_s = settings.flush_s or 0.0
+    return Channel(
+        instrument, name, AUX, unit, conversion, flush_s=flush_s, **_reading_keys(settings)
+    )
+
+
+def _differ(unit: str, other: str) -> bool:
+    """Text that is no known unit may be another spelling of anything."""
+    try:
+        return parse_unit(unit) != parse_unit(other)
+    except ValueError:
+        return False
 
 
 def _unit(quantity: str, settings: ChannelSettings, facts: ChannelFacts) -> str:
@@ -144,11 +195,15 @@ def _fuel(quantity: str, settings: ChannelSettings, fuels: Mapping[str, Configur
 
 def _check_applicable(quantity: str, settings: ChannelSettings) -> None:
     kind = QUANTITIES[quantity].kind
-    for key in ("basis", "zero_gas", "span_gas"):
+    for key in ("basis", "zero_gas", "span_gas", "location"):
         if kind is not Kind.GAS and getattr(settings, key) is not None:
             raise KeyedError(key, "Only a gas in the exhaust takes this key. Remove it.")
     if settings.cutoff is not None and kind not in _FLOWS and quantity != "vehicle_speed":
         raise KeyedError("cutoff", "Only a flow or vehicle_speed takes a cutoff. Remove it.")
+    _check_scale(settings)
+
+
+def _check_scale(settings: ChannelSettings) -> None:
     if settings.scale == 0:
         raise KeyedError("scale", "A scale of 0 would erase the reading. Use 1 for none.")
 

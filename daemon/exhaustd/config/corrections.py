@@ -1,10 +1,12 @@
 """`[corrections]` and `[energy]`: figures that are computed only when a config asks for them."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, create_model
 
 from exhaustd.instruments.settings import Settings
+from exhaustd.model.quantities import POLLUTANTS
+from exhaustd.model.rig import Corrections
 from exhaustd.model.units import Dimension, parse_unit, parse_value, split_value
 
 _MOST_BACKGROUND = 1e-3
@@ -44,17 +46,10 @@ def _specific_consumption(given: object) -> float:
 _Background = Annotated[float, BeforeValidator(_background)]
 
 
-class BackgroundSettings(Settings):
-    """In the wet dilution air, as mol/mol."""
-
-    co: _Background | None = None
-    thc: Annotated[float, BeforeValidator(_hydrocarbon_background)] | None = None
-    ch4: _Background | None = None
-    nox: _Background | None = None
-
-    @property
-    def by_gas(self) -> dict[str, float]:
-        return {gas: fraction for gas, fraction in self if fraction is not None}
+_BACKGROUNDS: dict[str, Any] = dict.fromkeys(POLLUTANTS, (_Background | None, None))
+_BACKGROUNDS["thc"] = (Annotated[float, BeforeValidator(_hydrocarbon_background)] | None, None)
+BackgroundSettings = create_model("BackgroundSettings", __base__=Settings, **_BACKGROUNDS)
+"""In the wet dilution air, as mol/mol."""
 
 
 class CorrectionSettings(Settings):
@@ -62,6 +57,12 @@ class CorrectionSettings(Settings):
     nmhc: bool = False
     ch4_response: float | None = Field(default=None, ge=0.5, le=2)
     background: BackgroundSettings = Field(default_factory=BackgroundSettings)
+    warming_potentials: Literal["AR4", "AR5", "AR6"] = "AR5"
+
+    def resolved(self) -> Corrections:
+        given = self.model_dump()
+        given["background"] = {gas: x for gas, x in given["background"].items() if x is not None}
+        return Corrections(**given)
 
 
 class EnergySettings(Settings):

@@ -22,8 +22,13 @@ from exhaustd.instruments.captures.files import Capture, is_capture
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
 from exhaustd.model.channel import MAIN_FUEL, Channel
-from exhaustd.model.rig import ConfiguredFuel, Corrections, DriftLimits, Rig
+from exhaustd.model.quantities import AUX, GASES
+from exhaustd.model.rig import ConfiguredFuel, DriftLimits, Rig
 
+MOST_AUX_CHANNELS = 1000
+_ENGINE_OUT_HINT = (
+    'If one is before the aftertreatment, add location = "engine_out" to it. Or else: '
+)
 _DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
 
 
@@ -56,6 +61,15 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     if capture:
         instruments = with_capture(instruments, capture)
 
+    logged = [
+        c for each in instruments.values() for c in each.channels.values() if c.quantity == AUX
+    ]
+    if len(logged) > MOST_AUX_CHANNELS:
+        raise source.error(
+            logged[MOST_AUX_CHANNELS].config_key,
+            f"There are {len(logged):,} aux channels, and the most is "
+            f"{MOST_AUX_CHANNELS:,}. Remove some.",
+        )
     instruments = _ranked(instruments, findings)
     every = (channel for each in instruments.values() for channel in each.channels.values())
     in_order = tuple(sorted(every, key=lambda channel: channel.rank))
@@ -69,10 +83,7 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
         exhaust_methods=settings.exhaust_methods,
         no2_share=_no2_share(settings, fuels[MAIN_FUEL]),
         specific_consumption_g_kwh=settings.energy.specific_consumption,
-        corrections=Corrections(
-            **settings.corrections.model_dump(exclude={"background"}),
-            background=settings.corrections.background.by_gas,
-        ),
+        corrections=settings.corrections.resolved(),
         drift=DriftLimits(**settings.drift.model_dump()),
         limits=resolve_limits(settings.limits, in_order, findings),
     )
@@ -156,10 +167,14 @@ def _ranked(instruments: dict[str, Instrument], findings: Findings) -> dict[str,
     for alike in sources.values():
         priorities = {channel.priority for channel in alike} - {None}
         if len(alike) > 1 and len(priorities) < len(alike):
+            other = _ENGINE_OUT_HINT if alike[0].quantity in GASES else ""
+            if alike[0].quantity == AUX:
+                other = "If they are two things, give each its own name. Or else: "
             findings.add(
                 alike[-1].config_key,
                 f"{' and '.join(channel.label for channel in alike)} measure the same thing. "
-                "Give each a priority of its own: 1 is used first, and 2 while 1 is absent.",
+                f"{other}Give each a priority of its own: "
+                "1 is used first, and 2 while 1 is absent.",
             )
         for rank, channel in enumerate(sorted(alike, key=lambda c: c.priority or 0), start=1):
             ranks[channel] = rank

@@ -13,10 +13,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, TypeAdapter
 from exhaustd.model.fields import RESULTS, TOTALS
 from exhaustd.publish.metrics import BASE_UNITS
 
-MOST_PAYLOAD_BYTES = 131_072
-_MOST_FIELDS = 300
+MOST_PAYLOAD_BYTES = 524_288
+_MOST_FIELDS = 1400
 _LARGEST = 1e39
 _INPUT_METRIC = re.compile(r"input_[a-z][a-z0-9_]{0,80}")
+_AUX_FIELD = re.compile(r"aux_[\w-]+")
 _RESERVED_ENDINGS = ("_total", "_count", "_sum", "_bucket")
 
 _Label = Annotated[str, Field(min_length=1, max_length=80)]
@@ -85,7 +86,9 @@ def read_schema(payload: bytes) -> tuple[dict[str, Any], Periods]:
     fields = {name: _KNOWN_FIELDS[name] for name in schema.fields if name in _KNOWN_FIELDS}
     inputs = {}  # by the metric's full name, so that no two fields share one
     for name, field in schema.fields.items():
-        if name not in RESULTS and field.unit in BASE_UNITS:
+        if _AUX_FIELD.fullmatch(name):
+            fields[name] = {"unit": field.unit[:30]}
+        elif name not in RESULTS and field.unit in BASE_UNITS:
             full_name = field.metric + BASE_UNITS[field.unit][0]
             if _INPUT_METRIC.fullmatch(field.metric) and not full_name.endswith(_RESERVED_ENDINGS):
                 inputs[full_name] = name, _input(field.unit, field.metric)

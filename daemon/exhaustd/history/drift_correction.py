@@ -12,7 +12,8 @@ from exhaustd.history.interval import Interval, Stretch
 from exhaustd.history.recompute import adjusted
 from exhaustd.history.summary import Summary
 from exhaustd.model.channel import Channel
-from exhaustd.model.fields import GAS_NAMES, TOTALS
+from exhaustd.model.fields import TOTALS
+from exhaustd.model.quantities import ENGINE_OUT, GASES
 from exhaustd.model.samples import Samples
 
 
@@ -100,7 +101,7 @@ def correct_drift(interval: Interval, uncorrected: Summary) -> DriftCorrection |
         corrected.add(stretch.rig, samples)
         used.add(stretch, samples)
     results = [
-        *(each for gas in GAS_NAMES for each in _gas(gas, uncorrected, corrected, used)),
+        *(each for gas in GASES for each in _gas(gas, uncorrected, corrected, used)),
         *_others(uncorrected, corrected),
     ]
     stretches = used.stretches()
@@ -150,7 +151,7 @@ def _gas(gas: str, before: Summary, after: Summary, used: _Used) -> list[Compari
 
 def _figures(gas: str, before: Summary, after: Summary) -> Iterator[Comparison]:
     """Its mass and its mass per work, or else its mean concentration."""
-    name, total = GAS_NAMES[gas], "co2_tailpipe_g" if gas == "co2" else f"{gas}_g"
+    name, total = GASES[gas].label, "co2_tailpipe_g" if gas == "co2" else f"{gas}_g"
     if total in before.totals.sums and total in after.totals.sums:
         yield _compare(name, "g", before.totals.sums[total], after.totals.sums[total])
         before_g_kwh, after_g_kwh = (
@@ -177,7 +178,13 @@ def _judged(figure: Comparison, gas: str, used: _Used) -> Comparison:
 
 
 def _others(before: Summary, after: Summary) -> Iterator[Comparison]:
-    for name in ("co2_g", "fuel_g", "exhaust_mol"):
+    for name in (
+        "co2_g",
+        "fuel_g",
+        "exhaust_mol",
+        "co2e_g",
+        *(f"{g}_g" for g in ENGINE_OUT.values()),
+    ):
         if name in before.totals.sums and name in after.totals.sums:
             field = TOTALS[name]
             yield _compare(

@@ -1,7 +1,9 @@
 """An interval of samples with its alerts, checks and configs, read as often as needed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.model.alerts import Alert
@@ -52,25 +54,56 @@ class Interval:
     checks: list[CheckRecord] = field(default_factory=list)
     """All that the source has, since drift is judged by checks outside the interval."""
     notes: list[str] = field(default_factory=list)
+    config_changes: list[str] = field(default_factory=list)
+    """How `config` differs from the rigs that recorded the samples."""
     lead_in: list[Stretch] = field(default_factory=list)
     """The samples just before, which a recompute runs through first, as the daemon did."""
     recorded: "Interval | None" = None
     """As it stands on the record, if these samples have been recomputed with `config`."""
 
+    _times_s: dict[int, tuple[float, float]] = field(default_factory=dict)
+
     def blocks(self) -> Iterator[tuple[Stretch, Samples]]:
         for stretch in self.stretches:
             for samples in stretch.read(stretch.seqs):
+                self.note_times(stretch, samples)
                 yield stretch, samples
 
     @property
     def fields(self) -> dict[str, Field]:
         """Of all its stretches together."""
-        return {n: f for stretch in self.stretches for n, f in stretch.provenance.fields.items()}
+        fields: dict[str, Field] = {}
+        for name, each in (pair for s in self.stretches for pair in s.provenance.fields.items()):
+            is_alike = fields.get(name, each).unit == each.unit
+            fields[name] = each if is_alike else replace(each, unit="differs by rig")
+        return fields
 
     @property
     def by_rig(self) -> list[Stretch]:
         """A stretch for each rig."""
         return list({stretch.provenance.id: stretch for stretch in self.stretches}.values())
+
+    def note_times(self, stretch: Stretch, samples: Samples) -> None:
+        """For `applied`."""
+        first_s, last_s = samples.columns["time" if self.dated else "t_s"][[0, -1]].tolist()
+        self._times_s[stretch.seqs.start] = (
+            self._times_s.get(stretch.seqs.start, (first_s,))[0],
+            last_s,
+        )
+
+    def applied(self) -> list[dict[str, Any]]:
+        """Each rig, with the times for which it applied, of the samples that have been read."""
+        periods: dict[str, list[dict[str, str]]] = {s.provenance.id: [] for s in self.by_rig}
+        read = (stretch for stretch in self.stretches if stretch.seqs.start in self._times_s)
+        for rig_id, run in groupby(read, key=lambda stretch: stretch.provenance.id):
+            times_s = [self._times_s[stretch.seqs.start] for stretch in run]
+            periods[rig_id].append(
+                {"from": self.moment(times_s[0][0]), "to": self.moment(times_s[-1][1])}
+            )
+        return [
+            {"rig": each.id, "version": each.version, "applied": periods[each.id]}
+            for each in (stretch.provenance for stretch in self.by_rig)
+        ]
 
     def note(self, message: str) -> None:
         if message not in self.notes:

@@ -7,6 +7,7 @@ from functools import partial
 
 from exhaustd.config import Config
 from exhaustd.history import format_1
+from exhaustd.history.differences import differences, listed
 from exhaustd.history.interval import Interval, Stretch, alerts_during, lead_in_to
 from exhaustd.history.recompute import recomputed
 from exhaustd.model.channel import as_shown_to, match_channels
@@ -44,8 +45,20 @@ def stored_interval(
     interval.lead_in = [
         s for s in stretches.over(lead_in_to(seqs.start, config.rig)) if not s.unresolved
     ]
+    rigs = (stretch.provenance.rig for stretch in interval.by_rig)
+    interval.config_changes = [
+        *dict.fromkeys(each for rig in rigs if rig for each in differences(rig, config.rig))
+    ]
     if not recompute:
+        if interval.config_changes:
+            interval.note(
+                f"{config.source.path.name} differs from the config that was recorded: "
+                f"{listed(interval.config_changes)}. These figures are as recorded; --recompute "
+                "gives them under this config."
+            )
         return interval
+    if interval.config_changes:
+        interval.note(f"Recomputed with: {listed(interval.config_changes)}.")
     checks = (stretches.as_read_by(config.rig, check) for check in interval.checks)
     return replace(recomputed(interval), checks=list(filter(None, checks)))
 

@@ -11,6 +11,7 @@ import numpy as np
 from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.history.interval import Interval
 from exhaustd.model.alerts import Alert, episodes
+from exhaustd.model.quantities import GASES, WARMING_POTENTIALS
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.model.totals import Totals
@@ -148,7 +149,20 @@ def _expected_rq(rig: Rig, summary: Summary) -> float | None:
     return (summary.median("rq_expected") if varies else None) or float(rig.fuel.composition.rq)
 
 
+def co2e_basis(rig: Rig) -> str:
+    name = rig.corrections.warming_potentials
+    potentials = WARMING_POTENTIALS[name]
+    terms = [f"{n:g} x {GASES[gas].label}" for gas, n in potentials.items() if rig.measures(gas)]
+    absent = [GASES[gas].label for gas in potentials if not rig.measures(gas)]
+    return (
+        f"CO2 equivalent is CO2 from fuel + {' + '.join(terms)}, by IPCC {name} over 100 years."
+        + "".join(f" It is partial, since {label} is not measured." for label in absent)
+    )
+
+
 def _notes(rig: Rig, summary: Summary) -> Iterator[str]:
+    if "co2e_g" in summary.totals.sums:
+        yield co2e_basis(rig)
     if rig.blend:
         _, other = rig.fuels.values()
         share, uncertainty = summary.median("blend_fraction"), summary.median("blend_uncertainty")

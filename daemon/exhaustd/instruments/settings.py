@@ -34,7 +34,7 @@ class ChannelSettings(Settings):
 
     source: str | int
     quantity: str | None = None
-    """What is measured, where the channel's name is not that of a quantity."""
+    """What is measured, where the channel's name is not that of a quantity; or "aux"."""
     unit: str | None = None
     basis: Literal["wet", "dry"] | None = None
     scale: float = 1.0
@@ -50,6 +50,7 @@ class ChannelSettings(Settings):
     full_scale: float | str | None = None
     zero_gas: float | str | None = None
     span_gas: float | str | None = None
+    location: Literal["tailpipe", "engine_out"] | None = None
 
 
 class InstrumentSettings(Settings):

@@ -24,6 +24,7 @@ T = TypeVar("T")
 Block = tuple[Span, Samples]
 
 MOST_WAITING_SAMPLES = 50_000
+_USUAL_FIELDS = 100  # of wider samples, fewer wait
 _MOST_WAITING_EVENTS = 10_000
 _MERGED_UP_TO = 256
 _HUNG_AFTER_S = 15.0
@@ -38,6 +39,7 @@ class Recorder:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         self._blocks: deque[Block] = deque()
         self._waiting = 0
+        self._most_waiting = MOST_WAITING_SAMPLES
         self._most_a_commit = MOST_WAITING_SAMPLES
         self.alerts: deque[Alert] = deque(maxlen=_MOST_WAITING_EVENTS)
         self.checks: deque[CheckRecord] = deque(maxlen=_MOST_WAITING_EVENTS)
@@ -69,18 +71,20 @@ class Recorder:
     def is_due(self, interval_s: float, next_chance_s: float) -> bool:
         """Whether a commit must start now, to end within an interval of the last one's start."""
         allowance_s = min(max(1.5 * self._slowest_s, _SPARE_SHARE * interval_s), interval_s / 2)
-        is_filling = self._waiting > MOST_WAITING_SAMPLES / 4 and not self._problem
+        is_filling = self._waiting > self._most_waiting / 4 and not self._problem
         age_s = time.monotonic() - self._started_s
         return is_filling or age_s + next_chance_s + allowance_s > interval_s
 
     def add(self, span: Span, samples: Samples) -> None:
         """While the disk fails, the newest samples wait in memory."""
+        width = max(len(samples.fields), _USUAL_FIELDS)
+        self._most_waiting = MOST_WAITING_SAMPLES * _USUAL_FIELDS // width
         self._blocks.append((span, samples))
         self._waiting += len(samples)
         self._drop_excess()
 
     def _drop_excess(self) -> None:
-        while self._waiting > MOST_WAITING_SAMPLES:
+        while self._waiting > self._most_waiting:
             _, oldest = self._blocks.popleft()
             self._waiting -= len(oldest)
             self.dropped_samples += len(oldest)

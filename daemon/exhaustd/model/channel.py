@@ -10,7 +10,7 @@ import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, h2o_from_humidity_ratio
 from exhaustd.chemistry.numbers import Floats, Numbers
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import ALL_QUANTITIES, AUX, Kind, Quantity
 from exhaustd.model.units import Dimension, convert
 
 MAIN_FUEL = ""
@@ -46,6 +46,7 @@ class Channel:
     instrument: str
     name: str
     quantity: str
+    """One of `ALL_QUANTITIES`, so it includes the location."""
     unit: str
     conversion: Conversion
     basis: Literal["wet", "dry"] | None = None
@@ -82,8 +83,12 @@ class Channel:
         return f"{self.instrument}.{self.name}"
 
     @property
+    def about(self) -> Quantity:
+        return ALL_QUANTITIES[self.quantity]
+
+    @property
     def is_gas(self) -> bool:
-        return QUANTITIES[self.quantity].kind is Kind.GAS
+        return self.about.kind is Kind.GAS
 
     @property
     def config_key(self) -> tuple[str, ...]:
@@ -97,7 +102,7 @@ class Channel:
     @property
     def possible(self) -> tuple[float, float]:
         """The bounds that no working instrument reads beyond."""
-        lowest, highest = QUANTITIES[self.quantity].possible
+        lowest, highest = self.about.possible
         most = _MOST_OVER_RANGE * (self.full_scale or math.inf)
         return max(lowest, -most), min(highest, most)
 
@@ -107,13 +112,17 @@ class Channel:
 
     @cached_property
     def key(self) -> str:
-        """Starts the channel's field and flags: "co2", "fuel_flow_lpg", "air_flow_2"."""
-        parts = (self.quantity, self.fuel, str(self.rank) if self.rank > 1 else "")
+        """Starts the channel's field and flags: "co2", "fuel_flow_lpg", "aux_oil"."""
+        parts = (
+            self.quantity,
+            self.name if self.quantity == AUX else self.fuel,
+            str(self.rank) if self.rank > 1 else "",
+        )
         return "_".join(filter(None, parts))
 
     @property
     def field_unit(self) -> str:
-        return self.conversion.dimension.value.strip("1")
+        return self.unit if self.quantity == AUX else self.conversion.dimension.value.strip("1")
 
     @cached_property
     def field(self) -> str:

@@ -4,8 +4,10 @@ It feeds the samples, the schema topic, the metrics, the exports and the docs.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
+
+from exhaustd.model.quantities import ENGINE_OUT, GASES, POLLUTANTS
 
 
 @dataclass(frozen=True)
@@ -19,25 +21,15 @@ class Field:
     """For a field that is text, what it can say."""
     exact: bool = False
     """Whether it is stored and published in full, rather than to seven digits."""
+    charted: bool = False
+    """Whether the store keeps its extremes and means, for charts of any length."""
 
 
 ExhaustMethod = Literal["measured", "air", "fuel", "dilute", "air_fuel"]
 EXHAUST_METHODS = get_args(ExhaustMethod)
 CO2_METHODS = ("fuel", "gas", "lambda", "counter")
 
-GAS_NAMES = {
-    "co2": "CO2",
-    "o2": "O2",
-    "co": "CO",
-    "thc": "THC",
-    "ch4": "CH4",
-    "no": "NO",
-    "no2": "NO2",
-    "nox": "NOx",
-}
-
-CORRECTED_GASES = ("co", "thc", "ch4", "nox")
-CORRECTED_NAMES = {**{gas: GAS_NAMES[gas] for gas in CORRECTED_GASES}, "nmhc": "NMHC"}
+CORRECTED_NAMES = {**{name: gas.label for name, gas in POLLUTANTS.items()}, "nmhc": "NMHC"}
 
 ALWAYS = (
     Field("seq", "", "Rises by one, across restarts. Unique only in the history", exact=True),
@@ -56,6 +48,15 @@ ALWAYS = (
     Field("co2_total_g", "g", "The CO2 odometer; when live, as last committed", exact=True),
 )
 
+CONVERSIONS = {
+    gas: Field(
+        f"{gas}_conversion",
+        "",
+        f"{each.label} conversion: 1 - tailpipe / engine out",
+        f"{gas}_conversion_ratio",
+    )
+    for gas, each in POLLUTANTS.items()
+}
 COUNTER_FUEL = Field("counter_fuel_g", "g", "Fuel that the counter booked here, beyond the rates")
 
 WHERE_POSSIBLE = (
@@ -74,17 +75,23 @@ WHERE_POSSIBLE = (
     Field("co2_dry_mol_mol", "mol/mol", "CO2 with no water at all", "co2_dry"),
     Field("o2_dry_mol_mol", "mol/mol", "O2 with no water at all", "o2_dry"),
     *(
-        Field(f"{gas}_wet_mol_mol", "mol/mol", f"{name} in the wet gas", f"{gas}_wet")
-        for gas, name in GAS_NAMES.items()
+        Field(f"{gas}_wet_mol_mol", "mol/mol", f"{each.label} in the wet gas", f"{gas}_wet")
+        for gas, each in GASES.items()
     ),
     Field(
         "o2_predicted_mol_mol", "mol/mol", "Wet O2 that the other readings imply", "o2_predicted"
     ),
     *(
-        Field(f"{gas}_g_s", "g/s", f"{name} mass rate" + (", as NO2" * (gas == "nox")), gas)
-        for gas, name in GAS_NAMES.items()
+        Field(f"{gas}_g_s", "g/s", f"{each.label} mass rate" + (", as NO2" * (gas == "nox")), gas)
+        for gas, each in GASES.items()
         if gas != "co2"
     ),
+    Field("co2e_g_s", "g/s", "CO2 equivalent: co2_g_s with the CH4 and N2O that are read", "co2e"),
+    *(
+        Field(f"{own}_g_s", "g/s", f"{GASES[gas].label} before the aftertreatment", own)
+        for gas, own in ENGINE_OUT.items()
+    ),
+    *CONVERSIONS.values(),
     COUNTER_FUEL,
     Field("carbon_in_g_s", "g/s", "Carbon in fuel, DEF and air (1065.643)", "carbon_in"),
     Field("carbon_out_g_s", "g/s", "Carbon in the exhaust, by a second flow", "carbon_out"),
@@ -121,7 +128,12 @@ WHERE_POSSIBLE = (
     ),
 )
 
-RESULTS = {field.name: field for field in (*ALWAYS, *WHERE_POSSIBLE)}
+_CHARTED = {
+    *("exhaust_mol_s", "dilute_mol_s", "co2_g_s", "fuel_g_s", "rq", "rq_expected", "lambda"),
+    *("co2_dry_mol_mol", "o2_dry_mol_mol", "brake_power_kw", "speed_km_h"),
+    *(field.name for field in CONVERSIONS.values()),
+}
+RESULTS = {f.name: replace(f, charted=f.name in _CHARTED) for f in (*ALWAYS, *WHERE_POSSIBLE)}
 
 
 @dataclass(frozen=True)
@@ -139,7 +151,17 @@ def _heat(name: str, meaning: str) -> Total:
     return Total(Field(f"{name}_mj", "MJ", meaning, name), f"{name}_kw", 1e-3)
 
 
-_CO2 = Total(Field("co2_g", "g", "The CO2 odometer", "co2"), "co2_g_s")
+def _mass(name: str, meaning: str) -> Total:
+    return Total(Field(f"{name}_g", "g", meaning, name), f"{name}_g_s")
+
+
+_CO2 = _mass("co2", "The CO2 odometer")
+_EMITTED = {gas: _mass(gas, f"{each.label} emitted") for gas, each in POLLUTANTS.items()}
+_ENGINE_OUT = {
+    gas: _mass(own, f"{GASES[gas].label}, engine out")
+    for gas, own in ENGINE_OUT.items()
+    if gas != "o2"
+}
 _DISTANCE = Total(Field("distance_km", "km", "Distance", "distance"), "speed_km_h", 1 / 3600)
 _WORK = Total(
     Field("work_kwh", "kWh", "Positive brake work", "work"), "brake_power_kw", 1 / 3600, True
@@ -154,7 +176,7 @@ _HEAT_HHV = _heat("heat_hhv", "Heat release, HHV")
 
 INTEGRALS = (
     _CO2,
-    Total(Field("fuel_g", "g", "Fuel burnt", "fuel"), "fuel_g_s"),
+    _mass("fuel", "Fuel burnt"),
     _DISTANCE,
     Total(Field("exhaust_mol", "mol", "Raw exhaust", "exhaust"), "exhaust_mol_s"),
     _WORK,
@@ -164,18 +186,13 @@ INTEGRALS = (
     _heat("exhaust_heat", "Heat in the exhaust"),
     _heat("unburnt_lhv", "Heat left unburnt, LHV"),
     _heat("rest_lhv", "The rest of the heat, LHV"),
-    Total(Field("co2_tailpipe_g", "g", "CO2 by 1065.650", "co2_tailpipe"), "co2_tailpipe_g_s"),
+    _mass("co2_tailpipe", "CO2 by 1065.650"),
+    *_EMITTED.values(),
+    _mass("nmhc", "NMHC emitted"),
+    _mass("co2e", "CO2 equivalent"),
+    *_ENGINE_OUT.values(),
     *(
-        Total(Field(f"{gas}_g", "g", f"{name} emitted", gas), f"{gas}_g_s")
-        for gas, name in GAS_NAMES.items()
-        if gas not in ("co2", "o2")
-    ),
-    Total(Field("nmhc_g", "g", "NMHC emitted", "nmhc"), "nmhc_g_s"),
-    *(
-        Total(
-            Field(f"{gas}_corrected_g", "g", f"{name} emitted, corrected", f"{gas}_corrected"),
-            f"{gas}_corrected_g_s",
-        )
+        _mass(f"{gas}_corrected", f"{name} emitted, corrected")
         for gas, name in CORRECTED_NAMES.items()
     ),
 )
@@ -198,7 +215,12 @@ class Intensity:
     least_total: float = 0.01
     """Of `below`, in its own unit. Less could be a stopped engine's noise."""
 
+    is_conversion: bool = False
+    """Then it is the share of `below` that is gone, and is negative for a gas that is made."""
+
     def of(self, above: float, below: float) -> float | None:
+        if self.is_conversion:
+            return 1 - above / below if below > self.least_total else None
         meant = below > self.least_total and 0 <= self.factor * above <= self.most * below
         return self.factor * above / below if meant else None
 
@@ -227,6 +249,17 @@ INTENSITIES = (
     Intensity(Field("co2_hhv_kg_gj", "kg/GJ", "CO2 per heat, HHV"), _CO2, _HEAT_HHV, _MOST_KG_GJ),
     Intensity(
         Field("brake_efficiency_lhv", "", "Brake efficiency, LHV"), _WORK, _HEAT_LHV, 1, factor=3.6
+    ),
+    *(
+        Intensity(
+            replace(field, metric=None),
+            _EMITTED[gas],
+            _ENGINE_OUT[gas],
+            math.inf,
+            least_total=1e-4,
+            is_conversion=True,
+        )
+        for gas, field in CONVERSIONS.items()
     ),
 )
 
@@ -290,6 +323,7 @@ FLAGS = {
     "blend_uncertain": "RQ cannot tell the two fuels' shares to within 0.15",
     "blend_misfit": "No blend of the two fuels has this RQ: check them and the analyzers",
     "molar_mass_assumed": "An exhaust mass flow became moles with the molar mass of air",
+    "co2e_partial": "A configured CH4 or N2O reading is absent, and co2e_g_s leaves it out",
     "uncovered": "No method gave CO2, so the odometer stood still",
     "clock_unset": "The wall clock had not been set, so time is wrong",
 }

@@ -1,8 +1,9 @@
 """The quantities that a channel can measure, and the units that each may come in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
+from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL as M
 from exhaustd.model.units import Dimension
 
 
@@ -28,8 +29,49 @@ class Quantity:
     """Bounds, in the first dimension's own unit, that no working instrument reads beyond."""
 
 
-def _gas(meaning: str, example_unit: str, lowest: float, highest: float) -> Quantity:
-    return Quantity(Kind.GAS, (Dimension.FRACTION,), example_unit, meaning, (lowest, highest))
+@dataclass(frozen=True)
+class Gas:
+    """Its fields, totals, metrics, charts, background key and monitors all follow from this."""
+
+    label: str
+    molar_mass_g_mol: float
+    possible: tuple[float, float]
+    chart: str = ""
+    """The title of a chart that it shares. By default it has its own."""
+    meaning: str = ""
+    is_pollutant: bool = True
+
+
+_NITROGEN_OXIDES, _HYDROCARBONS = "Nitrogen oxides", "Hydrocarbons"
+
+GASES = {
+    # Burning pure carbon in air gives 21 % CO2; fuels that bring their own CO2 give a little more.
+    "co2": Gas("CO2", M["CO2"], (-0.005, 0.25), "CO2 and O2", is_pollutant=False),
+    # A zirconia sensor reports the oxygen that rich exhaust lacks as a negative reading.
+    "o2": Gas("O2", M["O2"], (-0.12, 0.23), "CO2 and O2", is_pollutant=False),
+    "co": Gas("CO", M["CO"], (-0.005, 0.2)),
+    "thc": Gas("THC", M["THC"], (-0.002, 0.2), _HYDROCARBONS, "Total hydrocarbons, C1"),
+    "ch4": Gas("CH4", M["CH4"], (-0.002, 0.2), _HYDROCARBONS, "Methane"),
+    "no": Gas("NO", M["NO"], (-0.001, 0.02), _NITROGEN_OXIDES),
+    "no2": Gas("NO2", M["NO2"], (-0.001, 0.02), _NITROGEN_OXIDES),
+    "nox": Gas("NOx", M["NOx"], (-0.001, 0.02), _NITROGEN_OXIDES),
+    "nh3": Gas("NH3", M["N"] + 3 * M["H"], (-0.001, 0.2)),
+    "n2o": Gas("N2O", 2 * M["N"] + M["O"], (-0.001, 0.02)),
+    "so2": Gas("SO2", M["S"] + 2 * M["O"], (-0.001, 0.02)),
+}
+POLLUTANTS = {name: gas for name, gas in GASES.items() if gas.is_pollutant}
+
+WARMING_POTENTIALS = {
+    "AR4": {"ch4": 25.0, "n2o": 298.0},
+    "AR5": {"ch4": 28.0, "n2o": 265.0},
+    "AR6": {"ch4": 27.9, "n2o": 273.0},
+}
+"""By IPCC assessment report: grams of CO2 for a gram of the gas, over 100 years."""
+
+
+def _gas(gas: Gas) -> Quantity:
+    unit = "ppm" if gas.is_pollutant else "%"
+    return Quantity(Kind.GAS, (Dimension.FRACTION,), unit, gas.meaning or gas.label, gas.possible)
 
 
 def _fluid_flow(meaning: str) -> Quantity:
@@ -54,16 +96,7 @@ def _plain(
 
 
 QUANTITIES: dict[str, Quantity] = {
-    # Burning pure carbon in air gives 21 % CO2; fuels that bring their own CO2 give a little more.
-    "co2": _gas("CO2", "%", -0.005, 0.25),
-    # A zirconia sensor reports the oxygen that rich exhaust lacks as a negative reading.
-    "o2": _gas("O2", "%", -0.12, 0.23),
-    "co": _gas("CO", "ppm", -0.005, 0.2),
-    "thc": _gas("Total hydrocarbons, C1", "ppm", -0.002, 0.2),
-    "ch4": _gas("Methane", "ppm", -0.002, 0.2),
-    "no": _gas("NO", "ppm", -0.001, 0.02),
-    "no2": _gas("NO2", "ppm", -0.001, 0.02),
-    "nox": _gas("NOx", "ppm", -0.001, 0.02),
+    **{name: _gas(gas) for name, gas in GASES.items()},
     "lambda_sensor": _plain("Lambda, from a sensor", Dimension.NUMBER, "1", 0.4, 1e3),
     "fuel_flow": _fluid_flow("Fuel supply"),
     "fuel_return_flow": _fluid_flow("Fuel returned to the tank"),
@@ -93,6 +126,19 @@ QUANTITIES: dict[str, Quantity] = {
     "torque": _plain("Brake torque", Dimension.TORQUE, "Nm", -1e7, 1e7),
     "power": _plain("Brake power", Dimension.POWER, "kW", -1e5, 2e5),
     "vehicle_speed": _plain("Vehicle speed", Dimension.SPEED, "km/h", -60, 500),
+}
+
+AUX = "aux"
+ENGINE_OUT = {name: f"{name}_engine_out" for name in GASES}
+"""Before the aftertreatment a gas is another quantity, so it cannot stand in for the tailpipe's."""
+
+ALL_QUANTITIES = {
+    **QUANTITIES,
+    **{
+        own: replace(QUANTITIES[name], meaning=f"{QUANTITIES[name].meaning}, engine out")
+        for name, own in ENGINE_OUT.items()
+    },
+    AUX: _plain("Logged", Dimension.NUMBER, "degC", -1e38, 1e38),
 }
 
 # The air changes slowly and matters little, so its assumed value also bridges a dead sensor.

@@ -34,6 +34,7 @@ class Corrections:
     ch4_response: float | None
     background: Mapping[str, float]
     """By gas, in the wet dilution air, as mol/mol."""
+    warming_potentials: str
 
 
 @dataclass(frozen=True)

@@ -154,14 +154,18 @@ class Totals:
 
 def _add_bookings(rig: Rig, fuel_g: Floats, steps: dict[str, Floats]) -> None:
     fuel = rig.fuel.composition
-    for name, per_gram in {
-        "fuel_g": 1.0,
-        "co2_g": fuel.co2_kg_kg,
-        COUNTER_CO2.name: fuel.co2_kg_kg,
-        "heat_lhv_mj": fuel.lhv_mj_kg / 1000,
-        "heat_hhv_mj": fuel.hhv_mj_kg / 1000,
-    }.items():
-        by_rate, booked = steps.get(name, np.nan), fuel_g * per_gram
+    per_gram = {"co2e_g": fuel.co2_kg_kg} if "co2e_g" in steps else {}
+    for name, factor in (
+        per_gram
+        | {
+            "fuel_g": 1.0,
+            "co2_g": fuel.co2_kg_kg,
+            COUNTER_CO2.name: fuel.co2_kg_kg,
+            "heat_lhv_mj": fuel.lhv_mj_kg / 1000,
+            "heat_hhv_mj": fuel.hhv_mj_kg / 1000,
+        }
+    ).items():
+        by_rate, booked = steps.get(name, np.nan), fuel_g * factor
         steps[name] = otherwise(by_rate + otherwise(booked, 0.0), booked)
 
 

@@ -28,7 +28,7 @@ from exhaustd.chemistry.numbers import (
     otherwise,
     some,
 )
-from exhaustd.model.fields import GAS_NAMES
+from exhaustd.model.quantities import GASES
 from exhaustd.pipeline.inputs import Inputs, first_known_gas
 
 # Exhaust and air both hold far more than this of CO2, O2 and CO together. Nitrogen does not, nor
@@ -54,7 +54,7 @@ class Analysis:
 
 def read_gases(inputs: Inputs) -> tuple[dict[str, Concentration], Bools]:
     """The gases of the config, and the rows in which they cannot be exhaust or air."""
-    gases = {name: gas for name in GAS_NAMES if (gas := inputs.gas(name))}
+    gases = {name: gas for name in GASES if (gas := inputs.gas(name))}
     if "co2" not in gases or "o2" not in gases:
         return gases, NONE
     co = otherwise(gases["co"].value, 0.0) if "co" in gases else 0.0

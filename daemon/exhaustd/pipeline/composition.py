@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from exhaustd.chemistry import MOLAR_MASS_G_MOL, o2_from_balance
+from exhaustd.chemistry import Concentration, o2_from_balance
 from exhaustd.chemistry.numbers import (
     UNKNOWN,
     Floats,
@@ -13,7 +13,7 @@ from exhaustd.chemistry.numbers import (
     otherwise,
     some,
 )
-from exhaustd.model.fields import GAS_NAMES
+from exhaustd.model.quantities import GASES
 from exhaustd.pipeline.analysis import Analysis
 from exhaustd.pipeline.situation import Results, Situation, per_second
 
@@ -68,7 +68,10 @@ def _lambda_from_gas(now: Situation, analysis: Analysis) -> Floats | None:
 
 
 def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
-    wet = _wet_gases(now, columns.get("h2o_mol_mol"))
+    wet = wet_gases(
+        {n: gas for n, gas in now.gases.items() if now.inputs.measures(n)},
+        columns.get("h2o_mol_mol"),
+    )
     results: Results = {f"{name}_wet_mol_mol": fraction for name, fraction in wet.items()}
     flow = now.flows.sampled_mol_s
     if flow is None:
@@ -77,16 +80,16 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
         implied_co2 = now.mixture.products.co2 / now.mixture.products.total
         wet["co2"] = otherwise(wet.get("co2", UNKNOWN), implied_co2)
     for name, fraction in wet.items():
-        rate_g_s = per_second(flow, fraction) * MOLAR_MASS_G_MOL[GAS_NAMES[name]]
+        rate_g_s = per_second(flow, fraction) * GASES[name].molar_mass_g_mol
         results["co2_tailpipe_g_s" if name == "co2" else f"{name}_g_s"] = rate_g_s
     return results
 
 
-def _wet_gases(now: Situation, h2o: Floats | None) -> dict[str, Floats]:
+def wet_gases(gases: Mapping[str, Concentration], h2o: Floats | None) -> dict[str, Floats]:
     wet: dict[str, Floats] = {}
-    for name, gas in now.gases.items():
+    for name, gas in gases.items():
         read_wet = floats(gas.h2o_limit) == 1
-        if now.inputs.measures(name) and (h2o is not None or some(read_wet)):
+        if h2o is not None or some(read_wet):
             from_dry = UNKNOWN if h2o is None else gas.wet_basis(h2o)
             wet[name] = either(read_wet, gas.value, from_dry)
     if "nox" not in wet and "no" in wet and "no2" in wet:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
-from exhaustd.chemistry.numbers import Floats, floats
-from exhaustd.model.fields import CORRECTED_GASES, GAS_NAMES
+from exhaustd.chemistry.numbers import Floats, floats, known, otherwise
+from exhaustd.model.quantities import POLLUTANTS, WARMING_POTENTIALS
 from exhaustd.pipeline.situation import Results, Situation, per_second
 
 _MOST_NMHC_PER_THC = 0.98  # 1065.650(c)(5)
@@ -21,13 +21,13 @@ def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Result
     if flow is None:
         return results
 
-    plain = {gas: columns[f"{gas}_g_s"] for gas in CORRECTED_GASES if f"{gas}_g_s" in columns}
+    plain = {gas: columns[f"{gas}_g_s"] for gas in POLLUTANTS if f"{gas}_g_s" in columns}
     corrected = {}
     for gas, background in settings.background.items():
         if now.analysis and gas in plain:
             wet, dil_exh = columns[f"{gas}_wet_mol_mol"], now.analysis.balance.dil_exh
             net = background_corrected(wet, background, dil_exh)
-            corrected[gas] = per_second(flow, net) * MOLAR_MASS_G_MOL[GAS_NAMES[gas]]
+            corrected[gas] = per_second(flow, net) * POLLUTANTS[gas].molar_mass_g_mol
     if settings.nox_humidity and "nox" in plain:
         nox_g_s = (plain | corrected)["nox"]
         nox_g_s = floats(humidity_corrected_nox(nox_g_s, now.intake.h2o, settings.nox_humidity))
@@ -37,6 +37,19 @@ def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Result
         if "thc" in corrected:
             corrected["nmhc"] = _nmhc_g_s(corrected, settings.ch4_response)
     return results | {f"{gas}_corrected_g_s": rate_g_s for gas, rate_g_s in corrected.items()}
+
+
+def co2_equivalent(now: Situation, columns: Mapping[str, Floats]) -> Results:
+    """With the gases that are read, less their background where that is given."""
+    parts = [
+        potential * columns.get(f"{gas}_corrected_g_s", columns[f"{gas}_g_s"])
+        for gas, potential in WARMING_POTENTIALS[now.rig.corrections.warming_potentials].items()
+        if f"{gas}_g_s" in columns
+    ]
+    if not parts or "co2_g_s" not in columns:
+        return {}
+    now.flags["co2e_partial"] = known(columns["co2_g_s"]) & ~known(sum(parts))
+    return {"co2e_g_s": columns["co2_g_s"] + sum(otherwise(part, 0.0) for part in parts)}
 
 
 def _nmhc_g_s(rates_g_s: Mapping[str, Floats], ch4_response: float | None) -> Floats:

@@ -56,6 +56,8 @@ def intensities(now: Situation, columns: Mapping[str, Floats]) -> Results:
     results: Results = {}
     for each in INTENSITIES:
         above, below = each.above, each.below
+        if each.is_conversion:
+            continue
         if each.field.name in RESULTS and above.rate in columns and below.rate in columns:
             rate = columns[below.rate]
             value = columns[above.rate] / rate * (each.factor * above.per_s / below.per_s)

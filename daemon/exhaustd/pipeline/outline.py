@@ -6,7 +6,7 @@ import numpy as np
 
 from exhaustd.model.channel import Channel
 from exhaustd.model.fields import ALWAYS, COUNTER_FUEL, RESULTS, WHERE_POSSIBLE, Field
-from exhaustd.model.quantities import QUANTITIES
+from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.solve import Solution
@@ -32,9 +32,9 @@ def outline_of(rig: Rig) -> Outline:
     solution = Solution(rig, dict.fromkeys(rig.channels, np.empty(0)), 0, inference)
     results = {*solution.columns, *([COUNTER_FUEL.name] if rig.measures("fuel_total") else [])}
     fields = (
-        *ALWAYS,
+        *(RESULTS[field.name] for field in ALWAYS),
         *map(_input_field, rig.channels),
-        *(field for field in WHERE_POSSIBLE if field.name in results),
+        *(RESULTS[field.name] for field in WHERE_POSSIBLE if field.name in results),
     )
     counter = ["counter"] if rig.measures("fuel_total") else []
     return Outline(
@@ -46,9 +46,10 @@ def outline_of(rig: Rig) -> Outline:
 
 def _input_field(channel: Channel) -> Field:
     basis = f", {channel.basis}" if channel.basis else ""
-    meaning = f"{QUANTITIES[channel.quantity].meaning}{basis}, as read by {channel.label}"
+    meaning = f"{channel.about.meaning}{basis}, as read by {channel.label}"
     assert channel.field not in RESULTS
+    metric = None if channel.quantity == AUX else f"input_{channel.key}"
     is_counter = channel.quantity == "fuel_total"
     return Field(
-        channel.field, channel.field_unit, meaning, f"input_{channel.key}", exact=is_counter
+        channel.field, channel.field_unit, meaning, metric, exact=is_counter, charted=not is_counter
     )

@@ -9,8 +9,9 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.carbon import Carbon, carbon_balance
 from exhaustd.pipeline.composition import composition, flow_results, gas_results
-from exhaustd.pipeline.corrections import corrected_emissions
+from exhaustd.pipeline.corrections import co2_equivalent, corrected_emissions
 from exhaustd.pipeline.energy import engine_output, fuel_heat, intensities, mixture_strength
+from exhaustd.pipeline.engine_out import engine_out
 from exhaustd.pipeline.heat_balance import heat_balance
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.inputs import Inputs
@@ -41,6 +42,8 @@ class Solution:
             self._put(gas_results(now, self._found))
             self._put(corrected_emissions(now, self._found))
             self._put(carbon.results)
+            self._put(co2_equivalent(now, self._found))
+            self._put(engine_out(now, self._found))
             self._put(carbon_balance(now))
             self._put(mixture_strength(now, self._found))
             self._put(fuel_heat(now, carbon))

@@ -42,6 +42,7 @@ OWN_METRICS = {
     "info": "Always 1; its labels give the version and the fuel",
     "commit_timestamp_seconds": "When the totals were committed, by the daemon's clock",
     "samples_total": "Samples committed, over the daemon's life",
+    "aux": "A logged channel, in its own unit",
     "alert_active": "Whether an alert stands",
     "instrument_up": "Whether an instrument is giving readings",
     "instrument_asleep": "Whether an instrument is silent because its vehicle is off",
@@ -116,6 +117,13 @@ def _own_values(
     if time := status["totals"].get("time"):
         yield "commit_timestamp_seconds", datetime.fromisoformat(time).timestamp(), ""
     yield "samples_total", status["totals"].get("samples"), ""
+    for name, value in (status["sample"] or {}).items():
+        if name.startswith("aux_") and (field := schema["fields"].get(name)):
+            yield (
+                "aux",
+                value,
+                _label("channel", name.removeprefix("aux_")) + _label("unit", field["unit"]),
+            )
     for name, alert in status["alerts"].items():
         yield "alert_active", alert["active"], _label("alert", name)
     for name, instrument in status["instruments"].items():

@@ -1,7 +1,7 @@
 "use strict";
 {
   const { axis, panels } = JSON.parse(document.getElementById("chart-data").textContent);
-  const colours = ["#17629b", "#d2691e", "#3d8b5f"];
+  const colours = ["#17629b", "#d2691e", "#3d8b5f", "#8456a8", "#b8386b", "#6b7280"];
   const rule = { gridcolor: "#e6e9ed", zerolinecolor: "#c3c9d1", linecolor: "#c3c9d1" };
   const plots = [...document.querySelectorAll(".plot")];
 

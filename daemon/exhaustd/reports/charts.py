@@ -1,7 +1,7 @@
 """The strip charts: gathering their points, and the data that charts.js draws."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,11 +10,15 @@ import numpy as np
 from exhaustd.chemistry.numbers import known
 from exhaustd.history.elapsed import Elapsed
 from exhaustd.model.alerts import Alert
-from exhaustd.model.fields import GAS_NAMES
+from exhaustd.model.fields import CONVERSIONS
+from exhaustd.model.quantities import AUX, ENGINE_OUT, GASES
+from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.reports.markup import subscripted
 from exhaustd.reports.thinning import Thinned
 
+MOST_AUX_LINES = 24
+_LINES_A_PANEL = 3
 _RQ_BAND = 0.2  # of the usual RQ, either way
 _GAP_PERIODS = 1.5
 _LONGEST_IN_SECONDS_S = 3 * 3600
@@ -31,10 +35,18 @@ class _Panel:
     """Whether it shows just the band about the usual RQ, in which drift can be seen."""
     alerts: tuple[str, ...] = ()
     """Those whose time is shaded."""
+    words: Callable[[str], str] = subscripted
 
 
-def _as_read(*gases: str) -> dict[str, str]:
-    return {f"{gas}_measured_mol_mol": GAS_NAMES[gas] for gas in gases}
+def _gas_panels() -> Iterator[_Panel]:
+    charts: dict[tuple[str, bool], dict[str, str]] = defaultdict(dict)
+    for name, gas in GASES.items():
+        charts[gas.chart or gas.label, gas.is_pollutant] |= {
+            f"{name}_measured_mol_mol": gas.label,
+            f"{ENGINE_OUT[name]}_measured_mol_mol": f"{gas.label}, engine out",
+        }
+    for (title, in_ppm), lines in charts.items():
+        yield _Panel(f"{title} as read, {'ppm' if in_ppm else '%'}", lines, 1e6 if in_ppm else 100)
 
 
 _PANELS = (
@@ -43,10 +55,8 @@ _PANELS = (
     _Panel("Brake power, kW", {"brake_power_kw": "Power"}),
     _Panel("Exhaust flow, mol/s", {"exhaust_mol_s": "Raw", "dilute_mol_s": "Diluted"}),
     _Panel("CO2 and fuel, g/s", {"co2_g_s": "CO2", "fuel_g_s": "Fuel"}),
-    _Panel("CO2 and O2 as read, %", _as_read("co2", "o2"), 100),
-    _Panel("CO as read, ppm", _as_read("co"), 1e6),
-    _Panel("Nitrogen oxides as read, ppm", _as_read("nox", "no", "no2"), 1e6),
-    _Panel("Hydrocarbons as read, ppm C1", _as_read("thc", "ch4"), 1e6),
+    *_gas_panels(),
+    _Panel("Conversion, %", {f.name: GASES[gas].label for gas, f in CONVERSIONS.items()}, 100),
     _Panel("Lambda", {"lambda": "Balance", "lambda_sensor": "Sensor"}, logarithmic=True),
     _Panel(
         "RQ, with transients off the scale",
@@ -64,8 +74,23 @@ class Charts:
         self._first_s: float | None = None
         self._last_s = 0.0
         self._dated = False
+        self._aux: dict[str, str] = {}
+        """The unit of each logged channel's field."""
 
-    def add(self, samples: Samples, rate_hz: float) -> None:
+    @property
+    def _panels(self) -> Iterator[_Panel]:
+        yield from _PANELS
+        for unit in dict.fromkeys(self._aux.values()):
+            fields = [field for field, own in self._aux.items() if own == unit]
+            for start in range(0, len(fields), _LINES_A_PANEL):
+                lines = {f: f.removeprefix("aux_") for f in fields[start : start + _LINES_A_PANEL]}
+                yield _Panel(", ".join(filter(None, [*lines.values(), unit])), lines, words=str)
+
+    def add(self, rig: Rig, samples: Samples) -> None:
+        rate_hz = rig.rate_hz
+        for channel in rig.sources(AUX):
+            if len(self._aux) < MOST_AUX_LINES:
+                self._aux.setdefault(channel.field, channel.unit)
         x_s = self._elapsed.of(samples)
         if self._first_s is None:
             self._first_s = self._last_s = float(x_s[0])
@@ -73,8 +98,12 @@ class Charts:
         breaks = np.flatnonzero(np.diff(x_s, prepend=self._last_s) > _GAP_PERIODS / rate_hz)
         self._last_s = float(x_s[-1])
         x_s = np.insert(x_s, breaks, x_s[breaks] - 1 / rate_hz)
-        for name in (name for panel in _PANELS for name in panel.lines):
-            self._series[name].add(x_s, np.insert(samples.get(name), breaks, np.nan))
+        units = {channel.field: channel.unit for channel in rig.sources(AUX)}
+        for name in (name for panel in self._panels for name in panel.lines):
+            is_there = name in samples.columns and units.get(name) == self._aux.get(name)
+            if is_there or name in self._series:
+                values = samples.get(name if is_there else "")
+                self._series[name].add(x_s, np.insert(values, breaks, np.nan))
 
     def data(self, alerts: Iterable[Alert], usual_rq: float | None) -> dict[str, Any]:
         start_s = self._elapsed.start_s
@@ -95,13 +124,13 @@ class Charts:
         band = [usual_rq * (1 - _RQ_BAND), usual_rq * (1 + _RQ_BAND)] if usual_rq else None
         panels = [
             {
-                "title": subscripted(panel.title),
+                "title": panel.words(panel.title),
                 "logarithmic": panel.logarithmic,
                 "range": band if panel.centred else None,
                 "lines": lines,
                 "shaded": [span(alert) for alert in placed if alert.name in panel.alerts],
             }
-            for panel in _PANELS
+            for panel in self._panels
             if (lines := self._lines(panel, zero, scale))
         ]
         ends = [zero + scale * (x_s or 0) for x_s in (self._first_s, self._last_s)]
@@ -114,7 +143,7 @@ class Charts:
             return []
         return [
             {
-                "name": subscripted(panel.lines[name]),
+                "name": panel.words(panel.lines[name]),
                 "x": np.round(zero + scale * series.x, 5).tolist(),
                 "y": [float(f"{y:.5g}") if y == y else None for y in panel.scale * series.y],
             }

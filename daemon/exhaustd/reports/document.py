@@ -2,20 +2,33 @@
 
 import json
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from plotly.offline import get_plotlyjs
 
 from exhaustd.config.text import without_passwords
+from exhaustd.history.differences import listed
 from exhaustd.history.exports import replacing
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.samples import Samples, format_time
 from exhaustd.reports import checks, coverage, results
-from exhaustd.reports.markup import Content, Html, Section, badge, duration, note, readable, tag
+from exhaustd.reports.charts import MOST_AUX_LINES
+from exhaustd.reports.markup import (
+    Content,
+    Html,
+    Section,
+    Verdict,
+    badge,
+    duration,
+    note,
+    readable,
+    tag,
+)
 from exhaustd.reports.report import Report, report_on
 from exhaustd.system.errors import InputError
 from exhaustd.system.version import VERSION
@@ -73,7 +86,11 @@ def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
         checks.alerts(report),
         checks.carbon_balance(report),
         checks.drift(report),
-        Section("How this was made", list(_provenance(report.interval))),
+        Section(
+            "How this was made",
+            list(_provenance(report.interval)),
+            _config_verdict(report.interval),
+        ),
     ]
     chart_data = Html(json.dumps(charts, allow_nan=False).replace("<", r"\u003c"))
     return _document(
@@ -145,7 +162,8 @@ def _chart_section(titles: Sequence[str], axis_title: str) -> Section:
         return Section("Charts", [])
     words = (
         f"Along the bottom: {axis_title}. A gap is an unknown value. A long series is thinned to "
-        "the lowest and highest value of each moment. Red shading is a drift alert."
+        "the lowest and highest value of each moment. Red shading is a drift alert. "
+        f"Of logged channels, the first {MOST_AUX_LINES} are drawn; an export has them all."
     )
     return Section(
         "Charts",
@@ -164,9 +182,29 @@ def _provenance(interval: Interval) -> Iterator[Content]:
     yield from (tag("p", without_passwords(words)) for words in interval.notes)
     made = "Recomputed" if interval.recorded else "Computed"
     for verb, each in ((made, interval), ("First recorded", interval.recorded)):
-        for provenance in (stretch.provenance for stretch in (each.by_rig if each else ())):
-            name, version = Path(provenance.config_path).name, provenance.version
+        if not each:
+            continue
+        for stretch, rig in zip(each.by_rig, each.applied(), strict=True):
+            provenance = stretch.provenance
+            name, rate_hz = Path(provenance.config_path).name, provenance.rate_hz
             yield tag(
-                "h3", f"{verb} by exhaustd {version} at {provenance.rate_hz:g} Hz with {name}"
+                "h3", f"{verb} by exhaustd {provenance.version} at {rate_hz:g} Hz with {name}"
             )
+            yield tag("p", applied_words(rig))
             yield tag("pre", provenance.config_text)
+
+
+def applied_words(rig: Mapping[str, Any]) -> str | None:
+    periods = [
+        f"from {readable(each['from'] or 'an unknown time')} "
+        + (f"to {readable(each['to'])}" if each["to"] else "on")
+        for each in rig.get("applied", ())
+    ]
+    return f"Rig {rig['rig']} applied {', and '.join(periods)}." if periods else None
+
+
+def _config_verdict(interval: Interval) -> Verdict | None:
+    if interval.recorded or not interval.config_changes:
+        return None
+    words = f"These figures are as recorded. The config now has {listed(interval.config_changes)}."
+    return Verdict("warn", "config differs", words)

@@ -97,7 +97,9 @@ def duration(seconds: float) -> str:
 
 def subscripted(text: str) -> str:
     """For the report's own words, not a user's."""
-    return re.sub(r"\b(CO|O|NO|H|CH)([24])\b", lambda m: m[1] + chr(0x2080 + int(m[2])), text)
+    return re.sub(
+        r"\b([CHNOS]{1,2})([234])(?=O?\b)", lambda m: m[1] + chr(0x2080 + int(m[2])), text
+    )
 
 
 def readable(moment: str) -> str:

@@ -16,6 +16,7 @@ from exhaustd.reports.markup import (
     tag,
 )
 
+_AUX_A_TABLE = 6
 _LEAST_KNOWN = 0.95
 _NAMES = {"co2_g_s": "CO2 from fuel", "co2_tailpipe_g_s": "CO2 by 1065.650", "fuel_g_s": "Fuel"}
 _CONDITIONS = {
@@ -49,9 +50,14 @@ def mode_sections(points: Sequence[Point]) -> list[Section]:
     facts = [
         (f"{p.weight:g}" if p in modes else "not counted", figure(p.sampled_s, 3)) for p in points
     ]
+    aux = [*dict.fromkeys(n for point in points for n in point.moments if n.startswith("aux_"))]
     tables = [
         _table(points, ["Weight", "Seconds"], facts, _CONDITIONS, 1),
         _table(points, [], [()] * len(points), rates, 3600),
+        *(
+            _table(points, [], [()] * len(points), {n: n for n in aux[at : at + _AUX_A_TABLE]}, 1)
+            for at in range(0, len(aux), _AUX_A_TABLE)
+        ),
     ]
     return [Section("Steady-state points", [*tables, note(_SCATTER)]), *_composite(modes)]
 

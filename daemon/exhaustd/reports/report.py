@@ -43,6 +43,7 @@ class Report:
             "rq_median": self.summary.median("rq"),
             "carbon_balance": [asdict(error) | {"within": error.within} for error in self.carbon],
             "drift_correction": self.drift and asdict(self.drift),
+            "rigs": self.interval.applied(),
             "notes": self.interval.notes,
         }
 
@@ -54,7 +55,7 @@ def report_on(
     summary, charts = Summary(), Charts()
     for stretch, samples in blocks or interval.blocks():
         summary.add(stretch.rig, samples)
-        charts.add(samples, stretch.rig.rate_hz)
+        charts.add(stretch.rig, samples)
     if not summary.samples:
         raise InputError(interval.source, "These samples are lost. Choose another --from and --to.")
     return Report(interval, summary, charts, correct_drift(interval, summary))

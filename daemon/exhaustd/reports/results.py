@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from exhaustd.history.summary import co2e_basis
 from exhaustd.model.composite import MASS_RATES
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
 from exhaustd.reports.markup import Html, Section, figure, note, share, subscripted, table, tag
@@ -72,7 +73,13 @@ def masses(report: Report) -> Section:
         "left out with it, except in a fuel cut. These figures are not corrected for drift, and "
         "only a row that says so is corrected for humidity or background."
     )
-    return Section("Mass", [table(header, rows, range(1, len(header))), note(subscripted(rules))])
+    warming = (
+        r for r in report.rigs if "co2e_g" in totals and (r.measures("ch4") or r.measures("n2o"))
+    )
+    notes = (
+        note(subscripted(words)) for words in dict.fromkeys([rules, *map(co2e_basis, warming)])
+    )
+    return Section("Mass", [table(header, rows, range(1, len(header))), *notes])
 
 
 def fuel_and_energy(report: Report) -> Section:

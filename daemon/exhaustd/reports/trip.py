@@ -8,7 +8,7 @@ from typing import Any
 from exhaustd.config import Config
 from exhaustd.history.of_trip import averaged_again, open_trip, trip_interval
 from exhaustd.model.fields import TOTALS
-from exhaustd.reports.document import write_report, write_sections
+from exhaustd.reports.document import applied_words, write_report, write_sections
 from exhaustd.reports.markup import (
     Section,
     Verdict,
@@ -94,8 +94,9 @@ def _made_with(found: StoredTrip) -> Section:
     parts = (
         (
             tag("h3", f"By exhaustd {each['version']}. Fuel: {each['fuel']}"),
+            tag("p", applied_words(each)),
             tag("pre", each["config"]),
         )
-        for each in found.trip.made_with
+        for each in found.trip.plain_made_with()
     )
     return Section("How this was made", [part for pair in parts for part in pair])

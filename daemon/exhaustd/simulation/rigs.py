@@ -10,7 +10,7 @@ from exhaustd.config import Config
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Series
 from exhaustd.model.channel import Channel
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import Kind
 from exhaustd.model.units import Dimension
 from exhaustd.system.errors import suggest
 from exhaustd.testing.rigs import Rig, RigPlan, RigPlugin, Sensor
@@ -79,7 +79,7 @@ def _plugin() -> RigPlugin:
 
 
 def _is_gas_mass_flow(channel: Channel) -> bool:
-    is_gas_flow = QUANTITIES[channel.quantity].kind is Kind.GAS_FLOW
+    is_gas_flow = channel.about.kind is Kind.GAS_FLOW
     return is_gas_flow and channel.conversion.dimension is Dimension.MASS_FLOW
 
 
@@ -87,8 +87,10 @@ def _sensor(channel: Channel, delay_s: float) -> Sensor:
     return Sensor(
         instrument=channel.instrument,
         channel=channel.name,
-        quantity=channel.quantity,
-        highest_possible=QUANTITIES[channel.quantity].possible[1],
+        quantity=channel.quantity.removesuffix(
+            "_engine_out"
+        ),  # the simulated engine has no catalyst
+        highest_possible=channel.about.possible[1],
         by_mass=_is_gas_mass_flow(channel),
         basis=channel.basis,
         fuel=channel.fuel,

@@ -5,7 +5,7 @@ run of a level covers, at the ends of a range or after damage, is read from the 
 """
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,7 +28,10 @@ def extend(connection: sqlite3.Connection) -> None:
         start = max(_covered_to(reader, level), kept.start)
         complete_seq = kept.stop - kept.stop % max(size, SAMPLES_A_WRITE)
         seqs = range(start, max(complete_seq, newest_span_seq))
-        runs = runs_over(reader, seqs, level - 1)
+        if not seqs:
+            return
+        names = charted(reader, seqs)
+        runs = runs_over(reader, seqs, level - 1, names)
         if not len(runs):
             return
         span = _spans(reader, seqs)[0].searchsorted(runs[:, FIRST_SEQ], side="right")
@@ -36,10 +39,17 @@ def extend(connection: sqlite3.Connection) -> None:
         connection.executemany(
             "INSERT OR REPLACE INTO overview VALUES (?, ?, ?)",
             [
-                (level * _LEVEL + int(run[FIRST_SEQ]), int(run[END_SEQ]), extents.pack(run))
+                (level * _LEVEL + int(run[FIRST_SEQ]), int(run[END_SEQ]), extents.pack(run, names))
                 for run in extents.joined(runs, is_first)
             ],
         )
+
+
+def charted(reader: Reader, seqs: range) -> list[str]:
+    """The usual fields, and those that the rigs of these samples add."""
+    rigs = {id(span.provenance): span.provenance for span in reader.spans(seqs.start, seqs.stop)}
+    own = (name for each in rigs.values() for name, field in each.fields.items() if field.charted)
+    return list(dict.fromkeys([*extents.USUAL, *own]))
 
 
 def drop_before(connection: sqlite3.Connection, seq: int) -> None:
@@ -49,19 +59,19 @@ def drop_before(connection: sqlite3.Connection, seq: int) -> None:
     )
 
 
-def runs_over(reader: Reader, seqs: range, level: int) -> Floats:
+def runs_over(reader: Reader, seqs: range, level: int, names: Sequence[str]) -> Floats:
     """Exactly these samples, in runs of this level at most. Level -1 is the samples themselves."""
-    return np.concatenate([extents.NO_RUNS, *_tables(reader, seqs, level)])
+    return np.concatenate([extents.no_runs(names), *_tables(reader, seqs, level, names)])
 
 
-def _tables(reader: Reader, seqs: range, level: int) -> Iterator[Floats]:
+def _tables(reader: Reader, seqs: range, level: int, names: Sequence[str]) -> Iterator[Floats]:
     if not seqs:
         return
     if level < 0:
         first_seqs, periods_s = _spans(reader, seqs)
         for samples in reader.samples(seqs.start, seqs.stop):
             span = first_seqs.searchsorted(samples.columns["seq"], side="right") - 1
-            yield extents.of_samples(samples, periods_s[span])
+            yield extents.of_samples(samples, periods_s[span], names)
         return
     seq = seqs.start
     for (data,) in reader.rows(
@@ -69,11 +79,11 @@ def _tables(reader: Reader, seqs: range, level: int) -> Iterator[Floats]:
         "ORDER BY id",
         *(level * _LEVEL, seqs.start, seqs.stop),
     ):
-        if (run := extents.unpack(data)) is not None:
-            yield from _tables(reader, range(seq, int(run[0, FIRST_SEQ])), level - 1)
+        if (run := extents.unpack(data, names)) is not None:
+            yield from _tables(reader, range(seq, int(run[0, FIRST_SEQ])), level - 1, names)
             yield run
             seq = int(run[0, END_SEQ])
-    yield from _tables(reader, range(seq, seqs.stop), level - 1)
+    yield from _tables(reader, range(seq, seqs.stop), level - 1, names)
 
 
 def _covered_to(reader: Reader, level: int) -> int:

@@ -2,13 +2,14 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from exhaustd.chemistry.numbers import Bools, Floats
 from exhaustd.store import extents
-from exhaustd.store.extents import AREA, CHARTED, FIRST_S, HIGH, KNOWN_S, LAST_S, LOW, PERIOD_S
+from exhaustd.store.extents import AREA, FIRST_S, HIGH, KNOWN_S, LAST_S, LOW, PERIOD_S
 from exhaustd.store.overview import SAMPLES_A_RUN, runs_over
 from exhaustd.store.reader import STAMP_SLACK_S, Reader
 
@@ -17,7 +18,11 @@ _GAP_PERIODS = 1.5
 
 
 def strips(
-    reader: Reader, from_s: float | None, to_s: float | None, step_s: float | None
+    reader: Reader,
+    from_s: float | None,
+    to_s: float | None,
+    step_s: float | None,
+    names: Sequence[str] = extents.USUAL,
 ) -> dict[str, Any]:
     """A bound of None is that end of the store. Steps start at multiples of their length."""
     with reader.at_one_moment():
@@ -31,8 +36,10 @@ def strips(
         ranges = _seq_ranges(stretches, from_s, to_s)
         samples_in_two_steps = 2 * sum(map(len, ranges)) * step_s / length_s
         level = bisect_right(SAMPLES_A_RUN, samples_in_two_steps) - 1
-        runs = np.concatenate([extents.NO_RUNS, *(runs_over(reader, s, level) for s in ranges)])
-    return {"oldest_s": oldest_s, "step_s": step_s, **_steps(runs, step_s)}
+        runs = np.concatenate(
+            [extents.no_runs(names), *(runs_over(reader, s, level, names) for s in ranges)]
+        )
+    return {"oldest_s": oldest_s, "step_s": step_s, **_steps(runs, step_s, names)}
 
 
 def _stretches(reader: Reader) -> list[tuple[range, float, float]]:
@@ -66,7 +73,7 @@ def _seq_ranges(
     return ranges
 
 
-def _steps(runs: Floats, step_s: float) -> dict[str, Any]:
+def _steps(runs: Floats, step_s: float, names: Sequence[str]) -> dict[str, Any]:
     runs = runs[runs[:, FIRST_S].argsort(kind="stable")]
     steps = extents.joined(runs, np.diff(runs[:, FIRST_S] // step_s, prepend=-np.inf) > 0)
     first_s, last_s, period_s = steps[:, FIRST_S], steps[:, LAST_S], steps[:, PERIOD_S]
@@ -85,7 +92,7 @@ def _steps(runs: Floats, step_s: float) -> dict[str, Any]:
         "after_gap": after_gap.tolist(),
         "fields": {
             name: {key: _plain(table[:, column]) for key, table in figures.items()}
-            for column, name in enumerate(CHARTED)
+            for column, name in enumerate(names)
             if known_s[:, column].any()
         },
     }

@@ -7,24 +7,38 @@ from aiohttp import web
 
 from exhaustd.history.exports.trips import trips_csv
 from exhaustd.model.times import parse_time
+from exhaustd.store.extents import USUAL
+from exhaustd.store.overview import charted
 from exhaustd.store.reader import Reader
+from exhaustd.store.records import END
 from exhaustd.store.strips import strips
 from exhaustd.store.trips import find_trip, list_trips
+from exhaustd.system.errors import suggest
 from exhaustd.web.context import STATION, RefusalError, json_from_store, query_of, text_from_store
 from exhaustd.web.downloads import attachment
 
 _USUAL_TRIPS = 100
+_MOST_FIELDS = 50
 _LARGEST = 1e12
 
 
 async def get_history(request: web.Request) -> web.Response:
-    """The main fields' low, mean and high in each `step_s`, between `from` and `to`."""
-    query = query_of(request, "from", "to", "step_s")
+    """The low, mean and high in each `step_s`, between `from` and `to`, of the main fields or of
+    up to 50 `fields`: any channel's, with commas between."""
+    query = query_of(request, "from", "to", "step_s", "fields")
+    names = [*dict.fromkeys(query["fields"].split(","))] if "fields" in query else USUAL
+    if len(names) > _MOST_FIELDS:
+        raise RefusalError(400, f"Ask for at most {_MOST_FIELDS} fields at once.")
+    fields = request.app[STATION].pipeline.fields
     step_s = _positive(query, "step_s")
 
     def question(reader: Reader) -> object:
         from_s, to_s = (parse_time(query[key]) if key in query else None for key in ("from", "to"))
-        return strips(reader, from_s, to_s, step_s)
+        offered = charted(reader, range(END)) if "fields" in query else USUAL
+        offered = [*offered, *(field.name for field in fields.values() if field.charted)]
+        for name in set(names) - set(offered):
+            raise ValueError(f'The field "{name}" is not charted. {suggest(name, offered)}')
+        return strips(reader, from_s, to_s, step_s, names)
 
     return await json_from_store(request, question)
 

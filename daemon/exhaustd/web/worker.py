@@ -49,9 +49,9 @@ def _make(config: Config, order: dict[str, str]) -> None:
     with open_interval(config, *bounds, trip=trip) as interval:
         _say(name=name)
         text = TextIOWrapper(sys.stdout.buffer, encoding="utf-8", newline="")
-        write = writing_to(text, interval.fields)
-        for _, samples in interval.blocks():
-            write(samples)
+        write = writing_to(text, interval)
+        for stretch, samples in interval.blocks():
+            write(stretch, samples)
         text.detach()
 
 

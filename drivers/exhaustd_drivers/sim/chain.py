@@ -13,7 +13,7 @@ from exhaustd_drivers.sim.cycles import Cycle
 from exhaustd_drivers.sim.engine import Engine, State
 from exhaustd_drivers.sim.faults import Fault, total_size
 from exhaustd_drivers.sim.noise import Array, generator, wander, white
-from exhaustd_drivers.sim.specs import GASES, SPECS, analyzers_among
+from exhaustd_drivers.sim.specs import analyzers_among, spec_of
 
 UPDATE_HZ = 10
 
@@ -26,6 +26,7 @@ _COLD_LINE_CO2_LOSS = 0.2
 _RETURN_G_S = 5.0
 _LEANEST_LAMBDA = 16.0
 _SPAN_GAS_PER_FULL_SCALE = 0.9
+_SHARES_OF_NO = {"nh3": 0.02, "n2o": 0.01}  # traces, which the atoms are not counted for
 
 
 class Chain:
@@ -37,7 +38,7 @@ class Chain:
         self._engine = engine
         self._cycle = cycle
         self._faults = [fault for fault in faults if sensor in fault.sensors]
-        self._spec = SPECS[sensor.quantity]
+        self._spec = spec_of(sensor)
         self._is_analyzer = sensor in analyzers_among(plan.sensors)
         self._response = _first_order_weights(self._spec.response_s)
         # `delay_s` runs to half of a step, and the response takes its part of that.
@@ -73,7 +74,7 @@ class Chain:
 
     def _sensed(self, state: State) -> Amount:
         sensor, quantity = self.sensor, self.sensor.quantity
-        if quantity in GASES:
+        if sensor.basis:
             return self._analyzed(state) if self._is_analyzer else self._share_of(state.raw)
         if quantity in state.flows:
             return state.flows[quantity].g_s if sensor.by_mass else state.flows[quantity].mol_s
@@ -85,6 +86,8 @@ class Chain:
             return self._returned_g_s(state)
         if quantity == "fuel_flow":
             return state.fuels_g_s[sensor.fuel] + self._returned_g_s(state)
+        if quantity == "aux":  # like the oil's temperature in degC
+            return state.plain["exhaust_temperature"] / 10
         return state.plain[quantity]
 
     def _returned_g_s(self, state: State) -> Amount:
@@ -97,6 +100,8 @@ class Chain:
             return gas.get("no", 0.0) + gas.get("no2", 0.0)
         if self.sensor.quantity == "ch4":
             return gas.get("thc", 0.0) * self._engine.kind.methane_share
+        if self.sensor.quantity in _SHARES_OF_NO:
+            return gas.get("no", 0.0) * _SHARES_OF_NO[self.sensor.quantity]
         return gas.get(self.sensor.quantity, 0.0)
 
     def _analyzed(self, state: State) -> Amount:

@@ -16,7 +16,7 @@ from exhaustd_drivers.sim.cycles import Cycle
 from exhaustd_drivers.sim.engine import Engine, State
 from exhaustd_drivers.sim.faults import Fault, parse_fault
 from exhaustd_drivers.sim.noise import Array
-from exhaustd_drivers.sim.specs import SPECS
+from exhaustd_drivers.sim.specs import spec_of
 
 _PAGE_UPDATES = 3000
 _PAGES_KEPT = 3
@@ -121,7 +121,7 @@ class EngineRig:
         if fault.name == "impossible":
             return sensor.highest_possible * _IMPOSSIBLE_PER_HIGHEST
         if fault.name == "pinned":
-            return sensor.full_scale or SPECS[sensor.quantity].full_scale
+            return sensor.full_scale or spec_of(sensor).full_scale
         number, place = divmod(math.ceil(fault.at_s * UPDATE_HZ), _PAGE_UPDATES)
         return self._readings(sensor.label, number, self._state(number))[0].item(place)
 

@@ -19,6 +19,7 @@ class Spec(NamedTuple):
     """The most that an imperfect rig's sensor is off, as a share of the reading."""
 
 
+_TRACE_GAS = Spec(0.8, 4e-3, 0.3e-6, span_gas=100e-6, full_scale=200e-6, gain_error=0.01)
 GASES = {
     "co2": Spec(0.5, 1.5e-3, 30e-6, span_gas=0.15, full_scale=0.2),
     "o2": Spec(0.9, 3e-4, 80e-6, span_gas=0.2, full_scale=0.22, gain_error=5e-4),
@@ -28,6 +29,7 @@ GASES = {
     "no": Spec(0.4, 4e-3, 0.3e-6, span_gas=1500e-6, full_scale=3000e-6, gain_error=0.01),
     "no2": Spec(0.8, 4e-3, 0.3e-6, span_gas=400e-6, full_scale=1000e-6, gain_error=0.01),
     "nox": Spec(0.45, 4e-3, 0.3e-6, span_gas=1500e-6, full_scale=3000e-6, gain_error=0.01),
+    **dict.fromkeys(("nh3", "n2o", "so2"), _TRACE_GAS),
 }
 
 _FUEL_METER = Spec(0.15, 1.5e-3, 2e-3, gain_error=4e-3)
@@ -59,12 +61,17 @@ SPECS = GASES | {
     "torque": Spec(0.0, 2e-3, 0.3),
     "power": Spec(0.0, 2e-3, 0.03),
     "vehicle_speed": Spec(0.0, 1e-3, 0.0),
+    "aux": Spec(2.5, 0.0, 0.05),
 }
+
+
+def spec_of(sensor: Sensor) -> Spec:
+    return SPECS.get(sensor.quantity, _TRACE_GAS)
 
 
 def analyzers_among(sensors: Sequence[Sensor]) -> list[Sensor]:
     """Those behind the sample line. Wet O2 and NOx by themselves are sensors in the pipe."""
-    gases = [sensor for sensor in sensors if sensor.quantity in GASES]
+    gases = [sensor for sensor in sensors if sensor.basis]
     benches = {
         gas.instrument
         for gas in gases

@@ -20,14 +20,14 @@ from exhaustd.history.delays.lags import (
 )
 from exhaustd.history.delays.traces import Trace, swings
 from exhaustd.model.channel import Channel
-from exhaustd.model.fields import GAS_NAMES
+from exhaustd.model.quantities import ENGINE_OUT, GASES
 
 _LOAD = ("fuel_flow", "exhaust_flow", "air_flow", "power", "torque")
 _MIXTURE = {"co2": 1, "o2": -1, "lambda_sensor": 1}
 """Whether each rises or falls with fuel over air. Lambda is turned over as it is read."""
 _GAS_FLOWS = ("air_flow", "exhaust_flow")
 _BREATHING = (*_GAS_FLOWS, "engine_speed")
-TIMED = frozenset({*_LOAD, *_MIXTURE, *_BREATHING, *GAS_NAMES})
+TIMED = frozenset({*_LOAD, *_MIXTURE, *_BREATHING, *GASES, *ENGINE_OUT.values()})
 
 _BLUR_PER_UPDATE = 0.6
 _EVEN_KNOTS = (0.0, 0.15, 0.5, 0.85, 1.0)
@@ -138,7 +138,7 @@ class Timing:
                 yield from self._fuel_over_air(channel, load)
             if load and channel.quantity != "engine_speed":
                 yield self._by_load(channel, load)
-            if mixture and channel != mixture and channel.quantity in GAS_NAMES:
+            if mixture and channel != mixture and channel.is_gas:
                 yield self._curve(channel, mixture, _BY_LOAD, sign=0)
 
     def _curve(self, channel: Channel, source: Channel, trust: _Trust, sign: int) -> _Link:

@@ -1,10 +1,12 @@
 """Samples as files for other programs."""
 
-from collections.abc import Callable, Iterator, Mapping
+import json
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
+from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples
 from exhaustd.system.errors import InputError, ServiceError
@@ -12,9 +14,22 @@ from exhaustd.system.errors import InputError, ServiceError
 # Each module has a `writing`. One that needs an extra is named after it.
 _MODULES = {".csv": "csv", ".parquet": "parquet", ".mf4": "mdf"}
 
+Write = Callable[[Stretch, Samples], None]
+RIG = Field("rig", "", "The rig and version that made the sample")
+
+
+def rigs_json(interval: Interval) -> str:
+    """What each value of the `rig` column stands for."""
+    return json.dumps(
+        {
+            each.id: {"version": each.version, "rig": each.rig and each.rig.plain()}
+            for each in (stretch.provenance for stretch in interval.by_rig)
+        }
+    )
+
 
 @contextmanager
-def export_to(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+def export_to(path: Path, interval: Interval) -> Iterator[Write]:
     """Yields a function that takes each block. The file is replaced only once it is whole."""
     name = _MODULES.get(path.suffix.lower())
     if name is None:
@@ -28,7 +43,7 @@ def export_to(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Sam
             str(path),
             f'This format needs {error.name}. In exhaustd\'s folder, run: pip install ".[{name}]"',
         ) from None
-    with replacing(path) as draft, module.writing(draft, fields) as write:
+    with replacing(path) as draft, module.writing(draft, interval) as write:
         yield write
 
 

@@ -1,28 +1,31 @@
 """CSV: one header row of field names, an empty cell for the unknown, flags joined by ";"."""
 
 import csv
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-from exhaustd.model.fields import Field
+from exhaustd.history.exports import RIG, Write
+from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.samples import Samples
 
 
 @contextmanager
-def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+def writing(path: Path, interval: Interval) -> Iterator[Write]:
     with path.open("w", newline="", encoding="utf-8") as file:
-        yield writing_to(file, fields)
+        yield writing_to(file, interval)
 
 
-def writing_to(file: TextIO, fields: Mapping[str, Field]) -> Callable[[Samples], None]:
+def writing_to(file: TextIO, interval: Interval) -> Write:
+    fields = interval.fields
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow([*fields, "flags"])
+    writer.writerow([*fields, "flags", RIG.name])
 
-    def write(samples: Samples) -> None:
+    def write(stretch: Stretch, samples: Samples) -> None:
         plain, absent = samples.plain_columns(), [None] * len(samples)
         columns = [plain.get(name, absent) for name in fields]
-        writer.writerows(zip(*columns, map(";".join, plain["flags"]), strict=True))
+        rigs = [stretch.provenance.id] * len(samples)
+        writer.writerows(zip(*columns, map(";".join, plain["flags"]), rigs, strict=True))
 
     return write

@@ -1,7 +1,8 @@
 """ASAM MDF 4.10: one channel group, NaN for the unknown, and text through value tables."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,8 @@ from asammdf import MDF, Signal
 
 from exhaustd.chemistry.numbers import known
 from exhaustd.history.elapsed import Elapsed
+from exhaustd.history.exports import RIG, Write, rigs_json
+from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples
 
@@ -42,15 +45,20 @@ def _value_table(field: Field) -> dict[str, object] | None:
 
 
 @contextmanager
-def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+def writing(path: Path, interval: Interval) -> Iterator[Write]:
+    fields = interval.fields
     channels = [*(_WALL_TIME if name == "time" else each for name, each in fields.items()), _FLAGS]
+    rig = replace(RIG, choices=tuple(stretch.provenance.id for stretch in interval.by_rig))
     elapsed = Elapsed()
     # The blocks wait on the disk that the file is going to, since /tmp may be memory.
     with closing(MDF(version="4.10", temporary_folder=path.parent)) as mdf:
 
-        def write(samples: Samples) -> None:
+        def write(stretch: Stretch, samples: Samples) -> None:
             master_s = elapsed.of(samples)
             columns = [_values(field, samples) for field in channels]
+            columns.append(
+                np.full(len(samples), rig.choices.index(stretch.provenance.id), np.uint32)
+            )
             if mdf.groups:
                 mdf.extend(0, [(column, None) for column in (master_s, *columns)])
                 return
@@ -64,11 +72,12 @@ def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Sampl
                     field.meaning,
                     encoding="utf-8",
                 )
-                for field, column in zip(channels, columns, strict=True)
+                for field, column in zip([*channels, rig], columns, strict=True)
             ]
             mdf.append(signals, acq_name="exhaustd", comment="exhaustd", common_timebase=True)
 
         yield write
+        mdf.header.description = rigs_json(interval)
         mdf.start_time = datetime.fromtimestamp(elapsed.start_s or 0, UTC)
         with path.open("w+b") as file:
             mdf.save(file, compression=2)

@@ -1,6 +1,6 @@
 """Parquet: null for the unknown, and each column's unit and meaning in its metadata."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from exhaustd.chemistry.numbers import known
+from exhaustd.history.exports import RIG, Write, rigs_json
+from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.fields import Field
 from exhaustd.model.samples import Samples
 
@@ -35,13 +37,16 @@ def _column(field: Field, samples: Samples) -> Any:
 
 
 @contextmanager
-def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Samples], None]]:
+def writing(path: Path, interval: Interval) -> Iterator[Write]:
+    fields = interval.fields
     described = (
         pa.field(name, _type(field), metadata={"unit": field.unit, "meaning": field.meaning})
         for name, field in fields.items()
     )
     flags = pa.field("flags", pa.list_(pa.string()))
-    schema = pa.schema([*described, flags])
+    schema = pa.schema(
+        [*described, flags, (RIG.name, pa.string())], {"exhaustd.rigs": rigs_json(interval)}
+    )
     waiting: list[Any] = []
     with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
 
@@ -49,9 +54,10 @@ def writing(path: Path, fields: Mapping[str, Field]) -> Iterator[Callable[[Sampl
             writer.write_table(pa.Table.from_batches(waiting, schema))
             waiting.clear()
 
-        def write(samples: Samples) -> None:
+        def write(stretch: Stretch, samples: Samples) -> None:
             columns = [_column(field, samples) for field in fields.values()]
             columns.append(pa.array(samples.flag_lists(), flags.type))
+            columns.append(pa.repeat(stretch.provenance.id, len(samples)))
             waiting.append(pa.record_batch(columns, schema=schema))
             if sum(map(len, waiting)) >= _ROWS_A_GROUP:
                 write_group()

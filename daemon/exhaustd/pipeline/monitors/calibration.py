@@ -11,7 +11,6 @@ import numpy as np
 from exhaustd.model.alerts import Alert, cleared
 from exhaustd.model.channel import Channel
 from exhaustd.model.frames import State
-from exhaustd.model.quantities import QUANTITIES
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.monitor import Monitor
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker, Ticks
@@ -29,7 +28,7 @@ class _Period:
 
     def __init__(self, state: int, ticker: Ticker, channel: Channel) -> None:
         self.state = state
-        self._scale = channel.span_gas or QUANTITIES[channel.quantity].possible[1]
+        self._scale = channel.span_gas or channel.about.possible[1]
         self._flushing = ticker.count(channel.flush_s, least=0)
         self._recent: deque[float] = deque(maxlen=ticker.count(_PLATEAU_S, least=2))
         self._averaged = ticker.count(_AVERAGED_S)

@@ -8,6 +8,7 @@ from exhaustd.chemistry.numbers import Bools
 from exhaustd.model.alerts import Alert, cleared
 from exhaustd.model.channel import Channel
 from exhaustd.model.frames import STATE_NAMES, State
+from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.monitor import Monitor
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
@@ -25,7 +26,8 @@ _FROZEN_AFTER_NOISE_S = 60
 _FROZEN_S = 600
 _ENGINE_CHANGE, _ENGINE_CHANGED_S = 0.3, 60
 _LIVELY = ("co2", "o2", "fuel_flow", "air_flow", "exhaust_flow", "engine_speed")
-_CAN_FREEZE = (*_LIVELY[:-1], "co", "thc", "nox", "no", "dilute_flow", "lambda_sensor")
+_CAN_FREEZE = (*_LIVELY[:-1], "dilute_flow", "lambda_sensor")
+"""Besides every gas."""
 _STOICHIOMETRIC_O2 = 0.01
 
 
@@ -62,7 +64,7 @@ class ChannelHealth:
                 self._over.update(over) >= count(_PINNED_S),
                 self._under.update(~over) >= count(_CLEAN_S),
             )
-        if channel.quantity in _CAN_FREEZE:
+        if channel.is_gas or channel.quantity in _CAN_FREEZE:
             frozen, changed = self._frozen(ticks)
             changes["frozen"] = (frozen & ~over, changed)
 
@@ -137,7 +139,11 @@ class Health(Monitor):
     def __init__(self, rig: Rig, ticker: Ticker) -> None:
         self._ticker = ticker
         others = [channel for channel in rig.channels if channel.quantity in _LIVELY]
-        self._channels = [ChannelHealth(channel, others, ticker) for channel in rig.channels]
+        self._channels = [
+            ChannelHealth(channel, others, ticker)
+            for channel in rig.channels
+            if channel.quantity != AUX
+        ]
         self._instruments: dict[str, list[Channel]] = {}
         for channel in rig.channels:
             self._instruments.setdefault(channel.instrument, []).append(channel)
