@@ -25,6 +25,8 @@ def make_rig(
     imperfect: bool = False,
     engine: str | None = None,
     delays_s: Mapping[str, float] | None = None,
+    weather: bool = False,
+    update_hz: int = 10,
 ) -> Rig:
     """`delays_s` holds true delays that differ from the config's, by "instrument.channel".
 
@@ -47,6 +49,8 @@ def make_rig(
         seed=seed,
         faults=faults,
         imperfect=imperfect,
+        weather=weather,
+        update_hz=update_hz,
     )
     return _plugin()(plan)
 

@@ -55,6 +55,10 @@ class RigPlan:
     seed: int
     faults: Sequence[str]
     imperfect: bool
+    weather: bool = False
+    """Whether the air's water and the chiller wander, and a diesel regenerates its filter."""
+    update_hz: int = 10
+    """How often its readings change. Fewer make a long run cheap."""
 
 
 class Truth(NamedTuple):

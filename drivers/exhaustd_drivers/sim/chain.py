@@ -15,8 +15,6 @@ from exhaustd_drivers.sim.faults import Fault, total_size
 from exhaustd_drivers.sim.noise import Array, generator, wander, white
 from exhaustd_drivers.sim.specs import analyzers_among, spec_of
 
-UPDATE_HZ = 10
-
 _SETTLED_AFTER_TIME_CONSTANTS = 12
 _WHITE_PER_WANDER = 0.5
 _DILUTE_RANGE_SHARE = 0.1
@@ -40,7 +38,7 @@ class Chain:
         self._faults = [fault for fault in faults if sensor in fault.sensors]
         self._spec = spec_of(sensor)
         self._is_analyzer = sensor in analyzers_among(plan.sensors)
-        self._response = _first_order_weights(self._spec.response_s)
+        self._response = _first_order_weights(self._spec.response_s * plan.update_hz)
         # `delay_s` runs to half of a step, and the response takes its part of that.
         self._transport_s = sensor.delay_s - self._spec.response_s * math.log(2)
         self._range_share = _DILUTE_RANGE_SHARE if plan.dilute and self._is_analyzer else 1.0
@@ -50,12 +48,12 @@ class Chain:
     @property
     def reach_s(self) -> tuple[float, float]:
         """The greatest and the least age of the engine states that a reading depends on."""
-        return self._transport_s + len(self._response) / UPDATE_HZ, self._transport_s
+        return self._transport_s + len(self._response) / self._plan.update_hz, self._transport_s
 
     def measure(self, state: State, first: int, count: int) -> tuple[Array, NDArray[np.uint8]]:
         """The values and statuses of `count` updates. For a counter, the flow that it counts."""
         lead_in = len(self._response) - 1
-        inlet_s = np.arange(first - lead_in, first + count) / UPDATE_HZ
+        inlet_s = np.arange(first - lead_in, first + count) / self._plan.update_hz
         t_s = inlet_s[lead_in:]
         sensed = np.broadcast_to(self._sensed(state), state.t_s.shape)
         inlet = np.interp(inlet_s - self._transport_s, state.t_s, sensed)
@@ -106,12 +104,12 @@ class Chain:
 
     def _analyzed(self, state: State) -> Amount:
         """The gas after the sample line, on the basis that the analyzer really reads."""
-        air, leak = self._engine.air, np.minimum(self._fault_size(state.t_s, "sample-leak"), 1)
+        air, leak = state.air, np.minimum(self._fault_size(state.t_s, "sample-leak"), 1)
         wet = self._share_of(state.sampled) * (1 - leak) + self._share_of(air) * leak
         if self.sensor.quantity == "co2":  # real cold starts read a quarter low in RQ
             wet = wet - (wet - air["co2"]) * _COLD_LINE_CO2_LOSS * state.demand.cold
         h2o = state.sampled["h2o"] * (1 - leak) + air["h2o"] * leak
-        dry = wet * (1 - np.minimum(self._engine.ambient["dryer_h2o"], h2o)) / (1 - h2o)
+        dry = wet * (1 - np.minimum(state.plain["dryer_h2o"], h2o)) / (1 - h2o)
         meant, other = (dry, wet) if self.sensor.basis == "dry" else (wet, dry)
         analyzed: Amount = meant + (other - meant) * self._fault_size(state.t_s, "wet-dry")
         return analyzed
@@ -151,10 +149,9 @@ class Chain:
         return gain, 0.0
 
 
-def _first_order_weights(time_constant_s: float) -> Array:
-    """The share of a reading that each earlier update makes up, the latest first."""
-    if not time_constant_s:
+def _first_order_weights(updates: float) -> Array:
+    """For a time constant of so many updates, each one's share of a reading, the latest first."""
+    if not updates:
         return np.ones(1)
-    updates = time_constant_s * UPDATE_HZ
     edges = np.arange(math.ceil(_SETTLED_AFTER_TIME_CONSTANTS * updates)) + 0.5
     return np.diff(1 - np.exp(-edges / updates), prepend=0.0, append=1.0)

@@ -63,7 +63,7 @@ class Slip(NamedTuple):
     """Moles of each."""
 
 
-def moist_air(h2o: float, co2_dry: float) -> Gas:
+def moist_air(h2o: Amount, co2_dry: Amount) -> Gas:
     """One mole. CO2 in the air came from burning, so it stands in for as much O2."""
     dry = {"n2": 0.78084, "ar": 0.00934, "o2": 0.20982 - co2_dry, "co2": co2_dry}
     return {"h2o": h2o, **{species: share * (1 - h2o) for species, share in dry.items()}}

@@ -8,6 +8,7 @@ import numpy as np
 
 from exhaustd.chemistry import dewpoint_k, vapour_pressure_kpa
 from exhaustd.testing import RigPlan
+from exhaustd_drivers.sim import weather
 from exhaustd_drivers.sim.combustion import (
     CO2_G_MOL,
     ONE_GRAM_OF_DEF,
@@ -22,7 +23,7 @@ from exhaustd_drivers.sim.combustion import (
 )
 from exhaustd_drivers.sim.cycles import Cycle, Demand
 from exhaustd_drivers.sim.faults import Fault, total_size
-from exhaustd_drivers.sim.kinds import choose_kind
+from exhaustd_drivers.sim.kinds import KINDS, choose_kind
 from exhaustd_drivers.sim.noise import Array
 
 _AIR_MOL_L = 0.0405
@@ -33,6 +34,8 @@ _DEF_PER_FUEL = 0.05
 _BLOW_BY_SHARE = 0.006
 _LEAST_DILUTION = 4.0
 _ENRICHED_ABOVE_LOAD = 0.85
+# A regeneration burns more fuel, lets some of it slip, and burns about 40 g of soot.
+_REGENERATION_PHI, _REGENERATION_UNBURNT, _SOOT_PER_AIR = 0.15, 0.005, 0.0007
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class State:
     """The gas flows, by quantity."""
     plain: dict[str, Amount]
     """The quantities that need no more than their name."""
+    air: Gas
+    """One mole of intake air."""
     raw: Gas
     """One mole of wet exhaust."""
     sampled: Gas
@@ -68,10 +73,9 @@ class Engine:
         self.kind = choose_kind(plan)
         self.ambient = _ambient(plan)
         self.air = moist_air(self.ambient["intake_h2o"], self.ambient["intake_co2"])
-        self._dilution_air = moist_air(self.ambient["dilution_h2o"], self.ambient["dilution_co2"])
         self._plan = plan
         self._cycle = cycle
-        self._fuel_changes = [fault for fault in faults if fault.name == "fuel-change"]
+        self._faults = faults
         self._measured = {sensor.quantity for sensor in plan.sensors}
         rated_mol_s = self._swept_mol_s(self.kind.rated_rpm) * self.kind.charge[1]
         self._tunnel_mol_s = plan.assumed.get("dilute_flow") or _LEAST_DILUTION * rated_mol_s
@@ -83,32 +87,59 @@ class Engine:
         kind, demand = self.kind, self._cycle.demand(t_s)
         rpm = (kind.idle_rpm + (kind.rated_rpm - kind.idle_rpm) * demand.speed) * demand.running
         air_mol_s = self._size_share * self._swept_mol_s(rpm) * _at_load(kind.charge, demand.load)
-        phi = self._phi(t_s, demand)
-        fuels = self._fuels(t_s, demand, phi * self.air["o2"])
+        ambient = self._ambient_at(t_s)
+        air = moist_air(ambient["intake_h2o"], ambient["intake_co2"])
+        dilution_air = moist_air(ambient["dilution_h2o"], ambient["dilution_co2"])
+        regenerating: Amount = 0.0
+        if self._plan.weather and kind is KINDS["diesel"]:
+            regenerating = weather.regenerating(self._plan.seed, t_s) * demand.fuelling
+        phi = self._phi(t_s, demand) + _REGENERATION_PHI * regenerating
+        fuels = self._fuels(t_s, demand, phi * air["o2"])
         def_g = sum(fuel.mass_g for fuel in fuels.values()) * self._def_per_fuel(demand)
-        fluids = ONE_GRAM_OF_DEF.times(def_g)
+        fluids = ONE_GRAM_OF_DEF.times(def_g).plus(Atoms(_SOOT_PER_AIR * regenerating, 0, 0, 0, 0))
         for fuel in fuels.values():
             fluids = fluids.plus(fuel)
-        exhaust = exhaust_of(fluids, self.air, self._slip(demand))
+        exhaust = exhaust_of(fluids, air, self._slip(demand, regenerating))
         exhaust_mol = sum(exhaust.values())
         raw = {species: amount / exhaust_mol for species, amount in exhaust.items()}
-        flows = self._gas_flows(air_mol_s, exhaust_mol, fluids.mass_g)
+        flows = self._gas_flows(air_mol_s, exhaust_mol, fluids.mass_g, air, dilution_air)
         sampled = raw
         if self._plan.dilute:
             exhaust_share = flows["exhaust_flow"].mol_s / self._tunnel_mol_s
-            sampled = blend(raw, self._dilution_air, 1 - exhaust_share)
+            sampled = blend(raw, dilution_air, 1 - exhaust_share)
         return State(
             t_s=t_s,
             demand=demand,
             phi=phi,
             rq=fluids.c / np.where(phi > 0, fluids.o2_demand, np.nan),
             fuels_g_s={name: fuel.mass_g * air_mol_s for name, fuel in fuels.items()},
-            co2_g_s=(exhaust["co2"] - self.air["co2"]) * air_mol_s * CO2_G_MOL,
+            co2_g_s=(exhaust["co2"] - air["co2"]) * air_mol_s * CO2_G_MOL,
             flows=flows,
-            plain={**self.ambient, **self._work(demand, rpm, phi), "def_flow": def_g * air_mol_s},
+            plain={**ambient, **self._work(demand, rpm, phi), "def_flow": def_g * air_mol_s},
+            air=air,
             raw=raw,
             sampled=sampled,
         )
+
+    def _fault_size(self, name: str, t_s: Array) -> Amount:
+        return total_size((fault for fault in self._faults if fault.name == name), t_s)
+
+    def _ambient_at(self, t_s: Array) -> dict[str, Amount]:
+        usual, seed = self.ambient, self._plan.seed
+        h2o = usual["intake_h2o"] + self._fault_size("humidity", t_s)
+        dryer_h2o = usual["dryer_h2o"] + self._fault_size("chiller", t_s)
+        if self._plan.weather:
+            h2o = h2o * weather.intake_h2o_ratio(seed, t_s)
+            dryer_h2o = dryer_h2o + weather.dryer_h2o_change(seed, t_s)
+        ambient: dict[str, Amount] = {**usual, "dryer_h2o": np.maximum(dryer_h2o, 0)}
+        if np.ndim(h2o):
+            ambient["intake_h2o"] = h2o = np.maximum(h2o, 1e-5)
+            ambient["humidity"] = usual["humidity"] * h2o / max(usual["intake_h2o"], 1e-5)
+            if "dilution_h2o" not in self._plan.assumed:
+                ambient["dilution_h2o"] = h2o
+            if "dewpoint" in self._measured:
+                ambient["dewpoint"] = dewpoint_k(h2o * usual["air_pressure"])
+        return ambient
 
     def _swept_mol_s(self, rpm: Amount) -> Amount:
         return self.kind.displacement_l * _AIR_MOL_L * rpm / 120  # one charge in two turns
@@ -126,7 +157,7 @@ class Engine:
         further_share = (0.2 + 0.4 * demand.load) if further else 0.0
         fuels = {}
         for name, fuel in self._plan.fuels.items():
-            change = 0.0 if name else total_size(self._fuel_changes, t_s)
+            change = 0.0 if name else self._fault_size("fuel-change", t_s)
             atoms = Atoms(1.0, fuel.alpha * (1 + change), fuel.beta, fuel.gamma, fuel.delta)
             share = further_share / further if name else 1 - further_share
             fuels[name] = atoms.times(o2_mol * share / atoms.o2_demand)
@@ -135,24 +166,26 @@ class Engine:
     def _def_per_fuel(self, demand: Demand) -> Amount:
         return _DEF_PER_FUEL * (1 - demand.cold) if "def_flow" in self._measured else 0.0
 
-    def _slip(self, demand: Demand) -> Slip:
+    def _slip(self, demand: Demand, regenerating: Amount) -> Slip:
         kind = self.kind
         nox = 1e-6 * _at_load(kind.nox_ppm, demand.load) * demand.fuelling
         return Slip(
-            unburnt=_at_load(kind.unburnt, demand.load) + 0.02 * demand.cold,
+            unburnt=_at_load(kind.unburnt, demand.load)
+            + 0.02 * demand.cold
+            + _REGENERATION_UNBURNT * regenerating,
             half_burnt=_at_load(kind.half_burnt, demand.load) + 0.03 * demand.cold,
             no=nox * (1 - self._plan.no2_share),
             no2=nox * self._plan.no2_share,
         )
 
     def _gas_flows(
-        self, air_mol_s: Array, exhaust_mol: Amount, fluids_g: Amount
+        self, air_mol_s: Array, exhaust_mol: Amount, fluids_g: Amount, air: Gas, dilution_air: Gas
     ) -> dict[str, Flow]:
-        air_g = air_mass_g(self.air)
+        air_g = air_mass_g(air)
         made = Flow(air_mol_s * exhaust_mol, air_mol_s * (air_g + fluids_g))
         vented = _BLOW_BY_SHARE if "crankcase_flow" in self._measured else 0.0
         tailpipe = Flow(made.mol_s * (1 - vented), made.g_s * (1 - vented))
-        added_g_s = (self._tunnel_mol_s - tailpipe.mol_s) * air_mass_g(self._dilution_air)
+        added_g_s = (self._tunnel_mol_s - tailpipe.mol_s) * air_mass_g(dilution_air)
         return {
             "air_flow": Flow(air_mol_s, air_mol_s * air_g),
             "exhaust_flow": tailpipe,

@@ -36,6 +36,8 @@ FAULTS = {
     "sample-leak": _Kind(list(GASES), 0.1, (0.0, 1.0)),
     "fuel-meter": _Kind(["fuel_flow", "fuel_total"], 0.08),
     "air-meter": _Kind(["air_flow", "exhaust_flow", "dilute_flow"], -0.08),
+    "humidity": _Kind([], 0.0035, (-0.05, 0.05)),
+    "chiller": _Kind([], 0.003, (-0.05, 0.05)),
     "frozen": _Kind(_ANY),
     "pinned": _Kind(["o2", *_ANY], 1.0, (0.0, 1.0)),
     "impossible": _Kind(_ANY),
@@ -135,7 +137,7 @@ def _size(name: str, text: str | None, plan: RigPlan) -> float:
 
 def _struck(name: str, on: str | None, sensors: Sequence[Sensor]) -> list[Sensor]:
     """The sensors that a fault acts on."""
-    if name == "fuel-change":
+    if not FAULTS[name].quantities:
         return []
     candidates = _candidates(name, sensors)
     if on is not None:

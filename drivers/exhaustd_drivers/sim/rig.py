@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from exhaustd.instruments import Series, Status
 from exhaustd.testing import RigPlan, TrueTotals, Truth
-from exhaustd_drivers.sim.chain import UPDATE_HZ, Chain
+from exhaustd_drivers.sim.chain import Chain
 from exhaustd_drivers.sim.cycles import Cycle
 from exhaustd_drivers.sim.engine import Engine, State
 from exhaustd_drivers.sim.faults import Fault, parse_fault
@@ -33,6 +33,7 @@ class EngineRig:
 
     def __init__(self, plan: RigPlan) -> None:
         """Raises ValueError."""
+        self._update_hz = plan.update_hz
         cycle = Cycle(plan.cycle, plan.seed)
         self._faults = [parse_fault(text, plan) for text in plan.faults]
         self._engine = Engine(plan, cycle, self._faults)
@@ -49,7 +50,7 @@ class EngineRig:
         return resources.files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
 
     def read(self, label: str, t_s: float) -> tuple[float, Status]:
-        number, place = divmod(math.floor(t_s * UPDATE_HZ + 0.5), _PAGE_UPDATES)
+        number, place = divmod(math.floor(t_s * self._update_hz + 0.5), _PAGE_UPDATES)
         values, statuses = self._page(number)[label]
         return values.item(place), _STATUSES[statuses.item(place)]
 
@@ -58,7 +59,9 @@ class EngineRig:
             label: Series(t_s, np.empty(len(t_s)), np.empty(len(t_s), np.uint8))
             for label in self._chains
         }
-        numbers, places = np.divmod(np.floor(t_s * UPDATE_HZ + 0.5).astype(np.int64), _PAGE_UPDATES)
+        numbers, places = np.divmod(
+            np.floor(t_s * self._update_hz + 0.5).astype(np.int64), _PAGE_UPDATES
+        )
         # Each run of times that lie on one page is filled at once.
         starts = np.flatnonzero(np.diff(numbers, prepend=numbers[:1] - 1)).tolist()
         for start, end in pairwise([*starts, len(t_s)]):
@@ -83,7 +86,7 @@ class EngineRig:
 
     def totals(self, start_s: float, end_s: float) -> TrueTotals:
         sums = np.zeros(len(TrueTotals._fields))
-        page_s = _PAGE_UPDATES / UPDATE_HZ
+        page_s = _PAGE_UPDATES / self._update_hz
         for from_s in np.arange(start_s, end_s, page_s):
             t_s = np.linspace(from_s, min(from_s + page_s, end_s), _PAGE_UPDATES + 1)
             sums += np.trapezoid(_rates(self._engine.state(t_s)), t_s)
@@ -102,14 +105,14 @@ class EngineRig:
     def _state(self, number: int) -> State:
         """The engine over all the time that any reading of a page depends on."""
         oldest_s, newest_s = zip(*(chain.reach_s for chain in self._chains.values()), strict=True)
-        first = number * _PAGE_UPDATES - math.ceil(max(oldest_s) * UPDATE_HZ)
-        last = (number + 1) * _PAGE_UPDATES - math.floor(min(newest_s) * UPDATE_HZ)
-        return self._engine.state(np.arange(first, last + 1) / UPDATE_HZ)
+        first = number * _PAGE_UPDATES - math.ceil(max(oldest_s) * self._update_hz)
+        last = (number + 1) * _PAGE_UPDATES - math.floor(min(newest_s) * self._update_hz)
+        return self._engine.state(np.arange(first, last + 1) / self._update_hz)
 
     def _make_page(self, number: int) -> dict[str, _Readings]:
         state = self._state(number)
         page = {label: self._readings(label, number, state) for label in self._chains}
-        t_s = np.arange(number * _PAGE_UPDATES, (number + 1) * _PAGE_UPDATES) / UPDATE_HZ
+        t_s = np.arange(number * _PAGE_UPDATES, (number + 1) * _PAGE_UPDATES) / self._update_hz
         for fault in self._faults:
             if fault.name in _STUCK and (share := fault.size_at(t_s)).any():
                 values, _ = page[fault.sensors[0].label]
@@ -122,7 +125,7 @@ class EngineRig:
             return sensor.highest_possible * _IMPOSSIBLE_PER_HIGHEST
         if fault.name == "pinned":
             return sensor.full_scale or spec_of(sensor).full_scale
-        number, place = divmod(math.ceil(fault.at_s * UPDATE_HZ), _PAGE_UPDATES)
+        number, place = divmod(math.ceil(fault.at_s * self._update_hz), _PAGE_UPDATES)
         return self._readings(sensor.label, number, self._state(number))[0].item(place)
 
     def _measure(self, label: str, number: int, state: State) -> _Readings:
@@ -134,19 +137,21 @@ class EngineRig:
             return values, statuses
         if number < 0:
             return np.full(_PAGE_UPDATES, _COUNTER_START_G), statuses
-        return _counted_g(self._count_before_g(label, number), values)[:-1], statuses
+        return _counted_g(self._count_before_g(label, number), values / self._update_hz)[
+            :-1
+        ], statuses
 
     def _count_before_g(self, label: str, number: int) -> float:
         """A counter is the one thing with a past: one number is kept for each page."""
         counts_g = self._counts_g[label]
         for earlier in range(len(counts_g) - 1, number):
             flow_g_s, _ = self._measure(label, earlier, self._state(earlier))
-            counts_g.append(_counted_g(counts_g[-1], flow_g_s)[-1])
+            counts_g.append(_counted_g(counts_g[-1], flow_g_s / self._update_hz)[-1])
         return counts_g[number]
 
 
-def _counted_g(start_g: float, flow_g_s: Array) -> Array:
-    return np.cumsum(np.concatenate([[start_g], flow_g_s / UPDATE_HZ]))
+def _counted_g(start_g: float, added_g: Array) -> Array:
+    return np.cumsum(np.concatenate([[start_g], added_g]))
 
 
 def _rates(state: State) -> Array:

@@ -151,3 +151,22 @@ def test_a_sensor_in_the_pipe_can_drift_but_has_no_line_to_leak():
 def test_bad_text_is_explained(fault, message):
     with pytest.raises(ValueError, match=message):
         make_rig(CONFIG, faults=[fault])
+
+
+def test_water_dilutes_the_readings_that_it_reaches():
+    assert changed_by("chiller").keys() == {"co2", "o2", "co"}
+    healthy, damp = changed_by("chiller")["o2"]
+    assert damp[-1] / healthy[-1] == pytest.approx((1 - 0.011) / (1 - 0.008), abs=1e-5)
+    config = config_of(o2={"basis": "wet"}, co2={"basis": "wet"})
+    healthy, humid = changed_by("humidity", config=config, cycle="off")["o2"]
+    assert humid[-1] / healthy[-1] == pytest.approx((1 - 0.0135) / (1 - 0.01), abs=1e-5)
+
+
+def test_weather_moves_the_air_the_chiller_and_a_diesels_rq():
+    config, t_s = config_of("intake_h2o", "dryer_h2o"), np.arange(0, 14 * 86_400, 4000.0)
+    rig = make_rig(config, cycle="steady", weather=True, update_hz=1)
+    air, dryer = (each.value for each in rig.series(t_s).values())
+    assert air.max() > 4 * air.min()
+    assert (dryer.min(), dryer.max()) == pytest.approx((0.007, 0.01), abs=0.0002)
+    rq = rig.truth(np.arange(0, 86_400, 60.0)).rq
+    assert 1.001 < rq.max() / rq.min() < 1.01
