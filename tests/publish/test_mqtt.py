@@ -1,4 +1,7 @@
 import asyncio
+import json
+import math
+import re
 import signal
 import socket
 from contextlib import ExitStack
@@ -6,12 +9,15 @@ from contextlib import ExitStack
 import pytest
 
 from exhaustd.config import load_config
+from exhaustd.gateway.payloads import read_schema
 from exhaustd.live import cursor
 from exhaustd.live.station import Station
 from exhaustd.live.stored import stored_status
 from exhaustd.publish import broker as broker_module
 from exhaustd.publish import live as live_module
 from exhaustd.publish.broker import to_json
+from exhaustd.publish.schema import schema_of
+from exhaustd.publish.sizes import SizeLimit
 from support.cells import alert, counting, more_samples, quick_cell, seqs_in, standing, until
 from support.processes import Mosquitto, Subscriber, exhaustd
 from support.relay import REFUSE_VERSION, Relay
@@ -152,12 +158,73 @@ async def test_a_refusal_is_reported_and_is_no_delivery(bench, tmp_path, monkeyp
         await until(lambda: not standing(service.status()))
 
 
-async def test_messages_fit_the_brokers_limit(bench):
-    _, subscriber, cell = bench("max_packet_size 8000")
+@pytest.mark.parametrize(
+    ("limit", "answer", "most_connections"),
+    [
+        ("max_packet_size 8000", None, 1),
+        ("max_packet_size 4096", None, 1),
+        ("message_size_limit 32768", None, 3),
+        ("message_size_limit 4096", None, 5),
+        ("max_packet_size 4096", REFUSE_VERSION, 5),
+        ("message_size_limit 32768", REFUSE_VERSION, 1),
+    ],
+)
+async def test_messages_are_made_to_fit_a_small_broker(
+    bench, monkeypatch, limit, answer, most_connections
+):
+    """Only MQTT 5 announces a limit, and only max_packet_size. The others are found by trying."""
+    monkeypatch.setattr(broker_module, "ECHO_WITHIN_S", 1.5)
+    _, subscriber, cell = bench(limit, answer)
     fill_store(load_config(cell.path), 30)
     async with cell.service() as service:
         await assert_arrives_whole(subscriber, service)
-    assert subscriber.payloads("status").count("online") == 1
+        schema = (await until(lambda: subscriber.messages("schema")))[-1].payload
+        await until(lambda: subscriber.messages("live") and not standing(service.status()))
+        whole = to_json(schema_of(service.station)).encode()
+    assert subscriber.payloads("status").count("online") <= most_connections
+    assert json.loads(schema).get("abridged", False) == (len(whole) > int(limit.split()[1]))
+    assert read_schema(schema) == read_schema(whole)
+
+
+@pytest.mark.parametrize("setting", ["max_packet_size", "message_size_limit"])
+async def test_a_limit_below_one_sample_is_named_and_costs_no_history(bench, setting):
+    broker, subscriber, cell = bench(f"{setting} 700")
+    async with cell.service() as service:
+        await until(lambda: "History waits" in standing(service.status()).get("broker_refuses", ""))
+        await until(lambda: service.status()["dropped"]["live_samples"])
+        assert re.search(rf"is \d+ bytes.*{setting}", await alert(service, "broker_refuses"))
+        await until(lambda: subscriber.messages("alerts/broker_refuses"))
+        assert subscriber.messages("live") == subscriber.messages("history") == []
+
+        broker.stop()
+        with Mosquitto(cell.folder, port=broker.port) as mended, Subscriber(mended.port) as later:
+            service.reload()
+            await until(lambda: later.history() and not standing(service.status()))
+    assert service.status()["dropped"]["history_samples"] == 0
+
+
+def test_a_lost_link_is_not_taken_for_a_size_limit():
+    sizes = SizeLimit()
+    for _ in range(3):
+        sizes.note_lost(9000)  # the broker has taken nothing at all
+    sizes.note_taken(40)
+    for _ in range(3):
+        sizes.note_lost(9000)
+        sizes.note_taken(9000)
+    assert sizes.most_bytes == math.inf
+    for _ in range(2):
+        sizes.note_lost(80_000)
+    assert (sizes.safe_bytes, sizes.most_bytes) == (20_000, 72_000)
+
+
+@pytest.mark.parametrize("setting", ["retain_available false", "max_qos 0"])
+async def test_what_a_broker_lacks_is_named(tmp_path, setting):
+    with (
+        Mosquitto(tmp_path, f"allow_anonymous true\n{setting}") as broker,
+        quick_cell(tmp_path, mqtt={"url": broker.url}) as cell,
+    ):
+        async with cell.service() as service:
+            assert setting.split()[0] in await until(lambda: service.status()["mqtt"]["error"])
 
 
 async def test_history_is_sent_again_from_a_seq_or_a_time(bench):

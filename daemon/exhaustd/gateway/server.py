@@ -5,11 +5,10 @@ import logging
 import secrets
 import time
 from collections.abc import AsyncIterator, Iterator
-from contextlib import asynccontextmanager, closing, suppress
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 from typing import Any
 
-import aiomqtt
 from aiohttp import web
 from paho.mqtt.client import MQTTMessage
 from prometheus_client import ProcessCollector, generate_latest
@@ -21,7 +20,7 @@ from exhaustd.config.service import MqttSettings
 from exhaustd.gateway.fleet import TOPICS, Fleet
 from exhaustd.gateway.kept import KeptTotals, Totals
 from exhaustd.gateway.payloads import MOST_PAYLOAD_BYTES
-from exhaustd.publish.broker import Client, Inbox, connect
+from exhaustd.publish.broker import BrokerError, Client, Inbox, connect
 from exhaustd.publish.metrics import CONTENT_TYPE, render_metrics
 from exhaustd.system.logs import QuietLog
 from exhaustd.system.tasks import retry_delay_s, running
@@ -38,7 +37,6 @@ GATEWAY_METRICS = {
 }
 
 _RECOVERED_AFTER_S = 5.0
-_LEAST_REFUSAL = 0x80  # of the reason codes in a SUBACK
 
 
 class Gateway(Collector):
@@ -77,7 +75,7 @@ class Gateway(Collector):
             try:
                 async with connect(self._settings, identifier, None, inbox) as client:
                     await self._listen(client)
-            except (aiomqtt.MqttError, OSError, ValueError) as error:
+            except (BrokerError, OSError, ValueError) as error:
                 self._broker_log.warning(f"{str(error).rstrip('.')}. This is being retried.")
             except Exception as error:
                 self._broker_log.warning(f"Subscribing failed with {error!r}.", error)
@@ -89,13 +87,11 @@ class Gateway(Collector):
     async def _listen(self, client: Client) -> None:
         # One at a time: each brings a burst of retained messages, and a broker's queue is short.
         for topic in (f"exhaustd/+/{own}" for own in TOPICS):
-            if (await client.subscribe(topic))[0] >= _LEAST_REFUSAL:
-                raise aiomqtt.MqttError(f"It refuses {topic}. Let this client read exhaustd/#")
+            if not await client.subscribe(topic):
+                raise BrokerError(f"Allow this client to subscribe to {topic}")
         self._fleet.start_listening(time.monotonic())
         self._broker_log.info("connected")
-        with suppress(aiomqtt.MqttError):
-            await anext(client.messages)  # the inbox takes them all, so this only sees the end
-        raise aiomqtt.MqttError("The connection was lost")
+        await client.until_lost()
 
     def _take(self, message: MQTTMessage) -> None:
         self._messages += 1

@@ -3,13 +3,13 @@
 from functools import partial
 
 from exhaustd.live.station import Station
-from exhaustd.publish.broker import Client, to_json
+from exhaustd.publish.broker import Client, packet_bytes, to_json
 from exhaustd.store.reader import Reader
 
-# About 100 kB: within most brokers' limits, and no long wait for a live sample behind it.
 _SAMPLES_A_MESSAGE = 64
+# Within most brokers' limits, and no long wait for a live sample behind it.
+_MOST_BYTES = 128_000
 _MOST_READ_AT_ONCE = 4096
-_HEADER_BYTES = 512
 
 
 def thinning(rate_hz: float, wanted_hz: float | None) -> int:
@@ -18,16 +18,17 @@ def thinning(rate_hz: float, wanted_hz: float | None) -> int:
 
 
 async def send_backlog(station: Station, client: Client, topic: str, rate_hz: float | None) -> None:
-    """Send all that is stored and undelivered. Raises RefusedError and MqttError."""
+    """Send all that is stored and undelivered. Raises RefusedError and BrokerError."""
     recorder, cursor = station.recorder, station.recorder.cursor
+    step = thinning(station.config.settings.rate_hz, rate_hz)
+    count = min(_SAMPLES_A_MESSAGE * step, _MOST_READ_AT_ONCE)
     while recorder.backlog_samples:
         seqs = range(cursor.seq, recorder.committed.stored_seq)
-        step = thinning(station.config.settings.rate_hz, rate_hz)
-        most_bytes = client.most_packet_bytes - _HEADER_BYTES
-        message = await recorder.read(partial(_first_message, seqs, step, most_bytes))
+        most_bytes = min(client.sizes.safe_bytes, _MOST_BYTES) - packet_bytes(topic, "")
+        message = await recorder.read(partial(_first_message, seqs, step, count, most_bytes))
         if message is None:
             return
-        payload, next_seq, damaged = message
+        payload, next_seq, damaged, count = message
         if payload:
             await client.deliver(topic, payload)
         cursor.acknowledge(seqs.start, next_seq)
@@ -35,18 +36,17 @@ async def send_backlog(station: Station, client: Client, topic: str, rate_hz: fl
 
 
 def _first_message(
-    seqs: range, step: int, most_bytes: float, reader: Reader
-) -> tuple[str | None, int, int]:
-    """Its payload, the `seq` to go on from, and how many damaged samples it passes over.
+    seqs: range, step: int, count: int, most_bytes: float, reader: Reader
+) -> tuple[str | None, int, int, int]:
+    """Its payload, the `seq` to go on from, the damaged samples passed, and the `count` that fit.
 
     It runs in the store's thread, and so keeps the encoding off the event loop.
     """
-    count = min(_SAMPLES_A_MESSAGE * step, _MOST_READ_AT_ONCE)
     while True:
         reader.damaged_samples = 0
         blocks, next_seq = reader.block(seqs.start, seqs.stop, count)
         rows = [row for block in blocks for row in block[block.columns["seq"] % step == 0].rows()]
         payload = to_json(rows)
         if len(payload) <= most_bytes or len(rows) <= 1:
-            return payload if rows else None, next_seq, reader.damaged_samples
-        count //= 2
+            return payload if rows else None, next_seq, reader.damaged_samples, count
+        count = min(max(int(len(rows) * most_bytes / len(payload)), 1) * step, count - 1)

@@ -2,12 +2,13 @@
 
 import asyncio
 from collections import deque
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from exhaustd.live.station import Station
 from exhaustd.live.status import live_rows
 from exhaustd.model.samples import Samples
-from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, to_json
+from exhaustd.publish.broker import BrokerError, Client, to_json
 from exhaustd.publish.history import thinning
 
 _MOST_QUEUED_S = 2.0
@@ -20,6 +21,7 @@ class LiveTopic:
         self._topic = topic
         self._rate_hz = rate_hz
         self._client: Client | None = None
+        self._is_taken = True
         self._queue: deque[Samples] = deque()
         self._is_busy = asyncio.Event()
         """Set from the moment that a block is queued until the last has been sent."""
@@ -33,9 +35,11 @@ class LiveTopic:
         if (step := thinning(sample_rate_hz, self._rate_hz)) > 1:
             samples = samples[samples.columns["seq"] % step == 0]
         if len(samples) == 1 and not (self._is_busy.is_set() or self._client.is_behind):
-            with suppress(ValueError):  # `serve` will meet it again, and report it
-                self._client.send(self._topic, to_json(live_rows(station, samples)[0]))
-                return
+            with suppress(ValueError, BrokerError):  # `serve` will meet it again, and report it
+                payload = to_json(live_rows(station, samples)[0])
+                if self._is_taken and self._client.is_known_to_fit(self._topic, payload):
+                    self._client.send(self._topic, payload)
+                    return
         if len(samples):
             self._enqueue(samples, _MOST_QUEUED_S * station.clock.speed * sample_rate_hz / step)
 
@@ -45,15 +49,21 @@ class LiveTopic:
             self._station.broker.dropped_live_samples += len(self._queue.popleft())
         self._is_busy.set()
 
-    async def serve(self, client: Client) -> None:
-        """For as long as a connection lasts, send what could not go at once."""
+    async def serve(
+        self, client: Client, attempt: Callable[[Awaitable[None]], Awaitable[bool]]
+    ) -> None:
+        """For as long as a connection lasts, send what could not go at once.
+
+        `attempt` says whether the broker took a message.
+        """
         self._client = client
         try:
             while await self._is_busy.wait():
                 while self._queue:
                     for row in live_rows(self._station, self._queue.popleft()):
-                        payload = to_json(row)
-                        await client.publish(self._topic, payload, timeout=ACKNOWLEDGE_TIMEOUT_S)
+                        self._is_taken = await attempt(client.stream(self._topic, to_json(row)))
+                        self._station.broker.dropped_live_samples += not self._is_taken
+                        await asyncio.sleep(0)
                 self._is_busy.clear()
         finally:
             self._client = None

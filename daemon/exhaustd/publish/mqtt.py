@@ -6,20 +6,31 @@ import math
 import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
-import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from exhaustd.config.service import MqttSettings
 from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
 from exhaustd.live.status import totals_of
 from exhaustd.model.samples import Samples
-from exhaustd.publish.broker import ACKNOWLEDGE_TIMEOUT_S, Client, RefusedError, connect, to_json
+from exhaustd.publish.broker import (
+    BrokerError,
+    Client,
+    Inbox,
+    RefusedError,
+    TooLargeError,
+    Will,
+    connect,
+    to_json,
+)
 from exhaustd.publish.health import heartbeats
 from exhaustd.publish.history import send_backlog
 from exhaustd.publish.live import LiveTopic
 from exhaustd.publish.schema import schema_of
+from exhaustd.publish.sizes import SizeLimit
 from exhaustd.system.logs import QuietLog
 from exhaustd.system.tasks import first_of, retry_delay_s, wait_at_most
 
@@ -27,6 +38,9 @@ _SLOWEST_TOTALS_S = 60.0
 _RETRY_REFUSED_S = 5.0
 _RECOVERED_AFTER_S = 5.0
 _FAREWELL_S = 3.0
+_MOST_REQUESTS = 100
+_MOST_REQUEST_BYTES = 16_384
+_STREAMS = {"live", "health", "history"}
 
 
 class MqttPublisher(Listener):
@@ -40,7 +54,9 @@ class MqttPublisher(Listener):
         self._live = LiveTopic(station, f"{self._root}/live", settings.live_rate_hz)
         self._retained_due: dict[str, None] = {}
         self._totals_sent_s = self._retried_s = -math.inf
-        self._refused: dict[str, str] = {}
+        self._refused: dict[str, RefusedError] = {}
+        self._sizes = SizeLimit()
+        self._requests: asyncio.Queue[bytes] = asyncio.Queue(_MOST_REQUESTS)
         self._wake_retained, self._wake_history = asyncio.Event(), asyncio.Event()
         self._leaving = asyncio.Event()
 
@@ -58,12 +74,13 @@ class MqttPublisher(Listener):
             self._retain("totals")
         if now_s - self._retried_s > _RETRY_REFUSED_S:
             self._retried_s = now_s
-            self._retain(*self._refused.keys() - {"history"})
+            self._retain(*self._refused.keys() - _STREAMS)
 
     def on_alert(self, name: str) -> None:
         self._retain(f"alerts/{name}")
 
     def on_reload(self) -> None:
+        self._sizes.forget()
         self._retain("schema")
 
     def _retain(self, *topics: str) -> None:
@@ -75,8 +92,6 @@ class MqttPublisher(Listener):
         match topic:
             case "status":
                 return "online"
-            case "schema":
-                return to_json(schema_of(self._station))
             case "totals":
                 return to_json(totals_of(self._station))
         return to_json(self._station.board.alerts[topic.removeprefix("alerts/")])
@@ -87,13 +102,14 @@ class MqttPublisher(Listener):
 
     async def run(self) -> None:
         broker, failures = self._station.broker, 0
+        identifier, will = f"exhaustd-{self._name}", Will(f"{self._root}/status", "offline")
+        inbox = Inbox(self._take_request, _MOST_REQUEST_BYTES)
         while not self._leaving.is_set():
             started_s = time.monotonic()
             try:
-                will = aiomqtt.Will(f"{self._root}/status", "offline", qos=1, retain=True)
-                async with connect(self._settings, f"exhaustd-{self._name}", will) as client:
+                async with connect(self._settings, identifier, will, inbox, self._sizes) as client:
                     await self._serve(client)
-            except (aiomqtt.MqttError, OSError, ValueError) as error:
+            except (BrokerError, OSError, ValueError) as error:
                 reason = str(error).rstrip(".")
                 broker.error = f"{reason}. History waits in the store while this is retried."
                 self._log.warning(broker.error)
@@ -117,11 +133,10 @@ class MqttPublisher(Listener):
         self._wake_history.set()
         try:
             await first_of(
+                client.until_lost(),
                 self._listen(client),
-                self._send_health(client),
-                self._live.serve(client),
                 _whenever(self._wake_retained, lambda: self._send_retained(client)),
-                _whenever(self._wake_history, lambda: self._send_history(client)),
+                self._send_streams(client),
                 self._leaving.wait(),
             )
             self._retain("totals")
@@ -131,69 +146,98 @@ class MqttPublisher(Listener):
                     await self._send_history(client)
         finally:
             # The broker sends no last will after a disconnection that we ask for.
-            with suppress(aiomqtt.MqttError):
-                await client.publish(f"{self._root}/status", "offline", 1, retain=True, timeout=1)
+            with suppress(BrokerError, RefusedError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await client.deliver(f"{self._root}/status", "offline", retain=True)
                 if self._leaving.is_set():
                     self._cursor.settle()
 
-    async def _listen(self, client: Client) -> None:
-        """Also the first to know that the connection is lost."""
-        if self._settings.accept_resend:
-            await client.subscribe(f"{self._root}/resend", qos=1)
-        try:
-            async for message in client.messages:
-                await self._resend(message.payload)
-        except aiomqtt.MqttError:
-            raise aiomqtt.MqttError("The connection was lost") from None
+    async def _send_streams(self, client: Client) -> None:
+        """They follow the small `status`, so that a hang-up can be put down to their size."""
+        await client.has_acknowledged.wait()
+        await first_of(
+            self._send_health(client),
+            self._live.serve(client, partial(self._attempt, "live")),
+            _whenever(self._wake_history, lambda: self._send_history(client)),
+        )
 
-    async def _resend(self, payload: Any) -> None:
-        try:
-            await resend_history(self._station, json.loads(payload))
-        except (ValueError, RecursionError) as error:
-            self._log.warning(f"a request to resend was ignored: {error}")
+    def _take_request(self, message: MQTTMessage) -> None:
+        if not (message.retain or self._requests.full()):
+            self._requests.put_nowait(bytes(message.payload))
+
+    async def _listen(self, client: Client) -> None:
+        topic = f"{self._root}/resend"
+        if self._settings.accept_resend and not await client.subscribe(topic, qos=1):
+            self._log.warning(f"Allow this client to subscribe to {topic}, or no request arrives.")
+        while True:
+            try:
+                await resend_history(self._station, json.loads(await self._requests.get()))
+            except (ValueError, RecursionError) as error:
+                self._log.warning(f"a request to resend was ignored: {error}")
 
     async def _send_health(self, client: Client) -> None:
         """Neither retained nor queued, so whoever gets one knows that we are here now."""
         async for health in heartbeats(self._station):
-            topic = f"{self._root}/health"
-            await client.publish(topic, to_json(health), timeout=ACKNOWLEDGE_TIMEOUT_S)
+            await self._attempt("health", client.stream(f"{self._root}/health", to_json(health)))
 
     async def _send_retained(self, client: Client) -> None:
         while self._retained_due:
             topic = next(iter(self._retained_due))
             del self._retained_due[topic]
-            payload = self._retained_payload(topic)
             try:
-                delivery = client.deliver(f"{self._root}/{topic}", payload, retain=True)
-                await self._note_refusal(topic, delivery)
+                await self._attempt(topic, self._deliver_retained(client, topic))
             except asyncio.CancelledError:
                 self._retain(topic)
                 raise
+
+    async def _deliver_retained(self, client: Client, topic: str) -> None:
+        deliver = partial(client.deliver, f"{self._root}/{topic}", retain=True)
+        if topic != "schema":
+            await deliver(self._retained_payload(topic))
+            return
+        schema = schema_of(self._station)
+        try:
+            await deliver(to_json(schema))
+        except TooLargeError as error:
+            await deliver(to_json(_abridged(schema)))
+            self._log.info(f"schema was sent abridged: {error}")
 
     async def _send_history(self, client: Client) -> None:
         if not (self._station.delivers_history and self._station.recorder.backlog_samples):
             return
         topic, rate_hz = f"{self._root}/history", self._settings.history_rate_hz
-        await self._note_refusal("history", send_backlog(self._station, client, topic, rate_hz))
-        if "history" in self._refused:
+        if not await self._attempt("history", send_backlog(self._station, client, topic, rate_hz)):
             await wait_at_most(self._leaving, _RETRY_REFUSED_S)
 
-    async def _note_refusal(self, topic: str, delivery: Awaitable[None]) -> None:
+    async def _attempt(self, topic: str, delivery: Awaitable[None]) -> bool:
+        """Whether the broker took it. `broker_refuses` stands while any topic is refused."""
         try:
             await delivery
         except RefusedError as refusal:
-            self._refused[topic] = str(refusal)
+            # Sizes vary, and the alert is not to be reworded with each.
+            if type(self._refused.get(topic)) is not type(refusal):
+                self._refused[topic] = refusal
         else:
             self._refused.pop(topic, None)
         board, now_s = self._station.board, self._station.clock.wall_s()
-        if not self._refused:
+        if self._refused:
+            waits = " History waits in the store." * ("history" in self._refused)
+            board.post("broker_refuses", now_s, f"{next(iter(self._refused.values()))}{waits}")
+        else:
             board.clear("broker_refuses", now_s)
-        elif "broker_refuses" not in board.active:
-            message = (
-                f"The broker refuses {next(iter(self._refused.values()))}. Nothing refused counts "
-                f"as delivered. Let this client write {self._root}/# in the broker's access list."
-            )
-            board.post("broker_refuses", now_s, message)
+        return topic not in self._refused
+
+
+def _abridged(schema: dict[str, Any]) -> dict[str, Any]:
+    """What a program needs, for a broker that takes no more: units, and the inputs' metrics."""
+
+    def needed(field: dict[str, Any]) -> dict[str, Any]:
+        is_input = field.get("metric", "").startswith("input_")
+        gone = {"meaning"} if is_input else {"meaning", "metric"}
+        return {key: value for key, value in field.items() if key not in gone}
+
+    tables = {key: {n: needed(f) for n, f in schema[key].items()} for key in ("fields", "totals")}
+    return schema | tables | {"flags": {}, "channel_flags": {}, "abridged": True}
 
 
 async def _whenever(event: asyncio.Event, job: Callable[[], Awaitable[None]]) -> None:
