@@ -72,6 +72,8 @@ def point(
         print_json(taken)
     else:
         show(points_view([taken]))
+    if taken["state"] == "cancelled":
+        raise ServiceError("The point was cancelled.")
     if taken["state"] != "done":
         raise ServiceError("The point was cut short, by the end of its trip or by a restart.")
 

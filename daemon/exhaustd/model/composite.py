@@ -18,7 +18,8 @@ class Composite:
 
 def modes_of(points: Sequence[Point]) -> list[Point]:
     """The points that count: the last of each label, unless it has no weight."""
-    return [point for point in {point.label: point for point in points}.values() if point.weight]
+    last = {point.label: point for point in points if point.state != "cancelled"}
+    return [point for point in last.values() if point.weight]
 
 
 def weighted_mean(modes: Sequence[Point], name: str) -> float | None:

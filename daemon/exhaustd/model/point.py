@@ -20,7 +20,7 @@ class Point:
     weight: float
     asked_s: float
     time_s: float | None
-    state: Literal["averaging", "done", "cut_short"] = "averaging"
+    state: Literal["averaging", "done", "cut_short", "cancelled"] = "averaging"
     first_seq: int | None = None
     """None until the samples have reached its start."""
     samples: int = 0
