@@ -197,6 +197,16 @@ def test_automatic_trips_need_a_sign_of_running():
         ("take_point", {"label": "a", "duration_s": math.nan}, "duration_s"),
         ("take_point", {"label": "a", "duration_s": 5, "weight": -1}, "weight"),
         ("take_point", {"label": "a", "duration_s": 5}, "Wait 30 s"),
+        ("take_point", {"label": "a", "duration_s": 0}, "^Average for 0.2 to 86400 seconds"),
+        ("take_point", {"label": "a", "duration_s": 5, "trip": 2}, "Trip 2 is not running"),
+        ("stop_trip", {"trip": 2}, "Trip 2 is not running. Trip 1 is"),
+        ("stop_trip", {"trip": None}, "whole number"),
+        ("stop_trip", {"trip": True}, "whole number"),
+        ("cancel_point", {"number": 2}, "Point 2 is not being averaged"),
+        ("cancel_point", {"trip": 2}, "Trip 2 is not running"),
+        ("rename_trip", {"name": "x"}, "the trip's number"),
+        ("rename_trip", {"trip": 2, "name": "x"}, "no trip"),
+        ("rename_trip", {"trip": 1, "name": "x" * 300}, "has 300 characters"),
     ],
 )
 async def test_a_bad_command_says_why_and_changes_nothing(tmp_path, command, request_, words):
@@ -207,6 +217,42 @@ async def test_a_bad_command_says_why_and_changes_nothing(tmp_path, command, req
         with pytest.raises(ValueError, match=words):
             await getattr(trip_commands, command)(bench.station, request_)
         assert await bench.stored() == before
+
+
+async def test_a_cancelled_point_neither_counts_nor_replaces_one(tmp_path):
+    async with Bench(tmp_path, delay_s=1) as bench:
+        await bench.start()
+        await bench.point("rated", 5)
+        bench.run(7, fuel_flow=2, power=40)
+        before = (await bench.stored())["composite"]
+        await bench.point("rated", 3000)
+        bench.run(4, fuel_flow=9, power=10)
+        await trip_commands.cancel_point(bench.station, {})
+        await bench.kill_and_restart()
+        await bench.point("idle", 2, weight=0)
+        bench.run(4, fuel_flow=1, power=0)
+        trip = await bench.stored()
+    states = [(point["number"], point["state"], bool(point["mean"])) for point in trip["points"]]
+    assert states == [(1, "done", True), (2, "cancelled", False), (3, "done", True)]
+    assert trip["composite"] == before
+    assert before["fuel_g_s"]["g_kwh"] == approx(180)
+
+
+async def test_any_trip_can_be_renamed_and_keeps_all_else(tmp_path):
+    async with Bench(tmp_path) as bench:
+        for number in (1, 2, 3):
+            await bench.start(name="typo", note="cold")
+            bench.run(1, fuel_flow=number)
+            if number < 3:
+                bench.stop()
+                bench.run(1, fuel_flow=0)
+        before = [await bench.stored(number) for number in "123"]
+        for number in (1, 2, 3):
+            await trip_commands.rename_trip(bench.station, {"trip": number, "name": f"R{number}"})
+        await bench.kill_and_restart()
+        for trip in before:
+            name = f"R{trip['id']}"
+            assert await bench.stored(name) == trip | {"name": name}
 
 
 async def test_a_name_that_is_shared_or_unknown_finds_no_trip(tmp_path):

@@ -103,6 +103,13 @@ class Trips:
         self._at(clock_s, lambda: self._begin(started.id))
         return started
 
+    def check_running(self, trip_id: int | None) -> None:
+        """For a command that names its trip, whose sender may not know that it has ended."""
+        running = self.running
+        if trip_id is not None and trip_id != (running and running.id):
+            other = f" Trip {running.id} is, and was left as it is." if running else ""
+            raise ValueError(f"Trip {trip_id} is not running.{other}")
+
     def stop(self, clock_s: float, time_s: float | None) -> tuple[Trip, asyncio.Future[Trip]]:
         """The trip as it is now, and as it will have ended."""
         if not (trip := self.running):
@@ -120,7 +127,9 @@ class Trips:
         own = [point for point in self._points.values() if point.trip_id == trip.id]
         if own and own[-1].state == "averaging" and clock_s < self._point_ends_s:
             left_s = math.ceil(self._point_ends_s - clock_s)
-            raise ValueError(f"Point {own[-1].number} is being averaged. Wait {left_s} s.")
+            raise ValueError(
+                f"Point {own[-1].number} is being averaged. Wait {left_s} s, or cancel it."
+            )
         number = own[-1].number + 1 if own else 1
         if number > MOST_POINTS:
             raise ValueError(f"A trip holds {MOST_POINTS} points. Start another.")
@@ -131,6 +140,28 @@ class Trips:
         self._at(clock_s, lambda: self._begin_point(point))
         self._at(self._point_ends_s, lambda: self._end_point(point, cut_short=False))
         return point
+
+    def cancel_point(self, number: int | None) -> Point:
+        """The running trip's newest, or that of this number. It keeps its number and no values."""
+        trip_id = self.running and self.running.id
+        own = {p.number: p for p in self._points.values() if p.trip_id == trip_id}
+        point = own.get(max(own, default=0) if number is None else number)
+        emptied = {"state": "cancelled", "samples": 0, "sampled_s": 0.0, "moments": {}}
+        if not (cancelled := point and self._change_point(point, **emptied)):
+            which = "No point is" if number is None else f"Point {number} is not"
+            raise ValueError(f"{which} being averaged. To redo a point, use its label again.")
+        self._recorder.finished.append(cancelled)
+        return cancelled
+
+    def rename(self, stored: Trip, texts: Mapping[str, str]) -> None:
+        """`texts` has a name, a note or both."""
+        trip = self._trips.get(stored.id, stored)
+        name, note = texts.get("name", trip.name), texts.get("note", trip.note)
+        trip = replace(trip, name=name or f"Trip {trip.id}", note=note)
+        if trip.id in self._trips:
+            self._trips[trip.id] = trip
+        if trip.state == "ended":
+            self._recorder.finished.append(trip)
 
     def see(self, samples: Samples) -> None:
         """Each block, right after the odometer has counted it."""

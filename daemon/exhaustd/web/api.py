@@ -2,6 +2,7 @@
 
 import json
 import logging
+import time
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -41,7 +42,8 @@ async def get_health(request: web.Request) -> web.Response:
 
 async def get_status(request: web.Request) -> web.Response:
     """The latest sample, totals, trip, instruments, drift verdict, alerts and MQTT backlog."""
-    return web.json_response(status_of(request.app[STATION]))
+    clock = {"Exhaustd-Clock": f"{time.monotonic():.3f}"}
+    return web.json_response(status_of(request.app[STATION]), headers=clock)
 
 
 async def get_schema(request: web.Request) -> web.Response:
@@ -86,11 +88,23 @@ COMMANDS: dict[str, Command] = {
     "/api/v1/trips/start": trip_commands.start_trip,
     "/api/v1/trips/stop": trip_commands.stop_trip,
     "/api/v1/trips/point": trip_commands.take_point,
+    "/api/v1/trips/point/cancel": trip_commands.cancel_point,
+    "/api/v1/trips/rename": trip_commands.rename_trip,
 }
 
 
 def _error_response(status: int, message: str) -> web.Response:
     return web.json_response({"error": message}, status=status)
+
+
+def _check_deadline(request: web.Request) -> None:
+    """A command can wait in a socket for long, while its sender gives up on it."""
+    try:
+        deadline_s = float(request.headers.get("Exhaustd-Deadline", "inf"))
+    except ValueError:
+        raise RefusalError(400, "Give Exhaustd-Deadline as Exhaustd-Clock plus seconds.") from None
+    if not time.monotonic() <= deadline_s:
+        raise RefusalError(409, "That reached exhaustd too late, so nothing was changed.")
 
 
 def _posted(command: Command) -> Handler:
@@ -101,6 +115,7 @@ def _posted(command: Command) -> Handler:
             body = json.loads(await request.read() or b"{}")
         except (ValueError, RecursionError):
             raise RefusalError(400, "The body is not JSON. Send a JSON object.") from None
+        _check_deadline(request)
         try:
             return web.json_response(await command(request.app[STATION], body))
         except ValueError as error:

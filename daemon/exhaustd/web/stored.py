@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 from aiohttp import web
 
@@ -44,9 +45,19 @@ async def get_history(request: web.Request) -> web.Response:
 
 
 async def get_trips(request: web.Request) -> web.Response:
-    """The newest trips with their totals: 100, or as many as `limit` says."""
-    most = math.ceil(_positive(query_of(request, "limit"), "limit") or _USUAL_TRIPS)
-    return await json_from_store(request, lambda reader: list_trips(reader, most))
+    """The newest 100 trips, or `limit`, whose name, note or number has the words of `search`."""
+    query = query_of(request, "limit", "search")
+    most = math.ceil(_positive(query, "limit") or _USUAL_TRIPS)
+    words = query.get("search", "").casefold().split()
+
+    def matches(trip: dict[str, Any]) -> bool:
+        text = f"trip {trip['id']} {trip['name']} {trip['note']}".casefold()
+        return all(word in text for word in words)
+
+    def question(reader: Reader) -> object:
+        return [*filter(matches, list_trips(reader))][:most] if words else list_trips(reader, most)
+
+    return await json_from_store(request, question)
 
 
 async def get_trips_csv(request: web.Request) -> web.Response:
