@@ -37,6 +37,7 @@ class _Trouble:
     count: int = 0
     message: str = ""
     rests_until_s: float = 0.0
+    is_fault: bool = False
 
 
 def between(before: Status, after: Status) -> Status:
@@ -101,6 +102,9 @@ class Poller:
             del self._troubles[name]
             self._failures.clear()
             self._cycle_worked = True
+        if answer:
+            for each in self._troubles.values():
+                each.is_fault = each.count >= PATIENCE
         return answer
 
     def _count(self, trouble: _Trouble, message: str) -> None:
@@ -141,8 +145,8 @@ class Poller:
         self._troubles.pop(name, None)
 
     def faults(self) -> list[str]:
-        """The requests that keep failing."""
-        return [each.message for each in self._troubles.values() if each.count >= PATIENCE]
+        """The requests that keep failing while it answers. Silence to all of them is no fault."""
+        return [each.message for each in self._troubles.values() if each.is_fault]
 
     async def next_cycle(self) -> None:
         """Wait until it is time to ask again. Raises InstrumentError if nothing works."""
