@@ -9,7 +9,7 @@ from exhaustd.config.source import Source
 from exhaustd.config.validation import Findings
 from exhaustd.instruments.settings import ConfigPath, Settings
 
-_ONLY_FOR_DAEMONS = {"live_rate_hz", "history_rate_hz", "accept_resend"}
+_ONLY_FOR_DAEMONS = {"live_rate_hz", "history_rate_hz", "accept_resend", "home_assistant"}
 
 
 class GatewayHttpSettings(Settings):

@@ -76,6 +76,7 @@ class MqttSettings(Settings):
     live_rate_hz: float | None = Field(default=None, ge=0)
     history_rate_hz: float | None = Field(default=None, ge=0)
     accept_resend: bool = False
+    home_assistant: bool = False
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
