@@ -12,6 +12,7 @@ from exhaustd.pipeline import Pipeline
 from exhaustd.publish.topics import TOPICS
 from exhaustd.publish.webhook import payload_of
 from support.cells import counting, quick_cell, until
+from support.finishing import finish_one_of_each
 from support.processes import Mosquitto, Subscriber
 from support.prometheus import SHIPPED
 from support.rig_configs import config_of
@@ -28,10 +29,11 @@ async def test_the_table_of_topics_is_what_a_broker_sees(tmp_path):
     with (
         Mosquitto(tmp_path) as broker,
         Subscriber(broker.port) as early,
-        quick_cell(tmp_path, mqtt={"url": broker.url}) as cell,
+        quick_cell(tmp_path, mqtt={"url": broker.url, "home_assistant": True}) as cell,
     ):
         async with cell.service() as service:
             await counting(service)
+            await finish_one_of_each(service)
             await until(lambda: all(map(early.messages, topics)))
         with Subscriber(broker.port) as late:
             late.client.publish("exhaustd/cell/end", "0", qos=1)
@@ -40,6 +42,10 @@ async def test_the_table_of_topics_is_what_a_broker_sees(tmp_path):
     assert {re.sub("/.*", "/ALERT", name) for name in sent} == TOPICS.keys()
     schema = early.payloads("schema")[0]
     besides = {"live": schema["fields"], "totals": schema["totals"]}
+    besides["home_assistant"] = early.payloads("home_assistant")[0].keys() & {
+        *schema["fields"],
+        *schema["totals"],
+    }
     for name, topic in topics.items():
         assert early.messages(name)[0].qos == topic.qos, name
         assert bool(late.messages(name)) == topic.retained, name

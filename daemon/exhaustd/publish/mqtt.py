@@ -16,6 +16,7 @@ from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
 from exhaustd.live.status import totals_of
 from exhaustd.model.samples import Samples
+from exhaustd.publish import home_assistant
 from exhaustd.publish.broker import (
     BrokerError,
     Client,
@@ -26,11 +27,13 @@ from exhaustd.publish.broker import (
     connect,
     to_json,
 )
+from exhaustd.publish.finished import FinishedTopics
 from exhaustd.publish.health import heartbeats
 from exhaustd.publish.history import send_backlog
 from exhaustd.publish.live import LiveTopic
 from exhaustd.publish.schema import schema_of
 from exhaustd.publish.sizes import SizeLimit
+from exhaustd.store.finished import TABLES
 from exhaustd.system.logs import QuietLog
 from exhaustd.system.tasks import first_of, retry_delay_s, wait_at_most
 
@@ -40,7 +43,8 @@ _RECOVERED_AFTER_S = 5.0
 _FAREWELL_S = 3.0
 _MOST_REQUESTS = 100
 _MOST_REQUEST_BYTES = 16_384
-_STREAMS = {"live", "health", "history"}
+_STREAMS = {"live", "health", "history", home_assistant.STATE_TOPIC, *TABLES}
+_DISCOVERY = "discovery"  # the one topic that is not under our root
 
 
 class MqttPublisher(Listener):
@@ -52,19 +56,24 @@ class MqttPublisher(Listener):
         self._cursor = station.recorder.cursor
         self._log = QuietLog(f"broker {settings.address}")
         self._live = LiveTopic(station, f"{self._root}/live", settings.live_rate_hz)
+        self._finished = FinishedTopics(station, self._root)
+        self._described = ("schema", _DISCOVERY) if settings.home_assistant else ("schema",)
+        self._trip_sent: object = None
         self._retained_due: dict[str, None] = {}
         self._totals_sent_s = self._retried_s = -math.inf
         self._refused: dict[str, RefusedError] = {}
         self._sizes = SizeLimit()
         self._requests: asyncio.Queue[bytes] = asyncio.Queue(_MOST_REQUESTS)
         self._wake_retained, self._wake_history = asyncio.Event(), asyncio.Event()
-        self._leaving = asyncio.Event()
+        self._wake_finished, self._leaving = asyncio.Event(), asyncio.Event()
 
     def on_samples(self, samples: Samples) -> None:
         self._live.offer(samples)
 
     def on_commit(self) -> None:
         self._wake_history.set()
+        self._wake_finished.set()
+        self._follow_trip()
         now_s = time.monotonic()
         # Totals keep the pace of the faster stream, so that thinning both spares the link.
         rates_hz = (self._settings.live_rate_hz, self._settings.history_rate_hz)
@@ -81,7 +90,16 @@ class MqttPublisher(Listener):
 
     def on_reload(self) -> None:
         self._sizes.forget()
-        self._retain("schema")
+        self._retain(*self._described)
+
+    def _follow_trip(self) -> None:
+        """Its totals grow with each commit, which is no news."""
+        if trip := self._station.trip:
+            point = trip["point"] and (trip["point"]["number"], trip["point"]["state"])
+            news = (trip["id"], trip["state"], trip["name"], trip["note"], point)
+            if news != self._trip_sent:
+                self._trip_sent = news
+                self._retain("trip")
 
     def _retain(self, *topics: str) -> None:
         self._retained_due |= dict.fromkeys(topics)
@@ -92,6 +110,8 @@ class MqttPublisher(Listener):
         match topic:
             case "status":
                 return "online"
+            case "trip":
+                return to_json(self._station.trip)
             case "totals":
                 return to_json(totals_of(self._station))
         return to_json(self._station.board.alerts[topic.removeprefix("alerts/")])
@@ -104,6 +124,7 @@ class MqttPublisher(Listener):
         broker, failures = self._station.broker, 0
         identifier, will = f"exhaustd-{self._name}", Will(f"{self._root}/status", "offline")
         inbox = Inbox(self._take_request, _MOST_REQUEST_BYTES)
+        await self._finished.start()
         while not self._leaving.is_set():
             started_s = time.monotonic()
             try:
@@ -129,8 +150,11 @@ class MqttPublisher(Listener):
         self._cursor.connected()
         self._retained_due.clear()
         alerts = (f"alerts/{name}" for name in self._station.board.alerts)
-        self._retain("status", "schema", "totals", *alerts)
+        self._retain("status", *self._described, "totals", *alerts)
+        self._trip_sent = None
+        self._follow_trip()
         self._wake_history.set()
+        self._wake_finished.set()
         try:
             await first_of(
                 client.until_lost(),
@@ -143,6 +167,7 @@ class MqttPublisher(Listener):
             with suppress(TimeoutError):
                 async with asyncio.timeout(_FAREWELL_S):
                     await self._send_retained(client)
+                    await self._send_finished(client)
                     await self._send_history(client)
         finally:
             # The broker sends no last will after a disconnection that we ask for.
@@ -159,7 +184,21 @@ class MqttPublisher(Listener):
             self._send_health(client),
             self._live.serve(client, partial(self._attempt, "live")),
             _whenever(self._wake_history, lambda: self._send_history(client)),
+            _whenever(self._wake_finished, lambda: self._send_finished(client)),
+            *([self._feed_home_assistant(client)] if self._settings.home_assistant else []),
         )
+
+    async def _feed_home_assistant(self, client: Client) -> None:
+        topic = home_assistant.STATE_TOPIC
+        while True:
+            state = to_json(home_assistant.state_of(self._station))
+            await self._attempt(topic, client.stream(f"{self._root}/{topic}", state))
+            await asyncio.sleep(home_assistant.PERIOD_S)
+
+    async def _send_finished(self, client: Client) -> None:
+        for topic, newest_row in await self._finished.due():
+            if not await self._attempt(topic, self._finished.send(client, topic, newest_row)):
+                await wait_at_most(self._leaving, _RETRY_REFUSED_S)
 
     def _take_request(self, message: MQTTMessage) -> None:
         if not (message.retain or self._requests.full()):
@@ -191,6 +230,10 @@ class MqttPublisher(Listener):
                 raise
 
     async def _deliver_retained(self, client: Client, topic: str) -> None:
+        if topic == _DISCOVERY:
+            payload = to_json(home_assistant.discovery_of(self._station, self._root))
+            await client.deliver(home_assistant.discovery_topic(self._name), payload, retain=True)
+            return
         deliver = partial(client.deliver, f"{self._root}/{topic}", retain=True)
         if topic != "schema":
             await deliver(self._retained_payload(topic))

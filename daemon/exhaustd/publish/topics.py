@@ -11,6 +11,20 @@ class Topic(NamedTuple):
     """Of its JSON object, besides the fields or totals that `meaning` names."""
 
 
+_TRIP = {
+    "id": "Its number",
+    "name": "As given, or `Trip N`",
+    "note": "As given",
+    "automatic": "Whether the engine started it",
+    "state": "`running`, `stopping` or `ended`",
+    "start": "Null if the clock was not set",
+    "end": "Null until it is stopped",
+    "first_seq": "Of its first sample",
+    "samples": "How many it has",
+    "duration_s": "The time that they cover",
+    "totals": "What it had counted when this was sent",
+}
+
 TOPICS = {
     "status": Topic(1, True, "`online` or `offline`, which is also the last will", {}),
     "live": Topic(0, False, "One sample, at once, with its `co2_total_g` as last committed", {}),
@@ -42,6 +56,61 @@ TOPICS = {
             "message": "What is wrong, and the mend",
             "evidence": "The figures behind it, which differ by alert",
             "acknowledged": "When someone acknowledged this raising, or null",
+        },
+    ),
+    "trip": Topic(
+        1,
+        True,
+        "The newest trip, whenever it or its point starts or ends, or it is renamed",
+        _TRIP | {"point": "Its newest point, without values; or null"},
+    ),
+    "trips": Topic(
+        1,
+        False,
+        "Each trip once it has ended, in order, at least once",
+        _TRIP | {"kept_samples": "How many of its samples the store still holds"},
+    ),
+    "points": Topic(
+        1,
+        False,
+        "Each point once it is over, likewise",
+        {
+            "trip": "Its trip's number",
+            "number": "From 1, within its trip",
+            "label": "As given",
+            "weight": "In the composite",
+            "state": "`done`, `cut_short` or `cancelled`",
+            "start": "Null if the clock was not set",
+            "asked_s": "How long it was to be averaged",
+            "duration_s": "How long it was",
+            "mean": "By field",
+            "deviation": "By field: the samples' standard deviation",
+            "known": "By field: the share of samples that had a value",
+        },
+    ),
+    "checks": Topic(
+        1,
+        False,
+        "Each zero or span check of a channel, likewise",
+        {
+            "time": "When it ended",
+            "seq": "Of the sample after it",
+            "channel": "Such as `co2`",
+            "gas": "`zero` or `span`",
+            "as_found": "The first settled reading, in mol/mol",
+            "as_left": "The last",
+            "bottle": "What it should read",
+            "passed": "Null if it could not be judged",
+        },
+    ),
+    "home_assistant": Topic(
+        0,
+        False,
+        "Every 5 s with `home_assistant = true`: the main totals and fields",
+        {
+            "trip_co2_g": "Of the newest trip",
+            "drift": "The verdict's state",
+            "alert": "`ON` while any alert stands, else `OFF`",
         },
     ),
     "schema": Topic(
