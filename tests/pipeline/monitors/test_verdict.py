@@ -34,6 +34,8 @@ def run_of(readings, config=None):
 def test_the_states_follow_the_evidence():
     assert run_of(gas((150, 2))).verdict.state == "learning"
     assert run_of(gas((400, 2))).verdict.state == "ok"
+    verdict = run_of(gas((400, 2), (40, None))).verdict
+    assert (verdict.state, verdict.for_s) == ("ok", 40)
     verdict = run_of(gas((400, 2), (600, None))).verdict
     assert (verdict.state, verdict.for_s) == ("no_verdict", 600)
     assert "plain air" in verdict.reason

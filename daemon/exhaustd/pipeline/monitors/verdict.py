@@ -35,7 +35,7 @@ class Verdict:
     reason: str | None = None
     """Why nothing is being judged."""
     for_s: float | None = None
-    """How long nothing has been judged."""
+    """How long nothing has been judged, also while an earlier verdict lasts."""
     learned_percent: float = 0.0
     rq: float | None = None
     baseline_rq: float | None = None
@@ -122,7 +122,7 @@ class RqWatch(Monitor):
         return Verdict(
             state,
             None if current else REASONS.get(self._condition),
-            None if current else self._unjudged_s,
+            None if current and not self._unjudged_s else self._unjudged_s,
             100 * drift.baseline.progress,
             **(asdict(comparison) if comparison else {}),
         )
