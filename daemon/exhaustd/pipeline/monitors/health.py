@@ -160,7 +160,7 @@ class Health(Monitor):
             count, latch = self._silent[name]
             long = count.update(silent) >= self._ticker.count(_SILENT_S)
             for index, active in latch.changes(long, ~silent):
-                message = f"{name} has sent nothing for {_SILENT_S} s. Check its power and cable."
+                message = f"{name} has stopped sending. Check its power and cable."
                 yield Alert(f"stale:{name}", active, float(ticks.t_s[index]), message)
 
         no_flow = ticks.flags["exhaust_without_flow"]
