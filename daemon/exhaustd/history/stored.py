@@ -152,4 +152,4 @@ def _why_empty(reader: Reader, kept: range) -> str:
     ]
     if len(ends) < 2:
         return "No sample is stored yet. Let `exhaustd run` record some."
-    return f"No sample lies in that range. Give --from and --to between {ends[0]} and {ends[1]}."
+    return f"No sample lies in that range. Choose one between {ends[0]} and {ends[1]}."

@@ -57,5 +57,5 @@ def report_on(
         summary.add(stretch.rig, samples)
         charts.add(stretch.rig, samples)
     if not summary.samples:
-        raise InputError(interval.source, "These samples are lost. Choose another --from and --to.")
+        raise InputError(interval.source, "These samples are lost. Choose another range.")
     return Report(interval, summary, charts, correct_drift(interval, summary))
