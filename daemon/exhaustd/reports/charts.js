@@ -28,6 +28,7 @@
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#4a5562" },
     paper_bgcolor: "rgba(0,0,0,0)",
     hovermode: "x unified",
+    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // or it takes the scroll
     showlegend: panel.lines.length > 1,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
     xaxis: { ...rule, type: axis.type, range: [...axis.range], showline: true, zeroline: false },
