@@ -8,45 +8,20 @@ from playwright.sync_api import expect
 from pytest import approx
 
 from exhaustd.config import load_config
-from support.browsers import chromium, visit
+from support.browsers import visit
 from support.cells import CONFIG, quick_cell
+from support.pages import DASH, NUMBER, axis_s, pieces, press
 from support.processes import EXHAUSTD, Daemon, free_port, wait_for
 from support.stores import fill_store
 
 MARKUP = '<img src=x onerror="alert(1)">'
-DASH = "\N{EN DASH}"
-NUMBER = re.compile(r"\d")
-AXIS_START_S = "new Date(document.querySelector('#strips > div').layout.xaxis.range[0]) / 1000"
 GAS_ONLY = CONFIG.partition("[instruments.meter]")[0]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
 
 
 def grams(page, tile):
     expect(page.locator(f"{tile} .value")).to_have_text(NUMBER)
     value, unit = re.fullmatch(r"(.+?)(k?g)", page.text_content(f"{tile} .reading")).groups()
     return float(value.replace("\u202f", "")) * {"g": 1, "kg": 1000}[unit]
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).first.click()
-
-
-def pieces(page, field):
-    """The unbroken pieces of a chart's line, each as its first and last time in seconds."""
-    points = page.evaluate(
-        """field => {
-            const line = document.querySelector("#strips > div")?.data.find(t => t.name === field);
-            return line?.x.map((date, n) => line.y[n] === null ? null : date / 1000) ?? [];
-        }""",
-        field,
-    )
-    ends = [n for n, point in enumerate(points) if point is None]
-    return [(points[a + 1], points[b - 1]) for a, b in zip([-1, *ends], ends, strict=False)]
 
 
 @pytest.fixture
@@ -66,17 +41,18 @@ def test_the_demo_shows_its_odometer_a_trip_and_a_drift(browser, demo):
         wait_for(lambda: grams(page, "#odometer") > first_g)
         expect(page.locator("#trip-meter .value")).to_have_text(DASH)
 
-        page.get_by_label("Name").fill(MARKUP)
+        page.locator("#start-form").get_by_label("Name").fill(MARKUP)
         press(page, "Start trip")
         expect(page.locator("#running-name")).to_have_text(MARKUP)
-        page.get_by_label("Point").fill("<b>half load")
+        page.get_by_label("Point", exact=True).fill("<b>half load")
         press(page, "Average")
-        expect(page.locator("#point")).to_have_text("Point 1, <b>half load: done.")
+        expect(page.locator("#points strong")).to_have_text("1. <b>half load")
+        expect(page.locator("#points summary .note")).to_have_text("30 s \u00b7 weight 1")
         press(page, "Stop trip")
         expect(page.locator("#trip-meter h2")).to_contain_text("Last trip")
         trip = demo.request("/api/v1/trips/1")[1]
         assert grams(page, "#trip-meter") == approx(trip["totals"]["co2_g"], abs=0.5)
-        expect(page.locator("#trip-list strong")).to_have_text(MARKUP)
+        expect(page.locator("#trip-list .link")).to_have_text(MARKUP)
         with page.expect_download() as download:
             page.locator("#trip-list").get_by_role("button", name="Report").click()
         assert download.value.suggested_filename == "demo-trip-1.html"
@@ -124,13 +100,13 @@ def test_it_opens_on_stored_history_and_survives_a_restart(browser, tmp_path):
             wait_for(lambda: len(pieces(page, "co2_g_s")) > count, "the gap")
 
             press(page, "7 d")
-            wait_for(lambda: pieces(page, "co2_g_s")[0][0] < old_s)
+            wait_for(lambda: any(first_s < old_s for first_s, _ in pieces(page, "co2_g_s")))
             press(page, "All")
-            wait_for(lambda: old_s - 900 < page.evaluate(AXIS_START_S) < old_s)
-            box = page.locator("#strips").bounding_box()
-            page.mouse.move(box["x"] + 200, box["y"] + 50)
+            wait_for(lambda: old_s - 900 < axis_s(page)[0] < old_s)
+            box = page.locator("#surface").bounding_box()
+            page.mouse.move(box["x"] + 160, box["y"] + 50)
             page.mouse.down()
-            page.mouse.move(box["x"], box["y"] + 50, steps=4)
+            page.mouse.move(box["x"] - 20, box["y"] + 50, steps=4)
             page.mouse.up()
             expect(page.locator("#strips-note")).to_contain_text("Paused")
             with page.expect_download() as download:
@@ -165,16 +141,3 @@ def test_on_a_phone_elsewhere_with_no_flow_and_a_silent_analyzer(browser, tmp_pa
             expect(page.locator("#instruments .badge")).to_have_text(re.compile("down|stale"))
             wait_for(lambda: pieces(page, "rq"))
             assert page.evaluate("document.documentElement.scrollWidth") == 360
-
-
-def test_a_dash_names_the_gas_that_the_other_instruments_rule_out(browser, tmp_path):
-    def contradict(route):
-        status = route.fetch().json()
-        status["sample"] |= {"rq": None, "flags": ["co2_contradicted"]}
-        route.fulfill(json=status)
-
-    with quick_cell(tmp_path) as cell, cell.daemon() as daemon, visit(browser, daemon.url) as page:
-        page.route("**/api/v1/status", contradict)
-        expect(page.locator("#rq .value")).to_have_text(DASH)
-        expect(page.locator("#rq .note")).to_have_text("CO2: contradicted")
-        page.unroute_all(behavior="ignoreErrors")

@@ -7,6 +7,7 @@ from exhaustd.live.station import Station
 from exhaustd.model.alerts import ALERT_KINDS
 from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS
 from exhaustd.web.context import STATION
+from exhaustd.web.shown_fields import channel_label, shown_fields
 
 _GOOD_RIG_PERCENT = 2
 
@@ -21,6 +22,15 @@ async def get_setup(request: web.Request) -> web.Response:
             "rate_hz": config.settings.rate_hz,
             "commit_interval_s": config.settings.store.commit_interval_s,
             "fields": sorted(pipeline.outline.valued),
+            "shown_fields": shown_fields(station),
+            "channels": {
+                channel.key: {
+                    "instrument": channel.instrument,
+                    "label": channel_label(channel),
+                    "quantity": channel.quantity,
+                }
+                for channel in config.channels
+            },
             "counts_co2": bool(pipeline.outline.co2_methods),
             "automatic_trips": config.settings.trips.automatic,
             "bands": pipeline.monitors.baseline()["bands"],

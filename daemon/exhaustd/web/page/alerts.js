@@ -1,26 +1,36 @@
-// The alerts that stand, with their diagnosis. Those that nobody has seen come first.
+// The alerts that stand, with their diagnosis. They keep the order in which they came.
 
 import { post } from "./api.js";
-import { byId, element, fill, onPress } from "./dom.js";
-import { moment } from "./format.js";
+import { byId, element, keepRows, note, onPress, setEnabled, setText } from "./dom.js";
+import { age, moment, secondsOf } from "./format.js";
 
-function alertRow({ name, title, since, message, acknowledged }) {
-  const action = acknowledged
-    ? element("span", { className: "note" }, `Acknowledged ${moment(acknowledged)}`)
-    : onPress(element("button", {}, "Acknowledge"), () => post("alerts/acknowledge", { name }));
-  return element("div", { className: acknowledged ? "alert acknowledged" : "alert" },
-    element("div", {},
-      element("strong", {}, title),
-      element("span", { className: "note" }, `${name}, since ${moment(since)}`),
-      element("p", {}, message)),
-    action);
+function alertRow({ name }) {
+  const [title, about, lasted, message] = [element("strong"), note("", "span"), note("", "span"), element("p")];
+  lasted.setAttribute("aria-hidden", true); // or it would be read out every second
+  const button = onPress(element("button"), () => post("alerts/acknowledge", { name }));
+  const row = element("div", { className: "alert" }, element("div", {}, title, about, lasted, message), button);
+  return [row, (alert) => {
+    setText(title, alert.title ?? name);
+    setText(about, `${name}, since ${moment(alert.since)}`);
+    setText(lasted, alert.forS >= 1 ? ` (${age(Math.floor(alert.forS))})` : "");
+    setText(message, alert.message);
+    setText(button, alert.acknowledged ? "Acknowledged" : "Acknowledge");
+    button.title = alert.acknowledged ? moment(alert.acknowledged) : "";
+    setEnabled(button, !alert.acknowledged);
+    row.classList.toggle("acknowledged", Boolean(alert.acknowledged));
+  }];
 }
 
 export function showAlerts({ status, setup }) {
   const standing = Object.entries(status.alerts)
     .filter(([, alert]) => alert.active)
-    .map(([name, alert]) => ({ name, title: setup.alert_kinds[name.split(":")[0]], ...alert }))
-    .sort((a, b) => Boolean(a.acknowledged) - Boolean(b.acknowledged));
-  fill(byId("alerts"), standing, alertRow);
-  byId("all-clear").textContent = standing.length ? "" : "No alerts";
+    .map(([name, alert]) => ({
+      ...alert,
+      name,
+      title: setup.alert_kinds[name.split(":")[0]],
+      forS: secondsOf(status.time) - secondsOf(alert.since),
+    }))
+    .sort((a, b) => b.forS - a.forS);
+  keepRows(byId("alerts"), standing, (alert) => alert.name, alertRow);
+  setText(byId("all-clear"), standing.length ? "" : "No alerts");
 }

@@ -8,9 +8,16 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+export const note = (words, tag = "p") => element(tag, { className: "note" }, words);
+
+/** Text that is set again loses its selection, and a screen reader says it again. */
+export function setText(target, words) {
+  if (target.textContent !== words) target.textContent = words;
+}
+
 const drawnFrom = new WeakMap();
 
-/** Rebuilds only when the data changes, so that a button is not replaced under a finger. */
+/** For what holds no controls. It is rebuilt when the data changes. */
 export function fill(parent, items, build) {
   const key = JSON.stringify(items);
   if (drawnFrom.get(parent) !== key) {
@@ -19,20 +26,51 @@ export function fill(parent, items, build) {
   }
 }
 
-export function fillFigures(list, pairs) {
-  fill(list, pairs, ([name, value]) =>
-    element("div", {}, element("dt", {}, name), element("dd", {}, value)));
+const rowsOf = new WeakMap();
+
+/**
+ * For rows with controls, which must not be replaced under a finger or lose the focus.
+ * `build` gives a row and the function that brings it up to date.
+ */
+export function keepRows(parent, items, keyOf, build) {
+  const before = rowsOf.get(parent) ?? new Map();
+  const rows = new Map(items.map((item) => [keyOf(item), before.get(keyOf(item)) ?? build(item)]));
+  rowsOf.set(parent, rows);
+  for (const [key, [row]] of before) if (!rows.has(key)) row.remove();
+  items.forEach((item, n) => {
+    const [row, update] = rows.get(keyOf(item));
+    if (parent.children[n] !== row) parent.insertBefore(row, parent.children[n] ?? null);
+    update(item);
+  });
+}
+
+/** Each is a name, a value and perhaps a warning. */
+export function fillFigures(list, figures) {
+  fill(list, figures, ([name, value, warning]) =>
+    element("div", {},
+      element("dt", {}, name),
+      element("dd", {}, value),
+      warning && element("dd", { className: "note doubt" }, warning)));
 }
 
 export function setBadge(badge, tone, words) {
   for (const each of ["good", "warn", "bad"]) badge.classList.toggle(each, each === tone);
-  badge.textContent = words;
+  setText(badge, words);
+}
+
+/** If the focus is in what goes, it moves to the card around it. */
+export function setShown(target, isShown) {
+  if (!isShown && target.contains(document.activeElement)) target.closest(".card").focus({ preventScroll: true });
+  target.hidden = !isShown;
 }
 
 const MESSAGE_LASTS_MS = 8000;
 let messageTimer;
 
 export function say(words) {
+  // An open dialog covers all that is outside it.
+  const place = [...document.querySelectorAll("dialog[open]")].at(-1) ?? document.body;
+  if (byId("message").parentNode !== place) place.append(byId("message"));
   Object.assign(byId("message"), { textContent: words, hidden: false });
   clearTimeout(messageTimer);
   messageTimer = setTimeout(() => (byId("message").hidden = true), MESSAGE_LASTS_MS);
@@ -46,19 +84,33 @@ export function confirmed(dialog) {
     dialog.addEventListener("close", () => resolve(dialog.returnValue === "yes"), { once: true }));
 }
 
+/** Not `disabled`, which would throw the focus away. */
+export const setEnabled = (button, isEnabled) => button.setAttribute("aria-disabled", !isEnabled);
+
 /** Runs a button's action once at a time, and says why if it fails. */
-export async function pressing(button, action) {
-  button.disabled = true;
+async function pressing(button, action) {
+  if (button.matches("[aria-disabled=true], [aria-busy=true]")) return;
+  button.setAttribute("aria-busy", true);
   try {
     await action();
   } catch (error) {
     say(error.message);
   } finally {
-    button.disabled = false;
+    button.removeAttribute("aria-busy");
   }
 }
 
+/** The second click of a double-click does nothing, since another button may be there by then. */
 export function onPress(button, action) {
-  button.addEventListener("click", () => pressing(button, action));
+  button.addEventListener("click", (event) => event.detail < 2 && pressing(button, action));
   return button;
+}
+
+export function onSubmit(form, action) {
+  const button = form.querySelector("button:not([type=button])");
+  button.addEventListener("click", (event) => event.detail > 1 && event.preventDefault());
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    pressing(button, () => action(Object.fromEntries(new FormData(form))));
+  });
 }

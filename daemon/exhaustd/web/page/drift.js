@@ -1,8 +1,8 @@
 // RQ against its baseline and limits.
 
 import { post } from "./api.js";
-import { byId, confirmed, fillFigures, onPress, say, setBadge } from "./dom.js";
-import { UNKNOWN, duration, fixed, isKnown, sentence } from "./format.js";
+import { byId, confirmed, fillFigures, onPress, say, setBadge, setText } from "./dom.js";
+import { UNKNOWN, age, fixed, isKnown, sentence } from "./format.js";
 
 const VERDICTS = {
   ok: ["good", "No drift"],
@@ -12,12 +12,20 @@ const VERDICTS = {
 };
 const LIMITS_TO_THE_END = 4; // of the gauge, on either side
 
+const FRESH_S = 5;
+
 const signed = (percent) => `${percent >= 0.05 ? "+" : ""}${fixed(percent, 1)} %`;
 
-function words({ state, reason, for_s, learned_percent }) {
+function verdict({ state, for_s, learned_percent }) {
+  if (state !== "drifting" && !learned_percent) return ["warn", "No baseline yet"];
+  return state === "ok" && for_s >= FRESH_S ? ["", `No drift ${age(Math.floor(for_s))} ago`] : VERDICTS[state];
+}
+
+function words({ reason, for_s, learned_percent }) {
   const parts = [];
-  if (state === "learning") parts.push(`the baseline is ${fixed(learned_percent, 0)} % learned`);
-  if (reason) parts.push(`nothing judged${for_s ? ` for ${duration(for_s)}` : ""}: ${reason}`);
+  if (learned_percent < 100) parts.push(`the baseline is ${Math.floor(learned_percent)} % learned`);
+  if (reason) parts.push(`nothing judged${for_s ? ` for ${age(for_s)}` : ""}: ${reason}`);
+  else if (for_s >= FRESH_S) parts.push(`these figures are from steady running that ended ${age(Math.floor(for_s))} ago`);
   else parts.push("judged on the last minute of steady running");
   return parts.map(sentence).join(" ");
 }
@@ -31,7 +39,7 @@ function showGauge(shiftPercent, limitPercent) {
 
 export function showDrift({ status: { drift }, setup }) {
   byId("drift").hidden = !setup.fields.includes("rq");
-  setBadge(byId("verdict"), ...VERDICTS[drift.state]);
+  setBadge(byId("verdict"), ...verdict(drift));
   // While nothing is being judged, the last comparison is out of date.
   const rq = drift.reason ? null : drift.rq;
   const isCompared = isKnown(rq) && isKnown(drift.baseline_rq);
@@ -43,8 +51,8 @@ export function showDrift({ status: { drift }, setup }) {
   ]);
   byId("gauge").hidden = !isCompared;
   if (isCompared) showGauge(shiftPercent, drift.limit_percent);
-  Object.assign(byId("learned"), { hidden: drift.state !== "learning", value: drift.learned_percent });
-  byId("verdict-words").textContent = words(drift);
+  Object.assign(byId("learned"), { hidden: drift.learned_percent >= 100, value: drift.learned_percent });
+  setText(byId("verdict-words"), words(drift));
 }
 
 onPress(byId("reset"), async () => {

@@ -13,6 +13,8 @@ export function fixed(value, decimals) {
 /** To four significant digits or so, whatever the engine's size. */
 export function figure(value, digits = 4) {
   const wholeDigits = value ? Math.floor(Math.log10(Math.abs(value))) + 1 : 1;
+  // Fixed decimals would turn it into a zero.
+  if (wholeDigits < -2) return value.toExponential(digits - 1).replace(/^-/, "\u2212");
   return fixed(value, Math.min(Math.max(digits - wholeDigits, 0), digits + 1));
 }
 
@@ -21,13 +23,24 @@ export function mass(grams) {
   return Math.abs(grams) < 1000 ? `${figure(grams)} g` : `${figure(grams / 1000)} kg`;
 }
 
+/** As Python rounds: a tie goes to the even digit. Only a multiple of 1/64 is an exact tie here. */
+function rounded(value, decimals) {
+  const scaled = value * 10 ** decimals;
+  const isTieDown = Number.isInteger(64 * value) && scaled % 2 === 0.5;
+  return isTieDown ? Math.floor(scaled) / 10 ** decimals : Number(value.toFixed(decimals));
+}
+
+/** As a report gives it. */
 export function duration(seconds) {
-  const whole = Math.floor(seconds);
-  if (whole < 10) return `${seconds.toFixed(1)} s`;
-  if (whole < 60) return `${whole} s`;
-  if (whole < 3600) return `${Math.floor(whole / 60)} min ${whole % 60} s`;
-  if (whole < 172800) return `${Math.floor(whole / 3600)} h ${Math.floor(whole / 60) % 60} min`;
-  return `${Math.floor(whole / 86400)} d ${Math.floor(whole / 3600) % 24} h`;
+  if (seconds < 60) return `${rounded(seconds, seconds < 1 ? 3 : seconds < 10 ? 2 : 1)} s`;
+  const whole = rounded(seconds, 0);
+  const [hours, minutes] = [Math.floor(whole / 3600), Math.floor(whole / 60) % 60];
+  return hours ? `${hours.toLocaleString("en-GB")} h ${minutes} min` : `${minutes} min ${whole % 60} s`;
+}
+
+/** For what ticks on, where more digits would only flicker. */
+export function age(seconds) {
+  return seconds < 10 && seconds % 1 ? `${seconds.toFixed(1)} s` : duration(Math.floor(seconds));
 }
 
 const DAY_AND_TIME = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
@@ -35,8 +48,14 @@ const DAY_AND_TIME = { day: "numeric", month: "short", hour: "2-digit", minute: 
 /** In the browser's time zone. */
 export function moment(stamp, more = {}) {
   if (!stamp) return "an unknown time";
-  return new Date(stamp).toLocaleString("en-GB", { ...DAY_AND_TIME, ...more });
+  const date = new Date(stamp);
+  const year = date.getFullYear() === new Date().getFullYear() ? {} : { year: "numeric" };
+  return date.toLocaleString("en-GB", { ...DAY_AND_TIME, ...year, ...more });
 }
+
+/** The daemon's messages give times in UTC. */
+export const withLocalTimes = (words) =>
+  words.replace(/\d{4}-\d\d-\d\dT[\d:.]+Z/g, (stamp) => moment(stamp, { second: "2-digit" }));
 
 export const stampOf = (seconds) => new Date(1000 * seconds).toISOString();
 export const secondsOf = (stamp) => Date.parse(stamp) / 1000;

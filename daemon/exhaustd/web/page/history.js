@@ -1,9 +1,11 @@
 // Which time the charts show, and keeping them up with it.
 
-import { saveReport, urlOf } from "./api.js";
-import { byId, element, onPress } from "./dom.js";
+import { save } from "./api.js";
+import { chartedFields, startChannels } from "./channels.js";
+import { followCharts, pointedS, startCursor } from "./cursor.js";
+import { byId, element, onPress, setText } from "./dom.js";
 import { duration, moment, secondsOf, stampOf } from "./format.js";
-import { drawPlane } from "./plane.js";
+import { PLANE_FIELDS, drawPlane } from "./plane.js";
 import { loadPlotly } from "./plots.js";
 import { STEPS, extendSteps, fetchSteps } from "./steps.js";
 import { drawStrips } from "./strips.js";
@@ -19,13 +21,11 @@ const REFETCH_MS = 600000;
 
 /** Either `range`, which follows the present, or a fixed `fromS` and `toS`. */
 let view = { range: OPENS_ON };
-/** The steps that were fetched, with the `view`, `stepS`, `toS` and `fetchedMs` that they are of. */
+/** The steps that were fetched, with the `view`, `names`, `stepS`, `toS` and `fetchedMs` that they are of. */
 let held;
-let now, oldestS;
+let now, oldestS, problem;
 let isBusy = false;
-let isDragging = false;
 let refreshedMs = -Infinity;
-let touchedMs = -Infinity;
 
 function bounds() {
   if (!view.range) return view;
@@ -36,13 +36,15 @@ function bounds() {
   return { fromS: toS - (view.range === OPENS_ON ? Math.min(wantedS, storedS) : wantedS), toS };
 }
 
+/** The axis moves at once, so that what is shown is what CSV and Report will give. */
 function choose(chosen) {
   view = chosen;
   for (const button of byId("ranges").children) {
     button.setAttribute("aria-pressed", button.textContent === view.range);
   }
-  [refreshedMs, touchedMs] = [-Infinity, -Infinity];
-  if (now) refresh();
+  if (!now) return;
+  redrawHistory();
+  refresh();
 }
 
 function chooseFixed(fromS, toS) {
@@ -51,54 +53,70 @@ function chooseFixed(fromS, toS) {
   choose({ fromS: endS - lengthS, toS: endS });
 }
 
+function wantedNames() {
+  const plane = PLANE_FIELDS.filter((name) => now.setup.fields.includes(name));
+  return [...new Set([...chartedFields(now).map((field) => field.name), ...plane])].join();
+}
+
+const isHeldWanted = () => held?.view === view && held.names === wantedNames();
+
+/** Whether anything new came. */
 async function fetchView() {
-  const asked = view;
-  const { fromS, toS } = bounds();
+  const [asked, names, { fromS, toS }] = [view, wantedNames(), bounds()];
   const stepS = (RANGES[asked.range] ?? toS - fromS) / STEPS;
-  const isHeld = held?.view === asked && performance.now() - held.fetchedMs < REFETCH_MS;
-  if (isHeld && !asked.range) return;
+  const isHeld = isHeldWanted() && performance.now() - held.fetchedMs < REFETCH_MS;
+  if (isHeld && !asked.range && held.isWhole) return false;
   const isSameScale = isHeld && stepS < 1.5 * held.stepS;
-  if (isSameScale && toS - held.toS < Math.min(stepS / 2, SLOWEST_GROWTH_S) && toS >= held.toS) return;
+  const grownS = toS - held?.toS;
+  if (isSameScale && asked.range && grownS >= 0 && grownS < Math.min(stepS / 2, SLOWEST_GROWTH_S)) return false;
+  // Samples trail the clock, so the end of a paused time may be yet to come.
+  const isWhole = secondsOf(now.status.sample?.time) - 2 * now.setup.commit_interval_s > toS;
   const wholeFromS = toS - STEPS * stepS;
   const fetched = isSameScale
-    ? await extendSteps(held.steps, wholeFromS, toS, held.stepS)
-    : await fetchSteps(wholeFromS, toS, stepS);
-  if (!isSameScale) held = { view: asked, stepS, fetchedMs: performance.now() };
-  [held.steps, held.toS, oldestS] = [fetched.steps, toS, fetched.oldestS];
+    ? await extendSteps(held.steps, names, wholeFromS, toS, held.stepS)
+    : await fetchSteps(names, wholeFromS, toS, stepS);
+  if (!isSameScale) held = { view: asked, names, stepS, fetchedMs: performance.now() };
+  Object.assign(held, { steps: fetched.steps, toS, isWhole });
+  oldestS = fetched.oldestS;
+  return true;
 }
 
 function describe({ fromS, toS }) {
+  if (problem) return `The charts are not up to date. ${problem.message}`;
+  if (!isHeldWanted()) return "Loading\u2026";
   if (now.status.sample?.flags.includes("clock_unset")) {
     return "The daemon\u2019s clock is not set, so these times are wrong.";
   }
-  if (!held.steps.length) return "No samples are stored for this time.";
   const paused = view.range ? "" : `Paused on ${duration(toS - fromS)} from ${moment(stampOf(fromS))}. `;
+  if (!held.steps.length) return `${paused}No samples are stored for this time.`;
   return `${paused}A line is the mean, and its shading reaches the lowest and highest sample. A gap is unknown.`;
 }
 
 export function redrawHistory() {
-  if (!held || held.view !== view || !window.Plotly) return;
+  if (!now) return;
   const shown = bounds();
-  const actions = { onZoom: chooseFixed, onReset: () => choose({ range: OPENS_ON }) };
-  drawStrips(byId("strips"), held.steps, shown, now, actions);
-  drawPlane(byId("plane"), held.steps, now, { isLive: Boolean(view.range) });
-  byId("strips-note").textContent = describe(shown);
-  byId("range-csv").href = urlOf("export", shownQuery());
-}
-
-function shownQuery() {
-  const { fromS, toS } = bounds();
-  return { from: stampOf(fromS), to: stampOf(toS) };
+  setText(byId("strips-note"), describe(shown));
+  if (!window.Plotly) return;
+  // The steps of another view would pass for this one's, and their edges for gaps.
+  const [steps, fields] = [held?.view === view ? held.steps : [], chartedFields(now)];
+  followCharts({ ...drawStrips(byId("strips"), steps, fields, shown, now), steps, fields });
+  drawPlane(byId("plane"), steps, now, { isLive: Boolean(view.range) });
 }
 
 async function refresh() {
   if (isBusy) return;
   [isBusy, refreshedMs] = [true, performance.now()];
-  const problem = await Promise.all([fetchView(), loadPlotly()]).then(() => null, (error) => error);
+  const hadProblem = Boolean(problem);
+  let isNews = true;
+  try {
+    [isNews] = await Promise.all([fetchView(), loadPlotly()]);
+    problem = null;
+  } catch (error) {
+    problem = error;
+  }
   isBusy = false;
-  if (problem) byId("strips-note").textContent = `The charts are not up to date. ${problem.message}`;
-  // A redraw would take the zoom box or the hover label from under the pointer.
-  else if (!isDragging && performance.now() - touchedMs > 2 * REFRESH_MS) redrawHistory();
+  if (isNews || hadProblem || view.range) redrawHistory();
+  if (!problem && !isHeldWanted()) refresh();
 }
 
 export function followHistory(latest) {
@@ -108,24 +126,50 @@ export function followHistory(latest) {
   if (now.isConnected && !document.hidden && performance.now() - refreshedMs > REFRESH_MS) refresh();
 }
 
-function onMove(id, fromShare, toShare) {
-  byId(id).addEventListener("click", () => {
-    if (!now) return;
-    const { fromS, toS } = bounds();
-    chooseFixed(fromS + fromShare * (toS - fromS), toS + toShare * (toS - fromS));
-  });
+/** Moves each end of the time shown by a share of its length. */
+function shift(fromShare, toShare) {
+  if (!now) return;
+  const { fromS, toS } = bounds();
+  chooseFixed(fromS + fromShare * (toS - fromS), toS + toShare * (toS - fromS));
 }
+
+function zoomIn() {
+  if (!now) return;
+  const { fromS, toS } = bounds();
+  const [middleS, halfS] = [pointedS() ?? (fromS + toS) / 2, (toS - fromS) / 6];
+  chooseFixed(middleS - halfS, middleS + halfS);
+}
+
+function shownQuery() {
+  if (!now) throw new Error("Nothing is shown yet.");
+  const { fromS, toS } = bounds();
+  return { from: stampOf(fromS), to: stampOf(toS) };
+}
+
+const actions = {
+  zoomTo: chooseFixed,
+  zoomIn,
+  zoomOut: () => shift(-1, 1),
+  move: (side) => shift(side / 2, side / 2),
+  goLive: () => choose({ range: OPENS_ON }),
+};
 
 for (const range of Object.keys(RANGES)) {
   byId("ranges").append(element("button", { onclick: () => choose({ range }) }, range));
 }
-onMove("earlier", -0.5, -0.5);
-onMove("later", 0.5, 0.5);
-onMove("wider", -1, 1);
-onPress(byId("range-report"), () => saveReport(shownQuery()));
-byId("strips").addEventListener("pointermove", () => (touchedMs = performance.now()));
-byId("strips").addEventListener("pointerdown", () => (isDragging = true));
-for (const type of ["pointerup", "pointercancel"]) addEventListener(type, () => (isDragging = false));
-const resizing = new ResizeObserver(redrawHistory);
+byId("earlier").addEventListener("click", () => actions.move(-1));
+byId("later").addEventListener("click", () => actions.move(1));
+byId("wider").addEventListener("click", actions.zoomOut);
+byId("closer").addEventListener("click", zoomIn);
+onPress(byId("range-csv"), () => save("export", shownQuery()));
+onPress(byId("range-report"), () => save("report", shownQuery()));
+startCursor(actions);
+startChannels(() => choose(view));
+const resizing = new ResizeObserver(() => requestAnimationFrame(redrawHistory));
 for (const id of ["strips", "plane"]) resizing.observe(byId(id));
+// The charts end where the screen does, however many alerts stand above them.
+const above = new ResizeObserver(() => {
+  byId("history").style.setProperty("--above", `${document.querySelector("main").offsetTop}px`);
+});
+for (const id of ["top", "trouble"]) above.observe(byId(id));
 choose(view);

@@ -1,19 +1,19 @@
 // Asks the daemon for its state, again and again, and hands that to each panel.
 
 import { showAlerts } from "./alerts.js";
-import { get } from "./api.js";
-import { byId, setBadge } from "./dom.js";
+import { LOST_AFTER_MS, get, getStatus, silentMs } from "./api.js";
+import { byId, setBadge, setText } from "./dom.js";
 import { showDrift } from "./drift.js";
-import { duration, listed, moment } from "./format.js";
+import { age, listed, moment } from "./format.js";
 import { followHistory, redrawHistory } from "./history.js";
 import { showInstruments } from "./instruments.js";
 import { startTheme } from "./theme.js";
 import { showTiles } from "./tiles.js";
+import { showTripList } from "./trip-list.js";
 import { showTrips } from "./trips.js";
 
 const ASK_EVERY_MS = 500;
 const SETUP_EVERY_MS = 5000;
-const LOST_AFTER_MS = 4000;
 const LEAST_STALE_S = 4;
 
 /** How long ago a value last changed, by the browser's own clock. */
@@ -34,9 +34,10 @@ let setupMs = -Infinity;
 let isConnected = false;
 
 async function ask() {
-  const newer = await get("api/v1/status", LOST_AFTER_MS);
+  const newer = await getStatus();
   if (status && newer.version !== status.version) location.reload();
-  const isNews = !isConnected || newer.drift.state !== status.drift.state || !status.sample;
+  const isReset = newer.drift.learned_percent < status?.drift.learned_percent;
+  const isNews = !isConnected || isReset || newer.drift.state !== status.drift.state || !status.sample;
   if (isNews || performance.now() - setupMs > SETUP_EVERY_MS) {
     setup = await get("page/setup", LOST_AFTER_MS);
     setupMs = performance.now();
@@ -48,8 +49,8 @@ async function ask() {
 
 /** For the sample and for the totals, their age in seconds if that is too much, and else null. */
 function staleness() {
-  const stale = (age, periodS) =>
-    !isConnected || age.seconds > Math.max(LEAST_STALE_S, 3 * periodS) ? age.seconds : null;
+  const stale = ({ seconds }, periodS) =>
+    !isConnected || seconds > Math.max(LEAST_STALE_S, 3 * periodS) ? seconds : null;
   return {
     sample: stale(ages.sample, 1 / setup.rate_hz),
     totals: stale(ages.totals, 1 / setup.rate_hz + setup.commit_interval_s),
@@ -65,10 +66,11 @@ function showConnection(stale) {
     [tone, word] = ["warn", "Starting"];
   } else if (stale.sample !== null) {
     [tone, word] = ["bad", "Stalled"];
-    trouble = `exhaustd answers, but has made no sample for ${duration(stale.sample)}.`;
+    trouble = `exhaustd answers, but has made no sample for ${age(stale.sample)}.`;
   }
   setBadge(byId("connection"), tone, word);
-  Object.assign(byId("trouble"), { textContent: trouble, hidden: !trouble });
+  setText(byId("trouble"), trouble);
+  byId("trouble").hidden = !trouble;
   document.body.classList.toggle("stale", tone === "bad");
 }
 
@@ -82,7 +84,7 @@ function show() {
   byId("about").textContent = listed(setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`);
   byId("clock").textContent = moment(status.time, { second: "2-digit", timeZoneName: "short" });
   const now = { status, setup, stale, isConnected };
-  for (const panel of [showAlerts, showTiles, showDrift, showTrips, showInstruments, followHistory]) {
+  for (const panel of [showAlerts, showTiles, showDrift, showTrips, showTripList, showInstruments, followHistory]) {
     panel(now);
   }
 }
@@ -94,5 +96,13 @@ async function keepAsking() {
   show();
 }
 
+/** A daemon that hangs fails no request until it has timed out, so silence is watched apart. */
+function watchSilence() {
+  if (!status || silentMs() < LOST_AFTER_MS - ASK_EVERY_MS) return;
+  isConnected = false;
+  show();
+}
+
+setInterval(watchSilence, ASK_EVERY_MS);
 startTheme(redrawHistory);
 keepAsking();

@@ -5,6 +5,7 @@ import { isKnown } from "./format.js";
 import { axis, colour, faint, plot, rem } from "./plots.js";
 
 const [CO2, O2] = ["co2_dry_mol_mol", "o2_dry_mol_mol"];
+export const PLANE_FIELDS = [CO2, O2, "rq"];
 const NEWEST_SHARE = 0.2;
 const STEADY_SPREAD = 0.003; // mol/mol within a step, and from the step before
 
@@ -58,6 +59,8 @@ export function drawPlane(box, steps, { status: { sample }, setup, stale }, { is
     traceOf("Now", current, { marker: { size: 13, symbol: "circle-open", color: colour("ink"), line: { width: 2 } } }),
   ];
   const framed = [...steady, ...bands];
+  // plotly's hover would take a finger's scroll.
+  const options = { staticPlot: matchMedia("(pointer: coarse)").matches };
   plot(box, traces, {
     margin: { l: rem(3.2), r: rem(0.4), t: rem(0.4), b: rem(2.8) },
     dragmode: false,
@@ -65,7 +68,7 @@ export function drawPlane(box, steps, { status: { sample }, setup, stale }, { is
     legend: { x: 1, y: 1, traceorder: "normal", xanchor: "right", bgcolor: "transparent", itemclick: false, itemdoubleclick: false },
     xaxis: axis({ title: { text: "Dry CO\u2082, %", standoff: 6 }, range: rangeOf(framed, 0, 16), showline: true, nticks: 8 }),
     yaxis: axis({ title: { text: "Dry O\u2082, %", standoff: 6 }, range: rangeOf(framed, 1, 21.5), showline: true }),
-  });
+  }, options);
   byId("plane-note").textContent = setup.fuel_line
     ? "Steady readings of the time shown. Load moves them along the line, and drift moves them off it."
     : "Steady readings of the time shown. There is no line while the fuel is unknown.";

@@ -32,8 +32,7 @@ export function axis(more) {
   return { gridcolor: faint("rule", 0.7), linecolor: colour("rule"), zeroline: false, fixedrange: true, ...more };
 }
 
-/** Returns the element that plotly's events come from. */
-export function plot(box, traces, layout) {
+export function plot(box, traces, layout, more = {}) {
   if (!box.firstChild) box.append(element("div"));
   const common = {
     width: box.clientWidth,
@@ -44,7 +43,6 @@ export function plot(box, traces, layout) {
     hoverlabel: { bgcolor: colour("card"), bordercolor: colour("soft"), font: { color: colour("ink") } },
     showlegend: false,
   };
-  const options = { displayModeBar: false, doubleClick: false, showTips: false };
+  const options = { displayModeBar: false, doubleClick: false, showTips: false, ...more };
   Plotly.react(box.firstChild, traces, { ...common, ...layout }, options);
-  return box.firstChild;
 }

@@ -1,34 +1,17 @@
-// The strip charts: a panel for each thing that this config gives, on one time axis.
+// The strip charts: the chosen fields, in a panel for each unit, on one time axis.
 
 import { byId, element, fill } from "./dom.js";
 import { isKnown } from "./format.js";
 import { axis, colour, faint, plot, rem } from "./plots.js";
+import { LEAST_KNOWN } from "./steps.js";
+import { timeTicks } from "./time-axis.js";
 
-const asRead = (gas) => `${gas}_measured_mol_mol`;
-
-const PANELS = [
-  { unit: "mol/s", lines: { exhaust_mol_s: "Exhaust flow", dilute_mol_s: "Diluted" } },
-  { unit: "g/s", lines: { co2_g_s: "CO\u2082", fuel_g_s: "Fuel" } },
-  {
-    lines: { rq: "RQ", rq_expected: "The fuel\u2019s" },
-    needs: "rq",
-    range: rqRange,
-    hasLimits: true,
-    height: 1.5,
-  },
-  { lines: { lambda: "Lambda", lambda_sensor: "Lambda sensor" }, range: lambdaRange },
-  { unit: "% as read", scale: 100, lines: { [asRead("co2")]: "CO\u2082", [asRead("o2")]: "O\u2082" } },
-  {
-    unit: "ppm as read",
-    scale: 1e6,
-    lines: Object.fromEntries(["NOx", "CO", "THC", "NO", "CH4"].map((gas) => [asRead(gas.toLowerCase()), gas])),
-  },
-  { unit: "kW", lines: { brake_power_kw: "Power" } },
-  { unit: "rpm", lines: { engine_speed_rpm: "Engine speed" } },
-  { unit: "km/h", lines: { speed_km_h: "Vehicle speed" } },
-];
-const MOST_PANELS = 7;
-const LEAST_KNOWN_FOR_A_LINE = 0.5;
+const FITTED = {
+  rq: { range: rqRange, hasLimits: true, height: 1.5 },
+  lambda: { range: lambdaRange },
+};
+// As many as there are colours, or as a phone's caption has room for.
+const mostLines = (box) => (box.clientWidth < rem(36) ? 3 : 5);
 
 /** The lowest and highest mean, without that share of them at either end. */
 function trimmedRange(steps, fields, trimmed) {
@@ -62,26 +45,25 @@ function runsOf(steps, passes) {
   return runs;
 }
 
-const dateOf = (seconds) => new Date(1000 * seconds);
 const middleOf = (step) => (step.firstS + step.lastS) / 2;
 
 function traceOf(outlines, scale) {
   const points = outlines.flatMap((outline) => [...outline, [outline.at(-1)[0], null]]);
   return {
     mode: "lines",
-    x: points.map(([timeS]) => dateOf(timeS)),
+    x: points.map(([timeS]) => 1000 * timeS),
     y: points.map(([, value]) => (value === null ? null : scale * value)),
   };
 }
 
-function tracesOf(steps, field, name, tint, scale, leastWidthS) {
+function tracesOf(steps, { name: field, scale }, tint, leastWidthS) {
   const along = (run, key) => run.map((step) => [middleOf(step), step.fields[field][key]]);
   // A lone step is widened, or it would be a line of no length.
   const visible = (points) =>
     points.length > 1 ? points : [-1, 1].map((side) => [points[0][0] + side * leastWidthS, points[0][1]]);
   const bands = runsOf(steps, (step) => field in step.fields).map((run) =>
     [...visible(along(run, "high")), ...visible(along(run, "low")).reverse()]);
-  const lines = runsOf(steps, (step) => step.fields[field]?.known >= LEAST_KNOWN_FOR_A_LINE)
+  const lines = runsOf(steps, (step) => step.fields[field]?.known >= LEAST_KNOWN)
     .map((run) => visible(along(run, "mean")));
   const dash = field === "rq_expected" ? "dash" : "solid";
   return [
@@ -90,13 +72,11 @@ function tracesOf(steps, field, name, tint, scale, leastWidthS) {
       fill: "toself",
       fillcolor: faint(tint, 0.22),
       line: { width: 0.6, color: faint(tint, 0.3) },
-      hoverinfo: "skip",
     },
     {
       ...traceOf(lines, scale),
       name: field,
       line: { width: 1.5, color: colour(tint), dash },
-      hovertemplate: `${name} %{y:.4~g}<extra></extra>`,
     },
   ];
 }
@@ -105,12 +85,13 @@ function limitsOf({ baseline_rq, limit_percent }) {
   return baseline_rq ? [-1, 1].map((side) => baseline_rq * (1 + (side * limit_percent) / 100)) : [];
 }
 
-function panelsOf(fields) {
-  const given = ({ lines, needs }) =>
-    Object.entries(lines).filter(([field]) => fields.includes(field) && fields.includes(needs ?? field));
-  const panels = PANELS.map((panel) => ({ height: 1, scale: 1, ...panel, lines: given(panel) }))
-    .filter((panel) => panel.lines.length)
-    .slice(0, MOST_PANELS);
+function panelsOf(fields, most) {
+  const panels = [];
+  for (const field of fields) {
+    const shared = panels.find(({ name, lines }) => name === field.panel && lines.length < most);
+    if (shared) shared.lines.push(field);
+    else panels.push({ name: field.panel, unit: field.unit, lines: [field], height: 1, ...FITTED[field.panel] });
+  }
   const whole = panels.reduce((sum, panel) => sum + panel.height, 0);
   let bottom = 1;
   return panels.map((panel) => {
@@ -120,13 +101,15 @@ function panelsOf(fields) {
   });
 }
 
+/** The cursor writes each line's value into its `output`. */
 function caption({ names, unit, topPx }) {
-  const words = names.map(([name, tint]) => {
-    const word = element("strong", {}, name);
-    word.style.color = `var(--${tint})`;
-    return word;
+  const words = names.flatMap(([label, tint, field]) => {
+    const parts = [element("strong", { title: label }, label), field && element("output")].filter(Boolean);
+    parts[0].style.color = `var(--${tint})`;
+    if (field) Object.assign(parts[1].dataset, { field });
+    return parts;
   });
-  const made = element("p", { className: "caption note" }, ...words, unit);
+  const made = element("p", { className: "caption note" }, ...words, unit && element("span", {}, unit));
   made.style.top = `${topPx}px`;
   return made;
 }
@@ -138,63 +121,48 @@ function limitShape([y0, y1], yref) {
 
 function emptyLayout(box, { fromS, toS }) {
   return {
-    margin: { l: rem(3), r: rem(0.4), t: 0, b: rem(2.5) },
-    hovermode: "x",
-    hoversubplots: "axis",
-    dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
+    margin: { l: rem(3), r: rem(0.4), t: 0, b: rem(2.5), autoexpand: false }, // as #surface has
     shapes: [],
     xaxis: axis({
-      type: "date",
-      range: [fromS, toS + 0.004 * (toS - fromS)].map(dateOf), // or the edge hides the newest step
-      fixedrange: false,
+      type: "linear",
+      range: [1000 * fromS, 1000 * toS],
       anchor: "free",
       tickangle: 0,
-      nticks: Math.round(box.clientWidth / rem(5.5)),
+      ...timeTicks(fromS, toS, box.clientWidth / rem(toS - fromS < 600 ? 6 : 4.2)),
     }),
   };
 }
 
-export function drawStrips(box, steps, bounds, { status, setup }, actions) {
+/** Returns the time from the axis's one end to the other. */
+export function drawStrips(box, steps, fields, { fromS, toS }, { status }) {
+  const bounds = { fromS, toS: toS + 0.004 * (toS - fromS) }; // or the edge hides the newest step
+  const panels = panelsOf(fields, mostLines(box));
+  byId("history").style.setProperty("--panels", panels.length);
   const [layout, traces, captions] = [emptyLayout(box, bounds), [], []];
   const heightPx = box.clientHeight - layout.margin.b;
-  const pixelS = (bounds.toS - bounds.fromS) / box.clientWidth;
-  panelsOf(setup.fields).forEach(({ lines, unit, scale, range, hasLimits, top, bottom }, index) => {
+  const pixelS = (toS - fromS) / box.clientWidth;
+  panels.forEach(({ lines, unit, range, hasLimits, top, bottom }, index) => {
     const number = index ? index + 1 : "";
     const limits = hasLimits ? limitsOf(status.drift) : [];
     const fitted = range?.(steps, limits);
     layout[`yaxis${number}`] = axis({
-      domain: [Math.max(bottom, 0), top - rem(1.5) / heightPx],
-      nticks: fitted ? 5 : 4,
-      showticklabels: steps.some((step) => lines.some(([field]) => field in step.fields)),
-      ...(fitted ? { range: fitted } : { rangemode: "tozero" }),
+      domain: [Math.max(bottom, 0), top - rem(1.4) / heightPx],
+      nticks: fitted ? 6 : 4,
+      exponentformat: "SI",
+      showticklabels: steps.some((step) => lines.some(({ name }) => name in step.fields)),
+      ...(fitted ? { range: fitted } : { rangemode: lines[0].from_zero ? "tozero" : "normal" }),
     });
-    const names = lines.map(([, name], n) => [name, `line-${n + 1}`]);
-    lines.forEach(([field], n) => {
-      const own = tracesOf(steps, field, ...names[n], scale, pixelS);
-      traces.push(...own.map((trace) => ({ ...trace, yaxis: `y${number}` })));
+    const names = lines.map(({ label, name }, n) => [label, `line-${n + 1}`, name]);
+    lines.forEach((field, n) => {
+      traces.push(...tracesOf(steps, field, names[n][1], pixelS).map((trace) => ({ ...trace, yaxis: `y${number}` })));
     });
     if (limits.length) {
-      names.push(["Limits at this load", "good"]);
+      names.push([box.clientWidth < rem(36) ? "Limits" : "Limits at this load", "good"]);
       layout.shapes.push(limitShape(limits, `y${number}`));
     }
     captions.push({ names, unit, topPx: (1 - top) * heightPx });
   });
   fill(byId("captions"), captions, caption);
-  const isNew = !box.firstChild;
-  const chart = plot(box, traces, layout);
-  if (isNew) listen(chart, actions);
-}
-
-function listen(chart, { onZoom, onReset }) {
-  chart.on("plotly_doubleclick", onReset);
-  chart.on("plotly_relayout", (change) => {
-    const ends = [0, 1].map((end) => change[`xaxis.range[${end}]`]);
-    if (ends.every(Boolean)) onZoom(...ends.map(secondsOfLabel));
-  });
-}
-
-/** plotly gives local time, and leaves out the time of day at midnight. */
-function secondsOfLabel(label) {
-  const [day, time = "00:00"] = label.split(" ");
-  return Date.parse(`${day}T${time}`) / 1000;
+  plot(box, traces, layout, { staticPlot: true });
+  return bounds;
 }

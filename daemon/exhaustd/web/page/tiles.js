@@ -1,7 +1,8 @@
 // The large numbers.
 
-import { byId, element, fill } from "./dom.js";
-import { UNKNOWN, duration, figure, fixed, isKnown, listed, mass } from "./format.js";
+import { byId, element, fill, setText } from "./dom.js";
+import { channelFlags, doubtOf, isUncounted } from "./flags.js";
+import { UNKNOWN, age, duration, figure, fixed, isKnown, listed, mass } from "./format.js";
 
 const METHODS = {
   measured: "measured",
@@ -17,25 +18,40 @@ const REASONS = {
   gas_impossible: "impossible gas readings",
   no_solution: "readings disagree",
 };
-const GAS_FLAG = /^(co2|o2)_(missing|stale|invalid|impossible|contradicted|not_sampling|zero|span)$/;
+const GASES = ["co2", "o2"];
+const FLOWS = ["fuel_flow", "fuel_return_flow", "air_flow", "exhaust_flow", "dilute_flow"];
+/** The quantities that each method leans on. */
+const EXHAUST_FROM = {
+  measured: ["exhaust_flow"],
+  air: ["air_flow", "co2"],
+  fuel: ["fuel_flow", "fuel_return_flow", "co2"],
+  dilute: [...FLOWS, "co2"],
+  air_fuel: [...FLOWS, "lambda_sensor"],
+};
+const co2From = (sample) =>
+  sample.co2_method === "fuel" ? FLOWS.slice(0, 2) : ["co2", ...(EXHAUST_FROM[sample.exhaust_method] ?? [])];
 
-function whyUnknown(sample) {
+function whyUnknown(now, quantities) {
+  const { sample } = now.status;
   if (!sample) return "no sample yet";
-  const gas = sample.flags.map((flag) => GAS_FLAG.exec(flag)).find(Boolean);
   const reason = Object.keys(REASONS).find((flag) => sample.flags.includes(flag));
   if (reason) return REASONS[reason];
-  return gas ? `${gas[1].toUpperCase()}: ${gas[2].replace("_", " ")}` : "a reading is absent";
+  const absent = channelFlags(now).find((flag) => flag.ending !== "over_range" && quantities.includes(flag.quantity));
+  return absent ? `${absent.label}: ${absent.ending.replace("_", " ")}` : "a reading is absent";
 }
 
-/** A tile for one field of the sample. */
-function sampled(field, title, unit, format, describe = () => "") {
+/** A tile for one field of the sample. `from` gives the quantities that its value comes from. */
+function sampled(field, title, unit, format, from, describe = () => "") {
   return {
     id: field,
     isShown: (setup) => setup.fields.includes(field),
-    read({ status: { sample }, stale }) {
+    read(now) {
+      const { sample } = now.status;
       const value = sample?.[field];
-      const note = isKnown(value) ? describe(sample) : whyUnknown(sample);
-      return { title, unit, note, text: format(value), staleS: stale.sample };
+      const quantities = (sample && from(sample)) ?? [...GASES, ...FLOWS];
+      const doubt = isKnown(value) && doubtOf(now, quantities);
+      const note = isKnown(value) ? doubt || describe(sample) : whyUnknown(now, quantities);
+      return { title, unit, note, text: format(value), staleS: now.stale.sample, isDoubted: Boolean(doubt) };
     },
   };
 }
@@ -46,12 +62,15 @@ function meter(id, describe) {
     id,
     isShown: (setup) => setup.counts_co2,
     read(now) {
-      const { grams, isCounting, ...tile } = describe(now.status);
+      const { grams, isCounting, ...tile } = describe(now.status, now);
       const inKg = Math.abs(grams) >= 1000;
       tile.text = inKg ? fixed(grams / 1000, 3) : fixed(grams, 1);
       tile.unit = inKg ? "kg" : "g";
       if (isCounting && now.status.sample?.flags.includes("uncovered")) {
         Object.assign(tile, { isDoubted: true, note: "not counting: no method gives CO\u2082 now" });
+      } else if (isCounting && now.status.sample) {
+        const doubt = doubtOf(now, co2From(now.status.sample));
+        if (doubt) Object.assign(tile, { isDoubted: true, note: doubt });
       }
       return { ...tile, staleS: isCounting ? now.stale.totals : null };
     },
@@ -61,13 +80,15 @@ function meter(id, describe) {
 const uncounted = (totals) => totals.uncovered_s >= 1 && `${duration(totals.uncovered_s)} not counted`;
 
 const TILES = [
-  meter("odometer", ({ totals }) => ({
+  meter("odometer", ({ totals }, now) => ({
     title: "CO\u2082 odometer",
     grams: totals.co2_g,
     isCounting: true,
+    isDoubted: isUncounted(now, "speed_km_h"),
     note: listed(
       isKnown(totals.fuel_g) && `${mass(totals.fuel_g)} of fuel`,
       isKnown(totals.distance_km) && `${fixed(totals.distance_km, 1)} km`,
+      isUncounted(now, "speed_km_h") && "distance not counting",
       uncounted(totals),
     ),
   })),
@@ -77,26 +98,20 @@ const TILES = [
     isCounting: Boolean(trip) && trip.state !== "ended",
     note: trip ? listed(duration(trip.duration_s), uncounted(trip.totals)) : "no trip yet",
   })),
-  sampled("exhaust_mol_s", "Exhaust flow", "mol/s", figure, (s) => METHODS[s.exhaust_method]),
-  sampled("co2_g_s", "CO\u2082 rate", "g/s", figure, (s) =>
+  sampled("exhaust_mol_s", "Exhaust flow", "mol/s", figure, (s) => EXHAUST_FROM[s.exhaust_method], (s) => METHODS[s.exhaust_method]),
+  sampled("co2_g_s", "CO\u2082 rate", "g/s", figure, (s) => s.co2_method && co2From(s), (s) =>
     isKnown(s.fuel_g_s) ? `fuel ${figure(s.fuel_g_s)} g/s` : ""),
-  sampled("rq", "RQ", "", (rq) => fixed(rq, 3), (s) =>
+  sampled("rq", "RQ", "", (rq) => fixed(rq, 3), () => GASES, (s) =>
     isKnown(s.rq_expected) ? `the fuel\u2019s is ${fixed(s.rq_expected, 3)}` : "fuel unknown"),
-  sampled("lambda", "Lambda", "", figure, (s) =>
+  sampled("lambda", "Lambda", "", figure, () => [...GASES, "lambda_sensor"], (s) =>
     isKnown(s.afr) ? `air-fuel ratio ${figure(s.afr, 3)}` : ""),
 ];
 
-const inPercent = (share) => fixed(isKnown(share) ? 100 * share : null, 2);
-const inPpm = (share) => fixed(isKnown(share) ? 1e6 * share : null, 0);
-
-// They fill the row for a config that gives few of the others.
-const SPARE_TILES = [
-  sampled("lambda_sensor", "Lambda sensor", "", figure),
-  sampled("co2_measured_mol_mol", "CO\u2082 as read", "%", inPercent),
-  sampled("o2_measured_mol_mol", "O\u2082 as read", "%", inPercent),
-  sampled("nox_measured_mol_mol", "NOx as read", "ppm", inPpm),
-  sampled("engine_speed_rpm", "Engine speed", "rpm", (rpm) => fixed(rpm, 0)),
-];
+/** The channels' own readings fill the row, for a config that gives few of the others. */
+function spareTiles(setup) {
+  return setup.shown_fields.filter((field) => field.usual && field.quantity).map(({ name, label, unit, scale, quantity }) =>
+    sampled(name, label, unit, (value) => figure(isKnown(value) ? scale * value : null), () => [quantity]));
+}
 
 function emptyTile(id) {
   const reading = ["value", "unit"].map((className) => element("span", { className }));
@@ -109,9 +124,9 @@ function showTile(tile, { title, text, unit, note, staleS, isDoubted = false }) 
     h2: title,
     ".value": text,
     ".unit": text === UNKNOWN ? "" : unit,
-    ".note": staleS === null ? note : `stale: ${duration(staleS)} old`,
+    ".note": staleS === null ? note : `stale: ${age(staleS)} old`,
   };
-  for (const [part, words] of Object.entries(parts)) tile.querySelector(part).textContent = words;
+  for (const [part, words] of Object.entries(parts)) setText(tile.querySelector(part), words);
   tile.style.setProperty("--letters", Math.max(text.length, 5));
   tile.style.setProperty("--unit-letters", unit.length);
   tile.classList.toggle("unknown", text === UNKNOWN);
@@ -120,7 +135,7 @@ function showTile(tile, { title, text, unit, note, staleS, isDoubted = false }) 
 }
 
 export function showTiles(now) {
-  const possible = [...TILES, ...SPARE_TILES].filter((tile) => tile.isShown(now.setup));
+  const possible = [...TILES, ...spareTiles(now.setup)].filter((tile) => tile.isShown(now.setup));
   const shown = possible.slice(0, TILES.length);
   fill(byId("tiles"), shown.map((tile) => tile.id), emptyTile);
   for (const tile of shown) showTile(byId(tile.id), tile.read(now));

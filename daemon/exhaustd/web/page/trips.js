@@ -1,82 +1,66 @@
-// Starting and stopping a trip, taking a point, and the list of trips with their files.
+// Starting and stopping a trip, and taking its points. Each command names the trip that is shown.
 
-import { get, post, saveReport, urlOf } from "./api.js";
-import { byId, element, fill, fillFigures, onPress, pressing } from "./dom.js";
-import { duration, figure, isKnown, listed, mass, moment } from "./format.js";
+import { get, post } from "./api.js";
+import { byId, confirmed, fillFigures, onPress, onSubmit, setEnabled, setShown, setText } from "./dom.js";
+import { isUncounted } from "./flags.js";
+import { duration, figure, isKnown, mass } from "./format.js";
+import { showPoints } from "./points.js";
 
-const LISTED = 12;
-const LIST_EVERY_MS = 60000;
 const TOTALS = [
   ["co2_g", "CO\u2082", mass],
   ["fuel_g", "Fuel", mass],
-  ["work_kwh", "Work", (kwh) => `${figure(kwh, 3)} kWh`],
-  ["distance_km", "Distance", (km) => `${figure(km, 3)} km`],
+  ["work_kwh", "Work", (kwh) => `${figure(kwh, 3)} kWh`, "brake_power_kw"],
+  ["distance_km", "Distance", (km) => `${figure(km, 3)} km`, "speed_km_h"],
 ];
 
-function pointWords(point) {
-  if (!point) return "";
-  const title = `Point ${point.number}, ${point.label}`;
-  const progress = `${point.duration_s.toFixed(0)} of ${point.asked_s} s`;
-  if (point.state === "averaging") return `${title}: averaging, ${progress}. Hold the load.`;
-  return point.state === "done" ? `${title}: done.` : `${title}: cut short after ${progress}.`;
+let shown;
+let pointsFor = "";
+
+/** Given `now`, those that stand still say so. */
+export function totalFigures(trip, now) {
+  const standsStill = (rate) => now && (rate ? isUncounted(now, rate) : now.status.sample?.flags.includes("uncovered"));
+  const figures = TOTALS.filter(([name]) => isKnown(trip.totals[name])).map(([name, title, format, rate]) =>
+    [title, format(trip.totals[name]), standsStill(rate) ? "not counting" : ""]);
+  return figures.length ? figures : [["Time", duration(trip.duration_s)]];
 }
 
-function showRunning(trip) {
-  byId("running-name").textContent = trip.name;
-  byId("stop").textContent = trip.state === "stopping" ? "Stopping\u2026" : "Stop trip";
-  const known = TOTALS.filter(([name]) => isKnown(trip.totals[name]));
-  const figures = known.map(([name, title, format]) => [title, format(trip.totals[name])]);
-  fillFigures(byId("running-totals"), figures.length ? figures : [["Time", duration(trip.duration_s)]]);
-  byId("point").textContent = pointWords(trip.point);
-}
+const isAveraging = (trip) => trip.point?.state === "averaging";
+const progress = (point) => `${Math.floor(point.duration_s)} of ${point.asked_s}\u00a0s`;
 
-function tripRow({ id, name, note, state, start, duration_s, totals, kept_samples }) {
-  const hasEnded = state === "ended";
-  const facts = hasEnded
-    ? [moment(start), duration(duration_s), isKnown(totals.co2_g) && mass(totals.co2_g)]
-    : [`running since ${moment(start)}`];
-  const samples = element("a", { className: "button", download: "" }, "CSV");
-  if (kept_samples || !hasEnded) samples.href = urlOf("export", { trip: id });
-  const report = onPress(element("button", {}, "Report"), () => saveReport({ trip: id }));
-  return element("li", {},
-    element("div", {},
-      element("strong", {}, name),
-      element("span", { className: "note" }, name !== `Trip ${id}` && `trip ${id}`),
-      element("p", { className: "note" }, listed(...facts)),
-      element("p", { className: "note" }, note)),
-    samples,
-    report);
-}
-
-let listedFor = "";
-
-async function showList(newest) {
-  const key = `${newest?.id} ${newest?.state} ${Math.floor(performance.now() / LIST_EVERY_MS)}`;
-  if (key === listedFor) return;
-  listedFor = key;
+async function followPoints({ id, point }, setup) {
+  const key = `${id} ${point?.number} ${point?.state}`;
+  if (key === pointsFor) return;
+  if (!pointsFor.startsWith(`${id} `)) showPoints(byId("points"), { id, points: [] }, setup);
+  pointsFor = key;
   try {
-    const trips = await get(urlOf("trips", { limit: LISTED }));
-    if (key === listedFor) fill(byId("trip-list"), trips, tripRow);
+    const trip = point && (await get(`api/v1/trips/${id}`));
+    if (trip && key === pointsFor) showPoints(byId("points"), trip, setup);
   } catch {
-    listedFor = "";
+    pointsFor = `${id} `;
   }
 }
 
-export function showTrips({ status: { trip }, setup, isConnected }) {
-  const isRunning = Boolean(trip) && trip.state !== "ended";
-  byId("start-form").hidden = isRunning;
-  byId("running").hidden = !isRunning;
-  byId("trips-csv").hidden = !trip;
-  byId("trips-mode").textContent = setup.automatic_trips ? "start with the engine" : "";
-  if (isRunning) showRunning(trip);
-  if (isConnected) showList(trip);
+function showRunning(trip, now) {
+  setText(byId("running-name"), trip.name);
+  setText(byId("stop"), trip.state === "stopping" ? "Stopping\u2026" : "Stop trip");
+  setEnabled(byId("stop"), trip.state === "running");
+  fillFigures(byId("running-totals"), totalFigures(trip, now));
+  setShown(byId("averaging"), isAveraging(trip));
+  if (isAveraging(trip)) {
+    const { number, label, duration_s, asked_s } = trip.point;
+    setText(byId("point"), `Point ${number}, ${label}: averaging, ${progress(trip.point)}. Hold the load.`);
+    byId("point-progress").value = duration_s / asked_s;
+  }
+  if (now.isConnected) followPoints(trip, now.setup);
 }
 
-function onSubmit(form, action) {
-  form.addEventListener("submit", (event) => {
-    event.preventDefault();
-    pressing(form.querySelector("button"), () => action(Object.fromEntries(new FormData(form))));
-  });
+export function showTrips(now) {
+  shown = now.status.trip;
+  const isRunning = Boolean(shown) && shown.state !== "ended";
+  setShown(byId("start-form"), !isRunning);
+  setShown(byId("running"), isRunning);
+  setText(byId("trips-mode"), now.setup.automatic_trips ? "start with the engine" : "");
+  if (isRunning) showRunning(shown, now);
 }
 
 onSubmit(byId("start-form"), async (typed) => {
@@ -84,7 +68,16 @@ onSubmit(byId("start-form"), async (typed) => {
   byId("start-form").reset();
 });
 onSubmit(byId("point-form"), async ({ label, duration_s, weight }) => {
-  await post("trips/point", { label, duration_s: Number(duration_s), weight: Number(weight) });
+  await post("trips/point", { trip: shown.id, label, duration_s: Number(duration_s), weight: Number(weight) });
   byId("point-form").elements.label.value = "";
 });
-onPress(byId("stop"), () => post("trips/stop"));
+onPress(byId("cancel-point"), () => post("trips/point/cancel", { trip: shown.id, number: shown.point.number }));
+onPress(byId("stop"), async () => {
+  const trip = shown;
+  if (isAveraging(trip)) {
+    const { number, label } = trip.point;
+    setText(byId("stop-warning"), `Point ${number}, ${label}, has had ${progress(trip.point)}.`);
+    if (!(await confirmed(byId("stop-dialog")))) return;
+  }
+  await post("trips/stop", { trip: trip.id });
+});

@@ -1,0 +1,55 @@
+// A trip's points, each with its means and their scatter.
+
+import { element, fill, keepRows, note, setText } from "./dom.js";
+import { duration, figure, fixed, isKnown, listed } from "./format.js";
+
+const HEADLINE = ["brake_power_kw", "co2_g_s", "rq", "lambda", "engine_speed_rpm"];
+const MOST_IN_HEADLINE = 3;
+const WELL_KNOWN = 0.95; // as in the report
+
+function reading(point, { name, label, unit, scale }) {
+  const [mean, deviation, known] = [point.mean[name], point.deviation[name], point.known[name]];
+  const scatter = isKnown(deviation) ? ` \u00b1 ${figure(scale * deviation, 2)}` : "";
+  return {
+    label,
+    text: `${figure(scale * mean)}${scatter} ${unit}`.trim(),
+    doubt: known < WELL_KNOWN ? `${fixed(Math.floor(100 * known), 0)} % known` : "",
+  };
+}
+
+function standing(point) {
+  if (point.state === "cancelled") return "cancelled";
+  return listed(
+    point.state === "cut_short" ? `cut short after ${duration(point.duration_s)}` : duration(point.duration_s),
+    point.isReplaced ? "replaced by a later one" : `weight ${point.weight}`);
+}
+
+function pointRow({ number, label }) {
+  const [about, headline, table] = [note("", "span"), element("p", { className: "headline" }), element("tbody")];
+  const details = element("details", {},
+    element("summary", {}, element("strong", {}, `${number}. ${label}`), about, headline),
+    element("table", {}, element("caption", { className: "note" }, "Mean \u00b1 standard deviation"), table));
+  let every = () => [];
+  // A point can have hundreds of fields, so its table waits until it is opened.
+  const showTable = () => details.open && fill(table, every(), ({ label, text, doubt }) =>
+    element("tr", {}, element("th", {}, label), element("td", {}, text), element("td", { className: "doubt" }, doubt)));
+  details.addEventListener("toggle", showTable);
+  return [element("li", {}, details), ({ fields, ...point }) => {
+    const known = fields.filter(({ name }) => isKnown(point.mean[name]));
+    const main = HEADLINE.flatMap((name) => known.filter((field) => field.name === name));
+    every = () => known.map((field) => reading(point, field));
+    setText(about, standing(point));
+    about.classList.toggle("doubt", point.state === "cut_short");
+    fill(headline, (main.length ? main : known).slice(0, MOST_IN_HEADLINE).map((field) => reading(point, field)),
+      ({ label, text, doubt }) => element("span", { className: doubt && "doubt" }, `${label} ${text}${doubt && ` (${doubt})`}`));
+    showTable();
+  }];
+}
+
+/** Those that are over, the newest first. */
+export function showPoints(list, { id, points }, setup) {
+  const over = points.filter((point) => point.state !== "averaging");
+  const counting = new Map(over.filter((point) => point.state !== "cancelled").map((point) => [point.label, point]));
+  const rows = over.map((point) => ({ ...point, fields: setup.shown_fields, isReplaced: counting.get(point.label) !== point }));
+  keepRows(list, rows.reverse(), (point) => `${id} ${point.number}`, pointRow);
+}
