@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from exhaustd.gateway import fleet as fleet_module
 from exhaustd.gateway.fleet import MOST_ALERTS, Fleet
+from exhaustd.gateway.payloads import MOST_PAYLOAD_BYTES
 from exhaustd.publish.metrics import render_metrics
 from support.prometheus import by_daemon, promtool
 
@@ -118,7 +119,7 @@ def test_clearing_its_topics_retires_a_daemon():
 @pytest.mark.parametrize(
     "payload",
     [
-        *(b"{", b"\xff\xfe", b"[]", b"null", b"[" * 100_000, b" " * 200_000 + b"{}"),
+        *(b"{", b"\xff\xfe", b"[]", b"null", b"[" * 100_000, b" " * MOST_PAYLOAD_BYTES + b"{}"),
         b'{"rq": NaN, "co2_g": Infinity, "samples": 1, "active": 2}',
         b'{"rq": "0.5", "co2_g": true, "samples": 1}',
         b'{"rq": 1e308, "co2_g": 1%s, "samples": 1}' % (b"0" * 400),
