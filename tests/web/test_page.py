@@ -58,7 +58,7 @@ def test_the_demo_shows_its_odometer_a_trip_and_a_drift(browser, demo):
         assert download.value.suggested_filename == "demo-trip-1.html"
         assert "&lt;b&gt;half load" in Path(download.value.path()).read_text()
 
-        drift = page.locator(".alert", has_text="rq_drift")
+        drift = page.locator(".alert", has_text="rq_drift, since")
         expect(drift).to_contain_text(re.compile("RQ is .* below .*CO2 span error"))
         expect(page.locator("#verdict")).to_have_text("Drifting")
         expect(page.locator("#plane")).to_contain_text("Fuel\u2019s line")
