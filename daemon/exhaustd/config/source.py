@@ -1,6 +1,6 @@
 """A config file as text: reading it, and naming the line of a key for an error."""
 
-import codecs
+import io
 import re
 import tomllib
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from exhaustd.system.errors import InputError
+from exhaustd.system.text import read_text
 
 Key = Sequence[str | int]
 
@@ -41,7 +42,7 @@ class Source:
             raise InputError(str(path), "This is too large for a config. Give a TOML file.")
         if raw.startswith(_WORD_PROCESSORS):
             raise InputError(str(path), "This is not plain text. Save the config as a text file.")
-        return cls(path, _tidy(_decode(raw)))
+        return cls(path, _tidy("".join(read_text(io.BytesIO(raw)))))
 
     def parse(self) -> dict[str, Any]:
         try:
@@ -89,23 +90,9 @@ def _split(dotted_key: str) -> list[str]:
     return [part.strip("\"'") for part in re.findall(_KEY_PART, dotted_key)]
 
 
-def _decode(raw: bytes) -> str:
-    """Windows editors save UTF-16, UTF-8 with a mark, or the local code page."""
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", errors="replace")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", errors="replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-
-
 def _tidy(text: str) -> str:
     """Without what editors and web pages add unseen. Quoted text stays as it is."""
-    text = re.sub(r"\r\n?", "\n", text.rstrip("\x1a"))  # `copy` ends a file with Ctrl-Z
+    text = text.rstrip("\x1a")  # `copy` ends a file with Ctrl-Z
     return _ODD_SPACE_OR_TEXT.sub(lambda match: match[1] or " ", text)
 
 

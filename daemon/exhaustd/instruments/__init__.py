@@ -23,6 +23,7 @@ from exhaustd.instruments.settings import (
 from exhaustd.model.units import convert
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InputError, InstrumentError, suggest
+from exhaustd.system.text import read_text
 
 __all__ = [
     "Asleep",
@@ -50,5 +51,6 @@ __all__ = [
     "Settings",
     "Status",
     "convert",
+    "read_text",
     "suggest",
 ]

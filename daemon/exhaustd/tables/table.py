@@ -14,7 +14,7 @@ from exhaustd.tables.dialect import SPACES, find_delimiter, whole_rows
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
 from exhaustd.tables.header import Layout, find_layout
-from exhaustd.tables.lines import Lines, read_text
+from exhaustd.tables.lines import Lines, read_lines
 from exhaustd.tables.rows import RowSieve
 from exhaustd.tables.settings import TableFormat
 
@@ -175,7 +175,7 @@ def open_table(path: Path, form: TableFormat, sources: Sequence[Source]) -> Tabl
         raise refusal(path, None, f"Cannot read the file: {error.strerror}.") from None
     if workbook.is_workbook(path):
         return _open_workbook(path, form, sources)
-    return _open(path, partial(read_text, path, form.encoding), form, sources)
+    return _open(path, partial(read_lines, path, form.encoding), form, sources)
 
 
 def open_unconfigured(path: Path) -> Table:

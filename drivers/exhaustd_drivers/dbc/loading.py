@@ -1,12 +1,12 @@
 """Reads a DBC file as editors save it. cantools parses the text."""
 
-import codecs
+import io
 import logging
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from exhaustd.instruments import InputError
+from exhaustd.instruments import InputError, read_text
 
 if TYPE_CHECKING:
     from cantools.database import can as parsed
@@ -44,9 +44,5 @@ def _read_text(path: Path) -> str:
         raise InputError(str(path), f"It cannot be read: {error.strerror}. Check `dbc`.") from None
     if len(content) > _LARGEST_FILE_BYTES:
         raise InputError(str(path), "At over 50 MB it is too large for a DBC file. Check `dbc`.")
-    is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        text = content.decode("utf-16" if is_wide else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")  # what Vector's editor writes
-    return re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a\0") + "\n"
+    text = "".join(read_text(io.BytesIO(content)))
+    return text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a\0") + "\n"

@@ -228,7 +228,7 @@ def test_readings_do_not_depend_on_where_blocks_are_cut(tmp_path, monkeypatch):
     lines = [line(n / 10 + chance.random(), n, chance.choice([0, 3])) for n in range(COUNT)]
     path = candump(tmp_path, lines)
     whole = replay(path)
-    monkeypatch.setattr(text, "CHUNK_BYTES", 97)
+    monkeypatch.setattr(text, "BATCH_LINES", 2)
     cut = replay(path)
     assert len(cut.blocks) > 10 * len(whole.blocks)
     np.testing.assert_array_equal(cut["fuel"], whole["fuel"])

@@ -8,7 +8,7 @@ from statistics import median
 
 from exhaustd_drivers.canbus.logs.rows import Damage, Row
 
-_START = r"[\s\ufeff\0]*\( *(\d{1,12}\.\d+|\d{4}-\d\d-\d\d [\d:]{8}\.\d+)\)\s+(\S+)\s+"
+_START = r"[\s\0]*\( *(\d{1,12}\.\d+|\d{4}-\d\d-\d\d [\d:]{8}\.\d+)\)\s+(\S+)\s+"
 _IDENTIFIER = r"([0-9A-F]{8}|[0-9A-F]{3})"
 _FLAGS = re.ASCII | re.IGNORECASE
 

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from exhaustd.instruments import InputError
+from exhaustd.instruments import InputError, read_text
 from exhaustd_drivers.canbus.logs import candump, text
 from exhaustd_drivers.canbus.logs.mdf import MdfLog
 from exhaustd_drivers.canbus.logs.rows import Damage, Row, UnreadableError, in_batches
@@ -41,7 +41,7 @@ def read_log(path: Path, damage: Damage) -> Iterator[Batch]:
             name = _tell_format(head)
             if name in ("candump", *_TEXT_FORMATS):
                 size = max(path.stat().st_size, 1)
-                for rows in _read_text(name, file, text.encoding_of(head), damage):
+                for rows in _read_text(name, file, damage):
                     yield rows, min(raw.tell() / size, 1.0)
             else:
                 with _unzipped(file, damage) if zipped else contextlib.nullcontext(path) as plain:
@@ -70,7 +70,7 @@ def _tell_format(head: bytes) -> str:
     for magic, name in _BINARY_FORMATS.items():
         if head.startswith(magic):
             return name
-    for line in head.decode(text.encoding_of(head), "replace").splitlines():
+    for line in "".join(read_text(io.BytesIO(head))).splitlines():
         if candump.is_frame(line):
             return "candump"
         for name, pattern in _TEXT_FORMATS.items():
@@ -79,15 +79,13 @@ def _tell_format(head: bytes) -> str:
     raise UnreadableError(_UNKNOWN)
 
 
-def _read_text(
-    name: str, file: io.BufferedIOBase, encoding: str, damage: Damage
-) -> Iterator[list[Row]]:
-    lines = text.read_lines(file, encoding, damage)
+def _read_text(name: str, file: io.BufferedIOBase, damage: Damage) -> Iterator[list[Row]]:
+    lines = text.read_lines(file, damage)
     if name == "candump":
         return candump.read_rows(lines, damage)
-    from exhaustd_drivers.canbus.logs.python_can import read_text
+    from exhaustd_drivers.canbus.logs.python_can import read_frames
 
-    return in_batches(read_text(name, lines, damage), damage)
+    return in_batches(read_frames(name, lines, damage), damage)
 
 
 def _read_binary(name: str, path: Path, damage: Damage) -> Iterator[Batch]:
@@ -105,7 +103,7 @@ def _unzipped(file: io.BufferedIOBase, damage: Damage) -> Iterator[Path]:
         path = Path(folder, "log")
         with path.open("wb") as plain:
             try:
-                while chunk := file.read1(text.CHUNK_BYTES):
+                while chunk := file.read1(_HEAD_BYTES):
                     plain.write(chunk)
             except (EOFError, gzip.BadGzipFile, zlib.error) as error:
                 damage.break_off(error)

@@ -51,7 +51,7 @@ _TEXT_FORMATS = {
 }
 
 
-def read_text(name: str, batches: Iterable[list[str]], damage: Damage) -> Iterator[Row]:
+def read_frames(name: str, batches: Iterable[list[str]], damage: Damage) -> Iterator[Row]:
     """python-can's readers end at their first error, so a new one carries on from there."""
     text_format = _TEXT_FORMATS[name]
     lines: Iterator[str] = (line.strip() for batch in batches for line in batch)
