@@ -79,9 +79,9 @@ def _tell_apart(drafts: Sequence[InstrumentDraft]) -> None:
         names[draft.name] += 1
         if names[draft.name] > 1:
             draft.name += f"-{names[draft.name]}"
-    sources = Counter((channel.quantity, channel.get("fuel")) for channel in _used(drafts))
-    for channel in _used(drafts):
-        if sources[channel.quantity, channel.get("fuel")] > 1 and not channel.get("priority"):
+    kinds = [(c.quantity, c.get("fuel"), c.get("location")) for c in _used(drafts)]
+    for channel, kind in zip(_used(drafts), kinds, strict=True):
+        if kinds.count(kind) > 1 and not channel.get("priority"):
             channel.keys["priority"] = Blank(_PRIORITY)
 
 

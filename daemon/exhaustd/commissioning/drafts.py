@@ -10,7 +10,7 @@ import tomli_w
 
 from exhaustd.config.blanks import BLANK
 from exhaustd.instruments.contract import ChannelFacts
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import ENGINE_OUT, QUANTITIES, Kind
 from exhaustd.model.units import Dimension
 from exhaustd.tables.columns import known_unit
 
@@ -39,6 +39,12 @@ class ChannelDraft:
     @property
     def quantity(self) -> str:
         return self.get("quantity") or self.name
+
+    @classmethod
+    def of(cls, quantity: str, *, is_engine_out: bool) -> "ChannelDraft":
+        if not is_engine_out:
+            return cls(quantity)
+        return cls(ENGINE_OUT[quantity], {"quantity": quantity, "location": "engine_out"})
 
     @property
     def is_volume(self) -> bool:

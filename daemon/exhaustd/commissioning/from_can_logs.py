@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
-from exhaustd.commissioning.drafts import ChannelDraft, InstrumentDraft, toml
+from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft, toml
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
 from exhaustd.instruments.readings import Block, Status
 
 _COMMANDED_LAMBDA = "PID 44"
+_FIRST_NOX = "PID 83 1"
+_LOCATION = '"engine_out" before the aftertreatment, as is usual, or else "tailpipe"'
 _SOURCES = {
     "j1939": {
         "fuel_flow": {
@@ -20,8 +22,10 @@ _SOURCES = {
         "fuel_total": {"SPN 5054": "total fuel, fine", "SPN 250": "total fuel"},
         "air_flow": {"SPN 132": "intake air flow"},
         "exhaust_flow": {"SPN 3236": "exhaust flow", "SPN 6895": "engine exhaust flow"},
-        "o2": {"SPN 3217": "O2, engine out", "SPN 3227": "O2, after the aftertreatment"},
-        "nox": {"SPN 3226": "NOx, after the aftertreatment", "SPN 3216": "NOx, engine out"},
+        "o2": {"SPN 3227": "O2, after the aftertreatment"},
+        "o2_engine_out": {"SPN 3217": "O2, engine out"},
+        "nox": {"SPN 3226": "NOx, after the aftertreatment"},
+        "nox_engine_out": {"SPN 3216": "NOx, engine out"},
         "engine_speed": {"SPN 190": "engine speed"},
         "torque": {"brake torque": "brake torque"},
         "vehicle_speed": {"SPN 84": "wheel speed", "SPN 1624": "tachograph speed"},
@@ -35,7 +39,8 @@ _SOURCES = {
             "PID 34": "lambda, first sensor",
             _COMMANDED_LAMBDA: "commanded lambda, which a diesel does not keep to",
         },
-        "nox": {"PID 83 2": "NOx, second sensor", "PID 83 1": "NOx, first sensor"},
+        "nox": {"PID 83 2": "NOx, second sensor"},
+        "nox_engine_out": {_FIRST_NOX: "NOx, first sensor"},
         "engine_speed": {"PID 0C": "engine speed"},
         "vehicle_speed": {"PID 0D": "vehicle speed"},
     },
@@ -82,7 +87,14 @@ def _channel(
 ) -> ChannelDraft:
     # Some ECUs send 0 for what they lack, so a source that is always 0 comes last.
     best, *others = sorted((s for s in meanings if s in held), key=lambda source: not held[source])
-    channel = ChannelDraft(quantity, {"source": best}, comments=[f"This is {meanings[best]}."])
+    gas = quantity.removesuffix("_engine_out")
+    # The aftertreatment hardly changes O2, so a lone sensor may check the air and the fuel.
+    is_lone_o2 = gas == "o2" and "SPN 3227" not in held
+    channel = ChannelDraft.of(gas, is_engine_out=gas != quantity and not is_lone_o2)
+    channel.keys = {"source": best} | channel.keys
+    if best == _FIRST_NOX and "PID 83 2" not in held:
+        channel.name, channel.keys["location"] = gas, Blank(_LOCATION)
+    channel.comments = [f"This is {meanings[best]}."]
     channel.comments += [f"Or: source = {toml(other)}  # {meanings[other]}" for other in others]
     channel.leave_blanks(reader.describe(best))
     return channel

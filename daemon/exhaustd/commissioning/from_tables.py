@@ -1,6 +1,7 @@
 """An instrument's table from the header and unit row of a log."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ import numpy as np
 
 from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft, toml
 from exhaustd.commissioning.guessing import Guess, guess
+from exhaustd.commissioning.locations import is_engine_out
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.readings import Block
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import GASES, POLLUTANTS, QUANTITIES, Kind
 from exhaustd.model.units import parse_unit
 from exhaustd.system.errors import InputError
 from exhaustd.tables import Column, TableSettings, read_table
@@ -33,7 +35,7 @@ def draft_from_table(path: Path) -> InstrumentDraft:
     for each in guesses:
         if each.column not in idle:
             rivals[each.quantity].append(each)
-    channels = [_channel(table, q, rivals[q]) for q in QUANTITIES if q in rivals]
+    channels = [c for q in QUANTITIES if q in rivals for c in _channels(table, q, rivals[q])]
     draft = InstrumentDraft("log", {"driver": "table"}, channels)
     draft.comments.append("Channels are guessed from the names in the header. Check each one.")
     if idle:
@@ -75,8 +77,18 @@ def _unit(column: Column) -> str | None:
     return None
 
 
-def _channel(table: Table, quantity: str, rivals: list[Guess]) -> ChannelDraft:
-    channel, first = ChannelDraft(quantity), rivals[0]
+def _channels(table: Table, quantity: str, rivals: list[Guess]) -> Iterator[ChannelDraft]:
+    """A gas may have one on each side of the aftertreatment."""
+    before = [r for r in rivals if quantity in GASES and is_engine_out("table", r.column.name)]
+    after = [each for each in rivals if each not in before]
+    if not after and quantity not in POLLUTANTS:  # the balance needs it, from either side
+        before, after = [], before
+    for own in filter(None, (after, before)):
+        yield _channel(table, ChannelDraft.of(quantity, is_engine_out=own is before), own)
+
+
+def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> ChannelDraft:
+    quantity, first = channel.quantity, rivals[0]
     is_gas = QUANTITIES[quantity].kind is Kind.GAS
     # A gas always has its basis to fill in, so its source does not pass unseen.
     if len(rivals) == 1 and (first.is_sure or is_gas):

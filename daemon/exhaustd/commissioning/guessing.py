@@ -4,12 +4,15 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from exhaustd.model.quantities import QUANTITIES
+from exhaustd.commissioning.locations import is_engine_out
+from exhaustd.model.quantities import GASES, QUANTITIES
 from exhaustd.model.units import Dimension
 from exhaustd.tables import Column
 from exhaustd.tables.columns import known_unit, split_name
 
-_GAS = re.compile(r"x?(co2|o2|co|thc|hc|ch4|nox|no2|no)([hl]?(?:d|w|dry|wet)?\d?)")
+_GAS = re.compile(
+    rf"x?({'|'.join(sorted(GASES, key=len, reverse=True))}|hc)([hl]?(?:d|w|dry|wet)?\d?)"
+)
 _NOT_A_MEASUREMENT = re.compile(
     r"(?:set(?:point)?|sp|target|demand|cmd|commanded|limit|max|min|range|span|zero|status|state"
     r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific)"
@@ -87,7 +90,9 @@ def _guess_gas(column: Column, gases: list[re.Match[str]], words: list[str]) -> 
     quantity = "thc" if quantity == "hc" else quantity
     # "Col 1", "Now" and "No." are not gases.
     is_word = (suffix or quantity == "no") and quantity.upper() not in column.name
-    if len(gases) > 1 or _NOT_EXHAUST.intersection(words) or not _fits(quantity, column):
+    is_before = is_engine_out("table", column.name)
+    elsewhere = _NOT_EXHAUST - {"intake", "inlet"} if is_before else _NOT_EXHAUST
+    if len(gases) > 1 or elsewhere.intersection(words) or not _fits(quantity, column):
         return None
     if is_word and quantity in ("co", "no") and not known_unit(column.unit):
         return None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from exhaustd.commissioning.locations import stand_in_warnings
 from exhaustd.config import Config
 from exhaustd.history.summary import co2e_basis
 from exhaustd.model.channel import Channel
@@ -184,6 +185,7 @@ def _assumed(config: Config) -> Iterator[tuple[str, str]]:
 
 
 def _advice(config: Config) -> Iterator[str]:
+    yield from stand_in_warnings(config)
     live = [c for c in config.channels if config.instruments[c.instrument].file is None]
     gases = [channel for channel in live if channel.is_gas]
     for channel in live:
