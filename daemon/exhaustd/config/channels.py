@@ -19,6 +19,7 @@ from exhaustd.model.units import (
     parse_unit,
     parse_value,
     split_value,
+    surely_differ,
 )
 from exhaustd.system.errors import suggest
 
@@ -125,7 +126,7 @@ def _aux_channel(
     if (
         facts.unit
         and not {"scale", "offset"} & settings.model_fields_set
-        and _differ(facts.unit, unit)
+        and surely_differ(facts.unit, unit)
     ):
         raise KeyedError(
             "unit",
@@ -137,14 +138,6 @@ def _aux_channel(
     return Channel(
         instrument, name, AUX, unit, conversion, flush_s=flush_s, **_reading_keys(settings)
     )
-
-
-def _differ(unit: str, other: str) -> bool:
-    """Text that is no known unit may be another spelling of anything."""
-    try:
-        return parse_unit(unit) != parse_unit(other)
-    except ValueError:
-        return False
 
 
 def _unit(quantity: str, settings: ChannelSettings, facts: ChannelFacts) -> str:

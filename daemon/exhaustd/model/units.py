@@ -176,6 +176,15 @@ def is_relative_humidity(unit_text: str) -> bool:
     return unit_text.translate(_SPELLINGS).lower() == "%rh"
 
 
+def surely_differ(unit_text: str, other_text: str) -> bool:
+    """Text that is no known unit may be another spelling of anything, but "mV" is not "V"."""
+    try:
+        return parse_unit(unit_text) != parse_unit(other_text)
+    except ValueError:
+        short, long = sorted((t.translate(_SPELLINGS) for t in (unit_text, other_text)), key=len)
+        return bool(short) and long[1:] == short and long[0] in "numkM"
+
+
 def split_value(text: str) -> tuple[float, str]:
     """The number and the unit text of "835 g/L". Raises ValueError."""
     match = _NUMBER_AND_UNIT.fullmatch(text)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exhaustd.instruments import ChannelSettings, Status
-from exhaustd.model.quantities import QUANTITIES, Kind
-from exhaustd.model.units import Dimension, is_relative_humidity
+from exhaustd.model.quantities import AUX, QUANTITIES, Kind
+from exhaustd.model.units import Dimension, is_relative_humidity, surely_differ
 from exhaustd.tables.cells import Content, content, keyword
 from exhaustd.tables.columns import Column, known_unit, split_name
 from exhaustd.tables.findings import Findings, quote, refusal
@@ -36,7 +36,13 @@ def check_unit(
 ) -> None:
     """Refuses a unit that the file contradicts, since every result would be off by a factor."""
     stated, configured = known_unit(column.unit), known_unit(channel.unit)
-    if not stated or not configured or {"scale", "offset"} & channel.model_fields_set:
+    if {"scale", "offset"} & channel.model_fields_set:
+        return
+    problem = f'The file gives {column.label} in "{column.unit}", but {name} has "{channel.unit}".'
+    if not stated or not configured:
+        if channel.quantity == AUX and surely_differ(column.unit or "", channel.unit or ""):
+            mend = f'Set unit = "{column.unit}", or add the scale that converts it.'
+            raise refusal(table.path, table.layout.header_line, f"{problem} {mend}")
         return
     quantity = QUANTITIES.get(channel.quantity or name)
     if quantity and quantity.kind is Kind.WATER and is_relative_humidity(column.unit or ""):
@@ -52,7 +58,6 @@ def check_unit(
     same_size = math.isclose(factor, configured.factor, rel_tol=1e-6)
     if len(dimensions) == 1 and same_size and stated.offset == configured.offset:
         return
-    problem = f'The file gives {column.label} in "{column.unit}", but {name} has "{channel.unit}".'
     confused = len(dimensions) == 1 or any(dimensions <= group for group in _CONFUSED_DIMENSIONS)
     # In "O2_CC" or "CO2 (d)", what looks like a unit of something else is more likely a tag.
     in_name = split_name(column.name)[1] == column.unit

@@ -15,6 +15,7 @@ from exhaustd.tables.table import Table
 
 _ROWS_SEARCHED = 200
 _OTHER_MARK = {".": ",", ",": "."}
+_SWITCH = {"false": 0.0, "off": 0.0, "true": 1.0, "on": 1.0}
 _SET_DECIMAL = 'Set decimal = "." or decimal = ",".'
 
 
@@ -61,14 +62,22 @@ class NumberColumn:
     """Reads a column's cells as floats: NaN where a cell is empty or holds no number."""
 
     def __init__(
-        self, table: Table, column: Column, mark: str, *, mark_is_set: bool, unit: str | None
+        self,
+        table: Table,
+        column: Column,
+        mark: str,
+        *,
+        mark_is_set: bool,
+        unit: str | None,
+        is_aux: bool = False,
     ) -> None:
-        """A cell may end in `unit`, as "12.5 %" does."""
+        """A cell may end in `unit`, as "12.5 %" does. An aux channel may be a switch."""
         self._path = table.path
         self._column = column
         self._mark = mark
         self._mark_is_set = mark_is_set
-        self._unit = known_unit(unit)
+        self._unit = known_unit(unit) or unit
+        self._words = _SWITCH if is_aux else {}
 
     def read(self, grid: Grid) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The values, and which cells are filled."""
@@ -115,8 +124,10 @@ class NumberColumn:
             except ValueError:
                 pass
         text = tidy(cell)
+        if (state := self._words.get(text.lower())) is not None:
+            return state
         number, unit = split_unit(text)
-        if unit and self._unit and known_unit(unit) == self._unit:
+        if unit and (known_unit(unit) or unit) == self._unit:
             text = number
         value = parse_number(text, self._mark)
         if value is None and not self._mark_is_set and possible_marks(text):

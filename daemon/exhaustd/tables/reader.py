@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from exhaustd.instruments import Block, Note, Series, Status
-from exhaustd.model.quantities import QUANTITIES, Kind
+from exhaustd.model.quantities import AUX, QUANTITIES, Kind
 from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, ceiling, check_unit
 from exhaustd.tables.columns import Column
 from exhaustd.tables.findings import Findings, quote, refusal
@@ -51,7 +51,8 @@ class _Recording:
         for name, column in channels.items():
             channel = settings.channels[name]
             check_unit(table, column, name, channel, findings)
-            self._values.append(ValueColumn(column, self._numbers(column, channel.unit), findings))
+            numbers = self._numbers(column, channel.unit, is_aux=channel.quantity == AUX)
+            self._values.append(ValueColumn(column, numbers, findings))
         self._states = None
         if settings.status:
             self._columns.append(table.column(settings.status.source))
@@ -61,9 +62,9 @@ class _Recording:
         self._times = self._find_times()
         self._timeline = Timeline(self._times, settings, findings)
 
-    def _numbers(self, column: Column, unit: str | None) -> NumberColumn:
+    def _numbers(self, column: Column, unit: str | None, *, is_aux: bool = False) -> NumberColumn:
         mark, is_set = self._marks[column], self._settings.decimal is not None
-        return NumberColumn(self._table, column, mark, mark_is_set=is_set, unit=unit)
+        return NumberColumn(self._table, column, mark, mark_is_set=is_set, unit=unit, is_aux=is_aux)
 
     def _find_times(self) -> Times:
         if self._settings.interval_s:

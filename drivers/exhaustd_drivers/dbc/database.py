@@ -11,7 +11,9 @@ from exhaustd_drivers.dbc.signals import Signal
 if TYPE_CHECKING:
     from cantools.database import can as parsed
 
-_UNIT_SPELLINGS = {"\N{MASCULINE ORDINAL INDICATOR}": "deg", "Â": "", "[": "", "]": ""}
+_UNIT_SPELLINGS = str.maketrans(
+    {"\N{MASCULINE ORDINAL INDICATOR}": "deg", "Â": "", "[": "", "]": ""}
+)
 
 
 class Condition(NamedTuple):
@@ -23,7 +25,7 @@ class ChannelPlan(NamedTuple):
     signal: Signal
     conditions: tuple[Condition, ...]
     unit: str | None
-    """The file's, if it is one that exhaustd knows and that measures something."""
+    """The file's, if it is one that exhaustd knows and that measures something; any for aux."""
 
 
 class Database:
@@ -53,7 +55,10 @@ class Database:
         conditions = tuple(
             self._condition(source, good, message) for source, good in channel.valid_when.items()
         )
-        return ChannelPlan(signal, conditions, _known_unit(found.unit or ""))
+        unit = (found.unit or "").translate(_UNIT_SPELLINGS).strip()
+        if channel.quantity == "aux":
+            return ChannelPlan(signal, conditions, None if unit == "-" else unit or None)
+        return ChannelPlan(signal, conditions, _known_unit(unit))
 
     def _find(
         self, source: str, near: "parsed.Message | None" = None
@@ -94,8 +99,7 @@ class Database:
         return Condition(signal, tuple(raws))
 
 
-def _known_unit(text: str) -> str | None:
-    unit = text.translate(str.maketrans(_UNIT_SPELLINGS)).strip()
+def _known_unit(unit: str) -> str | None:
     try:
         convert(1.0, unit, unit)
     except ValueError:

@@ -6,7 +6,7 @@ import re
 from functools import reduce
 from typing import NamedTuple
 
-from exhaustd.instruments import Status, convert
+from exhaustd.instruments import Status
 from exhaustd_drivers.line.fields import Fields
 from exhaustd_drivers.line.settings import Checksum, LineChannel, LineSettings
 from exhaustd_drivers.wire.flags import status_under
@@ -130,4 +130,4 @@ def _value(channel: LineChannel, fields: list[str]) -> float:
     unit = rest or "".join(fields[1:2])
     if not unit or unit[0] in "0123456789.,:+-":
         return math.nan
-    return convert(value, unit.removeprefix("'"), channel.source_unit)
+    return channel.from_stated(value, unit.removeprefix("'"))

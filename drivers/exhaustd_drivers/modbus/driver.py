@@ -5,7 +5,7 @@ import math
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from exhaustd.instruments import Driver, Link, Reading, Report, Status, convert
+from exhaustd.instruments import Driver, Link, Reading, Report, Status
 from exhaustd_drivers.modbus import codec
 from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
@@ -185,5 +185,5 @@ class _Decoder:
             value /= look_up("decimals_from", channel.decimals_from, divisors)
         if channel.unit_from:
             unit = look_up("unit_from", channel.unit_from.source, channel.unit_from.codes)
-            value = convert(value, unit, channel.source_unit)
+            value = channel.from_stated(value, unit)
         return value

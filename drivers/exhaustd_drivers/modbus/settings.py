@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from exhaustd.instruments import Settings, convert
+from exhaustd.instruments import Settings
 from exhaustd_drivers.modbus.codec import BIT_TABLES, FUNCTIONS, Span, register_count
 from exhaustd_drivers.wire.flags import Flag
 from exhaustd_drivers.wire.flow import AmountChannel
@@ -70,7 +70,7 @@ class ModbusChannel(AmountChannel):
                 '(low word first), "BADC" or "DCBA". The manual of the instrument gives it.'
             )
         for unit in self.unit_from.codes.values() if self.unit_from and self.unit else ():
-            convert(1, unit, self.source_unit)
+            self.from_stated(1, unit)
         return self
 
     @property

@@ -3,7 +3,6 @@
 import math
 from contextlib import suppress
 
-from exhaustd.instruments import convert
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.modbus import codec
 from exhaustd_drivers.modbus.codec import Reply, RequestFramer, Span
@@ -64,7 +63,8 @@ class ModbusSimulator(Simulator[ModbusSettings]):
             cells[cell(lookup.source)], order = next(iter(lookup.codes.items()))
         if units := channel.unit_from:
             cells[cell(units.source)], unit = next(iter(units.codes.items()))
-            value = convert(value, channel.source_unit, unit)
+            zero = channel.from_stated(0, unit)
+            value = (value - zero) / (channel.from_stated(1, unit) - zero)
         if channel.decimals_from:
             decimals = self._decimals_for(channel.decimals_from, channel.type, value)
             cells[cell(channel.decimals_from)] = decimals

@@ -18,6 +18,12 @@ _NOISE_WOBBLES = 5
 _NOISE_DIGITS = 2.5
 
 
+def _convert(value: float, from_unit: str, to_unit: str) -> float:
+    """An aux channel's unit may be any text. Raises ValueError."""
+    is_same = from_unit.replace(" ", "") == to_unit.replace(" ", "")
+    return value if is_same else convert(value, from_unit, to_unit)
+
+
 class FlowFrom(Settings):
     kind: Literal["weight", "total"]
     unit: str
@@ -34,7 +40,7 @@ class FlowFrom(Settings):
 
     def max_per_s(self) -> float:
         number, unit = split_number(self.max_flow.strip())
-        return convert(number, unit, f"{self.unit}/s") if number > 0 and unit else math.nan
+        return _convert(number, unit, f"{self.unit}/s") if number > 0 and unit else math.nan
 
 
 class AmountChannel(ChannelSettings):
@@ -45,13 +51,19 @@ class AmountChannel(ChannelSettings):
     @model_validator(mode="after")
     def _units_agree(self) -> Self:
         if self.flow_from and self.unit:
-            convert(1, f"{self.flow_from.unit}/s", self.unit)
+            _convert(1, f"{self.flow_from.unit}/s", self.unit)
         return self
 
     @property
     def source_unit(self) -> str:
         """The unit that the number at the source is wanted in."""
         return self.flow_from.unit if self.flow_from else self.unit or "1"
+
+    def from_stated(self, value: float, unit: str) -> float:
+        """In `source_unit`, from the unit that the instrument states. Raises ValueError."""
+        if self.quantity == "aux" and not (self.unit or self.flow_from):
+            return value
+        return _convert(value, unit, self.source_unit)
 
     @property
     def max_amount_per_s(self) -> float:
@@ -63,7 +75,7 @@ class AmountChannel(ChannelSettings):
     def unit_factor(self) -> float:
         """From an amount a second to the channel's unit."""
         per_second = f"{self.source_unit}/s"
-        return convert(1, per_second, self.unit or per_second)
+        return _convert(1, per_second, self.unit or per_second)
 
 
 class Differentiator:
