@@ -14,12 +14,13 @@ from exhaustd.chemistry.heating import (
     WATER_PER_HYDROGEN,
     DryAnalysis,
 )
-from exhaustd.chemistry.numbers import Numbers, at_least, only, ratio, some
+from exhaustd.chemistry.numbers import Numbers, Truths, at_least, only, ratio, some
 
 _CARBON_FREE = (
     "has no carbon. The 1065.655 balance finds exhaust flow by following the fuel's carbon; "
     "hydrogen and ammonia need the hydrogen balance of 1065.656, which exhaustd does not have."
 )
+MOST_H_PER_C = 6.0
 _BTU_LB_MJ_KG = 2.326e-3
 
 
@@ -46,6 +47,8 @@ class Fuel:
     """Stands in for Boie's correlation. Set it with `with_hhv` or `with_lhv`."""
     hhv_estimated: bool = True
     """False where both heating values rest wholly on measurement."""
+    carbon: Numbers = 1.0
+    """Atoms of it in the formula: 1, or 0 for a fuel such as NH3, whose `alpha` is then 3."""
 
     @classmethod
     def from_formula(cls, formula: str) -> "Fuel":
@@ -141,6 +144,11 @@ class Fuel:
     def o2_per_carbon(self) -> Numbers:
         """Moles of O2 that burn one mole of the fuel's carbon, and the rest with it."""
         return 1 + self.alpha / 4 - self.beta / 2 + self.gamma
+
+    @property
+    def low_carbon(self) -> Truths:
+        """Whether it has no carbon or an H/C above 6, so that 1065.520(f) rules out 1065.655."""
+        return self.alpha > MOST_H_PER_C * self.carbon * (1 + 1e-12)
 
     @property
     def rq(self) -> Numbers:

@@ -113,6 +113,11 @@ class Rig:
         return len(self.fuels) > 1 and not self.has("fuel_flow")
 
     @cached_property
+    def low_carbon(self) -> bool:
+        """Whether what is burnt may have little or no carbon, so that CO2 may show nothing."""
+        return any(fuel.composition.low_carbon for fuel in self.fuels.values())
+
+    @cached_property
     def renewable_alike(self) -> bool:
         """Whether the renewable share of the carbon is the same however the fuels are mixed."""
         return len({float(fuel.composition.renewable_carbon) for fuel in self.fuels.values()}) == 1
