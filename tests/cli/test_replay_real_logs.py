@@ -103,3 +103,14 @@ def test_petrol_car_obd(tmp_path):
     summary, _ = replay(tmp_path, "petrol_car_obd")
     assert summary["fuel_g"] / 745 == approx(1.170, rel=0.01)
     assert summary["distance_km"] == approx(26.68, rel=0.01)
+
+
+def test_engine_out_nox_is_not_emitted_while_the_tailpipe_sensor_is_off(tmp_path):
+    config = tmp_path / "scr.toml"
+    both = """channels.nox = { source = "SPN 3226" }
+channels.nox_in = { source = "SPN 3216", quantity = "nox", location = "engine_out" }"""
+    text = real_data("diesel_idle.toml").read_text()
+    config.write_text(text.replace('channels.nox = { source = "SPN 3216" }', both))
+    summary, _ = replay(tmp_path, config, "can/diesel_idle.log")
+    assert summary["nox_g"] is summary["nox_conversion"] is None
+    assert summary["nox_engine_out_g"] == approx(replay(tmp_path, "diesel_idle")[0]["nox_g"])

@@ -1,12 +1,18 @@
 import json
 import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import pytest
 
 from exhaustd.config import load_config
+from exhaustd.history.choose import open_interval
+from exhaustd.history.format_1 import resolved
+from exhaustd.history.summary import summary_of
 from exhaustd.live.stored import stored_monitors, stored_status
 from exhaustd.store import schema
 from exhaustd.store.reader import read_store
@@ -63,3 +69,51 @@ def test_a_newer_format_is_refused_untouched(config, only_in_the_log):
         with pytest.raises(ServiceError, match=r"format 99.*Install the newer"):
             Writer(config.state_dir)
         assert contents(config.state_dir) == before
+
+
+_KILLED_AT_A_STATEMENT = """
+import itertools, os, pathlib, sqlite3, sys
+from exhaustd.config import load_config
+from exhaustd.live.station import Station
+from exhaustd.system.clock import Clock
+
+def connect(*arguments, connect=sqlite3.connect, **options):
+    connection = connect(*arguments, **options)
+    connection.set_trace_callback(lambda _: next(statements) == last and os._exit(9))
+    return connection
+
+sqlite3.connect = connect
+for last, path in enumerate(sys.argv[1:]):
+    statements, config = itertools.count(), load_config(pathlib.Path(path))
+    if not os.fork():
+        Station(config, Clock())
+        os._exit(0)
+    print(end := os.waitstatus_to_exitcode(os.wait()[1]))
+    if not end:
+        break
+"""
+
+
+def test_a_kill_at_any_statement_of_the_migration_loses_nothing(tmp_path):
+    stores = [fixture(1, tmp_path / str(number)) for number in range(60)]
+    paths = [str(config.source.path) for config, _ in stores]
+    ends = subprocess.check_output([sys.executable, "-c", _KILLED_AT_A_STATEMENT, *paths]).split()
+    assert (ends[0], ends[-1]) == (b"9", b"0")
+    for config, expected in stores[: len(ends)]:
+        with closing(Writer(config.state_dir)) as writer:
+            writer.keep_rigs(partial(resolved, config))
+            assert writer.damage is None
+            assert writer.ledger.odometer["peaks"]["co2_g"] == expected["totals"]["co2_g"]
+        with read_store(config.state_dir) as reader:
+            assert [*reader.samples()][-1].rows()[-1] == expected["last_sample"]
+            assert [find_trip(reader, number).plain() for number in "12"] == expected["trips"]
+            assert all(span.provenance.rig for span in reader.spans())
+
+
+@pytest.mark.parametrize("recompute", [False, True])
+def test_format_1_reports_the_totals_that_it_counted(recompute, tmp_path):
+    config, expected = fixture(1, tmp_path)
+    with open_interval(config, recompute=recompute) as interval:
+        sums = summary_of(interval).totals.sums
+    for name in ("co2_g", "fuel_g", "exhaust_mol", "heat_lhv_mj"):
+        assert sums[name] == pytest.approx(expected["totals"][name], rel=1e-6)

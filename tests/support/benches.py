@@ -40,13 +40,15 @@ class HandClock(Clock):
 
 
 class Bench:
-    def __init__(self, folder, more="", delay_s=0.0):
+    def __init__(self, folder, more="", delay_s=0.0, text=None):
         self.path, self.more, self._delay_s = folder / "bench.toml", more, delay_s
+        self._text = text
         self.configure("diesel")
         self._open(START_S)
 
     def configure(self, fuel):
-        self.path.write_text(_CONFIG.format(fuel=fuel, more=self.more, delay_s=self._delay_s))
+        text = _CONFIG.format(fuel=fuel, more=self.more, delay_s=self._delay_s)
+        self.path.write_text(self._text or text)
         self.config = load_config(self.path)
         return self.config
 
