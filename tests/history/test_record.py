@@ -199,7 +199,7 @@ def test_recomputing_gives_what_a_right_config_would_have(kind, seed, tmp_path):
     corrected = stored_config(tmp_path / "wrong", **RIGHT)
 
     with samples_of(right) as (wanted, _), samples_of(corrected, recompute=True) as (got, interval):
-        reasons = interval.notes[1:]
+        reasons = interval.notes
     count = min(len(wanted), len(got))
     if kind == "delay":
         # Readings from before the start or after the end were never on the record.

@@ -103,8 +103,9 @@ def python_names(thing, name):
     elif inspect.isroutine(thing):
         yield from arguments(thing, name)
     elif inspect.isclass(thing):
-        # A settings model has a signature only once it has been used. `keys` lists its keys.
-        if not issubclass(thing, Enum | BaseModel):
+        if issubclass(thing, BaseModel):  # which has a signature only once it has been used
+            yield from (f"argument {name} {key}" for key in thing.model_fields)
+        elif not issubclass(thing, Enum):
             yield from arguments(thing, name)
         ours = [base for base in thing.__mro__ if base.__module__.startswith("exhaustd")]
         members = {key for base in ours for key in (*vars(base), *inspect.get_annotations(base))}

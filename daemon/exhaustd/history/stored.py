@@ -57,8 +57,6 @@ def stored_interval(
                 "gives them under this config."
             )
         return interval
-    if interval.config_changes:
-        interval.note(f"Recomputed with: {listed(interval.config_changes)}.")
     checks = (stretches.as_read_by(config.rig, check) for check in interval.checks)
     return replace(recomputed(interval), checks=list(filter(None, checks)))
 

@@ -28,7 +28,8 @@ class ServiceError(Exception):
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence naming the known word nearest to a wrong one, or else the choices."""
     by_lower_case = {name.lower(): name for name in known}
-    nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    transposed = [name for name in by_lower_case if sorted(name) == sorted(word.lower())]
+    nearest = transposed or difflib.get_close_matches(word.lower(), by_lower_case, n=1)
     if nearest:
         return f'Did you mean "{by_lower_case[nearest[0]]}"?'
     names = list(by_lower_case.values())
