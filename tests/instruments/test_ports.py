@@ -1,5 +1,7 @@
 import asyncio
 import errno
+import os
+import termios
 from contextlib import AsyncExitStack
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import serial
 
 from exhaustd.instruments import Clock, InstrumentError, PortSettings, ports, wires
 from exhaustd.instruments.ports import PortPool
+from exhaustd.system import posix
 from exhaustd.system.errors import ServiceError
 from exhaustd.testing import Simulator
 from exhaustd.testing.port_server import PortServer
@@ -215,3 +218,25 @@ async def test_the_server_replaces_only_a_dangling_link(tmp_path):
     async with PortServer([], Clock(), pty_path=stale):
         assert stale.is_char_device()
     assert not stale.is_symlink()
+
+
+async def test_parity_is_checked_and_every_good_byte_comes_through(device):
+    every_byte = bytes(range(256)) + b"\xff\0\xff\xff"
+    async with PortPool().open(on(device, parity="even")) as port:
+        assert await ask(port, every_byte) == every_byte.upper()
+        descriptor = os.open(device, os.O_RDONLY | os.O_NOCTTY)
+        flags = termios.tcgetattr(descriptor)[0]
+        os.close(descriptor)
+    assert flags & (termios.INPCK | termios.IGNPAR) == termios.INPCK
+
+
+@pytest.mark.parametrize("cut", range(7))
+def test_a_byte_with_wrong_parity_cannot_pass_for_a_digit_or_for_padding(cut):
+    far_end, near_end = os.openpty()
+    heard, marked = [], b"\xff\x0094.7"  # as termios(3) marks a "9" that came with wrong parity
+    check = posix.ParityCheck(near_end, heard.append)
+    check.on_data(marked[:cut])
+    check.on_data(marked[cut:])
+    os.close(far_end)
+    os.close(near_end)
+    assert b"".join(heard) == b"\xff4.7"

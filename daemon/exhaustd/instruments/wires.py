@@ -118,6 +118,8 @@ async def _connect_serial(settings: PortSettings, listener: Listener) -> AsyncIt
     opening = worker.submit(_open_serial, settings)
     try:
         device = await asyncio.wrap_future(opening)
+        if settings.parity != "none" and _is_posix_device(settings.port):
+            listener = _with_parity_checked(device, settings.port, listener)
         attach = _attach_to_loop if _is_posix_device(settings.port) else _attach_to_thread
         async with attach(device, listener, worker) as write:
             yield write
@@ -146,6 +148,14 @@ def _open_serial(settings: PortSettings) -> serial.Serial:
     except Exception as error:  # pyserial also lets termios.error and ValueError through
         problem = _explain_serial(settings.port, error)
         raise InstrumentError(f"Cannot open {settings.port}: {problem}") from error
+
+
+def _with_parity_checked(device: serial.Serial, port: str, listener: Listener) -> Listener:
+    try:
+        check = posix.ParityCheck(device.fileno(), listener.on_data)
+    except Exception as error:  # termios.error, which only POSIX has
+        raise InstrumentError(f"Cannot open {port}: {_explain_serial(port, error)}") from error
+    return Listener(check.on_data, listener.on_lost)
 
 
 def _close_serial(device: serial.Serial) -> None:

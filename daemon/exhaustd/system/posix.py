@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import signal
 import socket
 from collections.abc import Callable
@@ -55,6 +56,30 @@ def open_pty() -> tuple[int, int, str]:
     far_end, device = os.openpty()
     tty.setraw(device)
     return far_end, device, os.ttyname(device)
+
+
+class ParityCheck:
+    """Has a terminal check parity, which pyserial turns off. A byte that fails is read as FF.
+
+    Left to itself the kernel gives a NUL, which at the start of "14.7" would pass for padding.
+    """
+
+    def __init__(self, number: int, on_data: Callable[[bytes], None]) -> None:
+        import termios
+
+        self._on_data, self._unfinished = on_data, b""
+        flags, *others = termios.tcgetattr(number)
+        flags = (flags | termios.INPCK | termios.PARMRK) & ~(termios.IGNPAR | termios.ISTRIP)
+        termios.tcsetattr(number, termios.TCSAFLUSH, [flags, *others])
+
+    def on_data(self, data: bytes) -> None:
+        """The kernel sends FF 00 before a bad byte, and doubles a good FF."""
+        *whole, last = re.split(rb"(?s)\xff\xff|\xff\0.", self._unfinished + data)
+        cut = re.search(rb"\xff\0?\Z|\Z", last)
+        assert cut
+        self._unfinished = cut[0]
+        if data := b"\xff".join([*whole, last[: cut.start()]]):
+            self._on_data(data)
 
 
 def is_pty(device: str) -> bool:
