@@ -32,8 +32,10 @@ class Database:
     def __init__(self, settings: DbcSettings) -> None:
         """Raises InputError."""
         self._settings = settings
-        messages = load_messages(settings.dbc)
-        self._layouts = Layouts(settings, messages)
+        channels = settings.channels.values()
+        sources = {source for each in channels for source in (each.source, *each.valid_when)}
+        messages, extended_ids, self._other_signals = load_messages(settings.dbc, sources)
+        self._layouts = Layouts(settings, extended_ids)
         self._by_name = {
             f"{message.name}.{signal.name}": (message, signal)
             for message in messages
@@ -75,7 +77,8 @@ class Database:
             raise ValueError(
                 f'Several messages have "{source}". Write one of: {", ".join(matches)}.'
             )
-        known = everything if "." in source else [signal.name for _, signal in everything.values()]
+        names = [*everything, *self._other_signals]
+        known = names if "." in source else [name.partition(".")[2] for name in names]
         file_name = self._settings.dbc.name
         raise ValueError(f'{file_name} has no signal "{source}". {suggest(source, known)}')
 

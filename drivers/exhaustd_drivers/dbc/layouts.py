@@ -20,9 +20,9 @@ _DEEPEST_MULTIPLEXING = 8
 
 
 class Layouts:
-    def __init__(self, settings: DbcSettings, messages: "Sequence[parsed.Message]") -> None:
+    def __init__(self, settings: DbcSettings, extended_ids: Sequence[int]) -> None:
         self._settings = settings
-        self._extended_ids = [each.frame_id for each in messages if each.is_extended_frame]
+        self._extended_ids = extended_ids
         # No node sends data from the null address: J1939 files use it to mean any sender.
         self._looks_like_j1939 = {each & 0xFF for each in self._extended_ids} == {NULL_ADDRESS}
 

@@ -269,3 +269,23 @@ def test_a_real_j1939_file_reads_real_trucks():
     log = real_data("can/diesel_key_on_errors.log")
     errors = Replay(DbcDriver, {"speed": "WheelBasedVehicleSpeed"}, log, dbc=dbc)
     assert set(errors["speed"].status) == {Status.INVALID}
+
+
+FLAWS = [
+    'BO_ 1074791968 Body: 8 M\n SG_ A : 0|8@1+ (1,0) [0|3] "" M',
+    'BO_ 700 Body: 8 M\n SG_ B : 8|8@1+ (1,0) [0|3] "" M\n SG_ A : 0|8@1+ (1;0) [0|3] "" M',
+    'BO_ 700 Body: 8 M\n SG_ A : 0|8@1+ (1,0) [0|3] "" M\nVAL_ 700 A 0 off ;',
+]
+
+
+@pytest.mark.parametrize(("flaw", "lines_down"), [*zip(FLAWS, [1, 3, 3], strict=True)])
+def test_a_flaw_matters_only_in_a_message_that_is_used(bench, flaw, lines_down, tmp_path):
+    (path := tmp_path / "flawed.dbc").write_text(f"{BENCH}{flaw}\nBU_ oops\n", encoding="utf-8")
+    frames = [RUNNING, LAMBDA_1_05, "100#0000484100000000"]
+    whole = decoder(bench, EVERYTHING)
+    assert decode(decoder(path, EVERYTHING), *frames) == decode(whole, *frames) != {}
+    line = BENCH.count("\n") + lines_down
+    with pytest.raises(InputError, match=f"uses Body, which has a flaw on line {line}\\."):
+        facts(path, "Body.A")
+    with pytest.raises(ValueError, match='Did you mean "Flow"'):
+        facts(path, "Flwo")
