@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from exhaustd.instruments import InputError, read_text
-from exhaustd_drivers.canbus.logs import candump, text
+from exhaustd_drivers.canbus.logs import candump, frame_table, text
 from exhaustd_drivers.canbus.logs.mdf import MdfLog
 from exhaustd_drivers.canbus.logs.rows import Damage, Row, UnreadableError, in_batches
 
@@ -26,7 +26,7 @@ _TEXT_FORMATS = {
 }
 _UNKNOWN = (
     "This is not a CAN log in a known format. Use candump -l (or -ta), Vector ASC or BLF, "
-    "PEAK TRC, MDF4, or python-can's CSV or SQLite, gzipped or not. "
+    "PEAK TRC, MDF4, python-can's SQLite, or CSV with a time, an ID and data, gzipped or not. "
     'A table of decoded values needs driver = "table".'
 )
 
@@ -39,7 +39,7 @@ def read_log(path: Path, damage: Damage) -> Iterator[Batch]:
             file = gzip.GzipFile(fileobj=raw) if zipped else raw
             head = _read_head(file)
             name = _tell_format(head)
-            if name in ("candump", *_TEXT_FORMATS):
+            if name in ("candump", "table", *_TEXT_FORMATS):
                 size = max(path.stat().st_size, 1)
                 for rows in _read_text(name, file, damage):
                     yield rows, min(raw.tell() / size, 1.0)
@@ -76,6 +76,8 @@ def _tell_format(head: bytes) -> str:
         for name, pattern in _TEXT_FORMATS.items():
             if re.match(pattern, line.strip()):
                 return name
+        if frame_table.find_header(line[:4096]):
+            return "table"
     raise UnreadableError(_UNKNOWN)
 
 
@@ -83,6 +85,8 @@ def _read_text(name: str, file: io.BufferedIOBase, damage: Damage) -> Iterator[l
     lines = text.read_lines(file, damage)
     if name == "candump":
         return candump.read_rows(lines, damage)
+    if name == "table":
+        return in_batches(frame_table.read_rows(lines, damage), damage)
     from exhaustd_drivers.canbus.logs.python_can import read_frames
 
     return in_batches(read_frames(name, lines, damage), damage)

@@ -28,8 +28,7 @@ class MdfLog:
             }
             if not counts:
                 raise UnreadableError(
-                    "It holds no raw CAN frames. Export decoded signals as CSV, "
-                    'and read them with driver = "table".'
+                    'It holds no raw CAN frames. Read decoded signals with driver = "table".'
                 )
             total = sum(counts.values())
             groups = [_read_group(mdf, group, count) for group, count in counts.items()]
@@ -60,7 +59,8 @@ def _open(path: Path) -> Any:
 
 
 def _read_group(mdf: Any, group: int, count: int) -> Iterator[Row]:
-    start_s = mdf.header.start_time.timestamp()
+    # Local time is taken as UTC, as in every other format, and not as this machine's.
+    start_s = mdf.header.abs_time / 1e9
     for offset in range(0, count, _CHUNK_FRAMES):
         signal = mdf.get(_FRAMES, group, record_offset=offset, record_count=_CHUNK_FRAMES)
         fields = {name.rpartition(".")[2]: signal[name] for name in signal.samples.dtype.names}

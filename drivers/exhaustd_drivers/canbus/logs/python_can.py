@@ -12,6 +12,7 @@ import can
 from exhaustd_drivers.canbus.logs.rows import Damage, Row, UnreadableError
 
 _MOST_HEADER_LINES = 1000
+_NAMED_FRAME = re.compile(r"(\d+\.\d+\s+\d+\s+)\S+(\s+[RT]x\s.*\sID = (\d{1,10})(x?))")
 _NO_LINE = re.compile(r"(?!)")
 
 # Its readers warn once a damaged line; those are counted instead.
@@ -36,7 +37,9 @@ _TEXT_FORMATS = {
         re.compile(r"base\s+(hex|dec)", re.IGNORECASE),
         ["internal events logged"],
         re.compile(
-            r"//|date|(no )?internal|(begin|end) trigger|\d+\.\d+\s(?!.*\s[RT]x\s+d\s)",
+            # A J1939TP line sums up frames that have lines of their own.
+            r"//|date|(no )?internal|(begin|end) trigger|\d+\.\d+\s(?!.*\s[RT]x\s+d\s)"
+            r"|\d+\.\d+\s+\d+\s+J1939TP\s",
             re.IGNORECASE,
         ),
         first_bus=1,
@@ -55,7 +58,9 @@ def read_frames(name: str, batches: Iterable[list[str]], damage: Damage) -> Iter
     """python-can's readers end at their first error, so a new one carries on from there."""
     text_format = _TEXT_FORMATS[name]
     lines: Iterator[str] = (line.strip() for batch in batches for line in batch)
-    feed = _LineFeed(_with_absolute_stamps(lines) if name == "asc" else lines, text_format, damage)
+    if name == "asc":
+        lines = _with_absolute_stamps(_with_numeric_ids(lines))
+    feed = _LineFeed(lines, text_format, damage)
     while feed.rewind():
         try:
             for message in text_format.reader(feed):
@@ -121,6 +126,17 @@ def _row(message: can.Message, first_bus: int) -> Row:
     data = bytes(message.data)
     # A damaged database can hold anything in any column.
     return float(message.timestamp), int(message.arbitration_id), message.is_extended_id, data, bus
+
+
+def _with_numeric_ids(lines: Iterator[str]) -> Iterator[str]:
+    """A frame may go by a name, even one like hex, as EEC1 is. Its number ends the line."""
+    spelling = "X"
+    for line in lines:
+        if line[:4].lower() == "base":
+            spelling = "d" if "dec" in line.lower() else "X"
+        if "ID = " in line and (named := _NAMED_FRAME.match(line)):
+            line = f"{named[1]}{int(named[3]):{spelling}}{named[4]}{named[2]}"
+        yield line
 
 
 def _with_absolute_stamps(lines: Iterator[str]) -> Iterator[str]:
