@@ -1,14 +1,19 @@
 import errno
+import itertools
 import json
+import struct
 
 import pytest
 import serial
 
 from exhaustd.commissioning import listening
+from exhaustd.commissioning.drafts import toml
 from exhaustd.commissioning.wire_mistakes import explain_bytes
 from exhaustd.instruments import PortSettings, Status
 from exhaustd.system.errors import InputError
-from exhaustd.testing import BusServer, PortServer
+from exhaustd.testing import BusServer, PortServer, Simulator
+from exhaustd_drivers.canbus.j1939 import make_frames
+from exhaustd_drivers.modbus import driver as modbus_driver
 from support.can_bench import Node
 from support.commissioning import FUEL, command, command_json, served, simulator_of, write_config
 from support.serial_bench import Script
@@ -171,3 +176,44 @@ def test_a_value_that_the_instrument_disowns_is_not_blamed_on_the_unit(tmp_path,
         verdict = check(configured(tmp_path, BENCH, unit="%"), "--duration", "2")
     assert "refuses it, or marks it" in verdict["said"]
     assert "ppm" not in verdict["said"]
+
+
+class SwapsTheTransactionId(Simulator):
+    def __init__(self):
+        pass
+
+    def receive_bytes(self, data, t_s):
+        return data[1::-1] + b"\0\0\0\7" + data[6:8] + b"\4" + struct.pack(">f", 36)
+
+
+def test_a_modbus_device_that_mangles_the_transaction_id(tmp_path, monkeypatch):
+    monkeypatch.setattr(modbus_driver, "_TRANSACTIONS", itertools.count())  # 0x0101 would pass
+    with served(PortServer, SwapsTheTransactionId(), tcp_port=0) as server:
+        meter = METER.format(port=f"tcp://{server.address}", order="ABCD") + "timeout_s = 0.2\n"
+        refused = check(write_config(tmp_path / "c.toml", it=meter))
+        allowed = check(
+            write_config(tmp_path / "c.toml", it=f"{meter}check_transaction_id = false")
+        )
+    assert all("check_transaction_id = false" in problem for problem in refused["problems"])
+    assert "baud" not in refused["said"]
+    assert not refused["usable"]
+    assert allowed["channels"]["fuel_flow"]["value"] == 36
+
+
+def test_it_waits_for_the_slow_message_that_a_torque_needs(tmp_path):
+    class Engine(Node):
+        """Its reference torque of 2,000 Nm first comes after 30 rounds of the other messages."""
+
+        rounds = 0
+
+        def stream_frames(self, t_s):
+            self.rounds += 1
+            data = b"\xff" * 19 + (2000).to_bytes(2, "little") + b"\xff" * 7
+            return self.repeated + (make_frames(t_s, 0xFEE3, 0, data) if self.rounds > 30 else [])
+
+    engine = Engine("18FEDF00#87FFFFFFFFFFFFFF", "0CF00400#4FFFB9E02EFFFFFF")  # 10 %, 60.5 %
+    with served(BusServer, engine) as server:
+        ecu = f'driver = "j1939"\nbus = {toml(server.bus)}\nchannels.torque.source = "brake torque"'
+        verdict = check(write_config(tmp_path / "c.toml", it=ecu))
+    assert verdict["channels"]["torque"]["value"] == pytest.approx(1010)
+    assert not verdict["problems"]

@@ -19,7 +19,7 @@ from exhaustd.system.tasks import running
 
 _SHORTEST_S, _LONGEST_S = 3.0, 15.0
 _MOST_KEPT = 20_000
-_MOST_BLOCKS = 3
+_FEWEST_BLOCKS, _MOST_BLOCKS = 3, 20
 _MOST_MESSAGES = 10
 
 
@@ -59,7 +59,14 @@ class Look:
                 len(own) > 1 and own[-1].status != Status.NOT_SAMPLING
                 for own in self.readings.values()
             )
+            # On a bus, a value may wait for a slow message, as torque does for its reference.
+            and (self.has_every_value or not self.identifiers)
         )
+
+    @property
+    def has_every_value(self) -> bool:
+        owns = (self.readings.get(name, ()) for name in self.instrument.channels)
+        return all(any(each.status == Status.OK for each in reversed(own)) for own in owns)
 
 
 def open_recordings(config: Config) -> None:
@@ -99,11 +106,14 @@ async def _listen(looks: list[Look], shortest_s: float, longest_s: float) -> Non
 
 def _read_start(look: Look) -> None:
     try:
-        for item in islice(look.instrument.driver.read_recording(), _MOST_BLOCKS):
+        items = islice(look.instrument.driver.read_recording(), _MOST_BLOCKS)
+        for count, item in enumerate(items, 1):
             if isinstance(item, Note):
                 look.hear(item)
             else:
                 _hear_block(look, item)
+            if count >= _FEWEST_BLOCKS and look.has_every_value:
+                break
     except InputError as error:
         look.hear(error)
 

@@ -51,6 +51,11 @@ def explain_bytes(settings: PortSettings, sent: bytes, received: bytes) -> str:
             "Only the requests come back, as from an RS-485 adapter's echo or a loopback. Check "
             "the instrument's address, its power and the cable."
         )
+    if on_network and sent[2:5] == received[2:5] == bytes(3) and sent[:2] != received[:2]:
+        return (
+            "Modbus TCP replies arrive, but with another transaction id than their requests. Set "
+            "check_transaction_id = false."
+        )
     if text_share(received) > 0.95:
         return (
             "Readable text arrives, so the line settings are right, but it gives no reading. "

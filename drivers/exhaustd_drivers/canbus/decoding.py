@@ -8,6 +8,8 @@ from exhaustd_drivers.canbus.settings import CanChannel
 Value = tuple[str, int, float, Status]
 """A channel, the address of its sender, the value in the channel's unit, and its status."""
 
+_NO_VALUE = "is sent, but has had no valid value."
+
 
 class Decoder:
     """Turns the frames of one bus into values. It does no I/O and accepts any bytes."""
@@ -22,6 +24,10 @@ class Decoder:
     def explain_absence(self, channel: str) -> str:
         """A sentence on what to try when a channel's frames never come."""
         raise NotImplementedError
+
+    def explain_no_value(self, channel: str) -> str:
+        """The same for frames that come without a valid value, if there is anything to try."""
+        return ""
 
 
 class SenderChoice:
@@ -74,7 +80,7 @@ class SenderChoice:
     def absences(self, decoder: Decoder) -> list[Note]:
         """A note for each channel that has had no value so far."""
         return [
-            Note(f"{self._label(name)} is sent, but has had no valid value.")
+            Note(f"{self._label(name)} {_NO_VALUE} {decoder.explain_no_value(name)}".strip())
             if name in self._heard
             else Note(f"{self._label(name)} has not appeared. {decoder.explain_absence(name)}")
             for name in self._channels

@@ -137,6 +137,11 @@ class J1939Decoder(Decoder):
         pgn = pgns_of(self._settings.channels[channel].parsed_source)[0]
         return f"It travels in PGN {pgn}, which some ECUs send only when asked (`request_s`)."
 
+    def explain_no_value(self, channel: str) -> str:
+        if not isinstance(self._settings.channels[channel].parsed_source, str):
+            return ""
+        return "It needs the engine's reference torque: set `request_s` or `reference_torque_nm`."
+
     def _remember_torques(self, t_s: float, pgn: int, sender: int, data: bytes) -> None:
         friction, reference = PARAMETERS[FRICTION_TORQUE], PARAMETERS[REFERENCE_TORQUE]
         if pgn == friction.pgn:

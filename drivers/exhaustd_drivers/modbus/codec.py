@@ -81,8 +81,9 @@ def _rtu_pdu(frame: bytes) -> bytes | None:
 class ReplyReader:
     """Finds the reply to one request. Its start and length are known, so noise cannot hide it."""
 
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: Request, *, any_transaction: bool = False) -> None:
         self._request = request
+        self._any_transaction = any_transaction
         self.pending = b""
 
     def __call__(self, data: bytes) -> Reply | None:
@@ -103,8 +104,10 @@ class ReplyReader:
         if transaction is not None:
             # The transaction number identifies a reply; some servers do not echo the unit.
             header = struct.pack(">HHH", transaction, 0, pdu_bytes + 1)
-            frames = _frames(data, header, _TCP_EXTRA_BYTES + pdu_bytes)
-            pdus = [_TCP.decode(frame)[3] for frame in frames]
+            skipped = 2 if self._any_transaction else 0
+            length = _TCP_EXTRA_BYTES + pdu_bytes - skipped
+            frames = _frames(data[skipped:], header[skipped:], length)
+            pdus = [_TCP.decode(header[:skipped] + frame)[3] for frame in frames]
             return next((pdu for pdu in pdus if pdu.startswith(pdu_start)), None)
         frames = _frames(data, bytes([unit_id]) + pdu_start, _RTU_EXTRA_BYTES + pdu_bytes)
         echo = self._request.encode()

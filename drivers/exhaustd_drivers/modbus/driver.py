@@ -2,16 +2,16 @@
 
 import itertools
 import math
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
-from exhaustd.instruments import Driver, Link, Reading, Report, Status
+from exhaustd.instruments import Driver, InstrumentError, Link, Reading, Report, Status
 from exhaustd_drivers.modbus import codec
 from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
 from exhaustd_drivers.wire.flags import status_under
 from exhaustd_drivers.wire.flow import Differentiator
-from exhaustd_drivers.wire.polling import Answer, Poller, between
+from exhaustd_drivers.wire.polling import PATIENCE, Answer, Poller, between
 from exhaustd_drivers.wire.troubles import FaultWatch
 
 _EXCEPTIONS = {
@@ -23,6 +23,10 @@ _EXCEPTIONS = {
     10: "the gateway has no path to it. Check unit_id",
     11: "the gateway got no reply from it. Check unit_id and the gateway's serial line",
 }
+_MISNUMBERED = (
+    "Replies come with another transaction id than their requests. If they are late, raise "
+    "timeout_s. If the instrument does not echo the id, set check_transaction_id = false."
+)
 _SANE_MAGNITUDES = (1e-20, 1e20)
 _MAX_DECIMALS = 9
 # Shared, so that instruments on one connection never use the same number.
@@ -45,7 +49,7 @@ class ModbusDriver(Driver[ModbusSettings]):
                 settings,
                 also_check=f"unit_id ({settings.unit_id}), that the instrument speaks {framing}",
                 least_gap_s=0 if settings.is_tcp else max(3.5 * 11 / settings.baud, 0.00175),
-                numbered=settings.is_tcp,
+                numbered=settings.is_tcp and settings.check_transaction_id,
             )
             scanner, watch = _Scanner(settings, poller), FaultWatch()
             decoders = [_Decoder(settings, name) for name in settings.channels]
@@ -81,6 +85,7 @@ class _Scanner:
         self._parts = {span for spans in needs for span in spans}
         self._value_cells = {spans[0].cells[0] for spans in needs}
         self._plan = _join(self._parts)
+        self._misnumbered = 0
 
     async def scan(self) -> dict[Cell, Answer[int | None]]:
         """What each cell that was answered for holds; None if the answer was a refusal."""
@@ -113,9 +118,24 @@ class _Scanner:
         request = Request(settings.unit_id, span, transaction)
         first = span.start + settings.address_base
         name = f"{span.table} {first}" + (f"-{first + span.size - 1}" if span.size > 1 else "")
-        return await self._poller.ask(
-            name, request.encode(), lambda: ReplyReader(request), _refusal
-        )
+        own = ReplyReader(request, any_transaction=not settings.check_transaction_id)
+        other, misnumbered = ReplyReader(request, any_transaction=True), False
+
+        def new_reader() -> Callable[[bytes], Reply | None]:
+            own.pending = other.pending = b""
+            return read
+
+        def read(data: bytes) -> Reply | None:
+            nonlocal misnumbered
+            reply = own(data)
+            misnumbered |= reply is None and other(data) is not None
+            return reply
+
+        answer = await self._poller.ask(name, request.encode(), new_reader, _refusal)
+        self._misnumbered = self._misnumbered + 1 if misnumbered and not answer else 0
+        if self._misnumbered >= PATIENCE:
+            raise InstrumentError(_MISNUMBERED)
+        return answer
 
 
 def _refusal(reply: Reply) -> str | None:

@@ -84,6 +84,7 @@ class ModbusSettings(PolledSettings):
     poll_hz: float = Field(default=10.0, gt=0, le=1000)
     unit_id: int = Field(default=1, ge=0, le=255)
     address_base: Literal[0, 1] = 0
+    check_transaction_id: bool = True
     flags: tuple[ModbusFlag, ...] = ()
 
     @model_validator(mode="after")
