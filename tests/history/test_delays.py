@@ -6,6 +6,7 @@ import pytest
 from exhaustd.config import load_config
 from exhaustd.history.choose import open_interval
 from exhaustd.history.delays.estimate import estimate_delays, on_grid
+from support.commissioning import command
 from support.needs import real_data
 from support.processes import exhaustd, exhaustd_json
 from support.rig_logs import log_config, record, stored_config, write_log, write_rig_log
@@ -208,10 +209,24 @@ def test_the_printed_lines_replace_the_configs(tmp_path):
     write_pure_delays(tmp_path, steps, 1, {"co2": 4.0, "o2": 6.0})
     config = log_config(tmp_path, "co2", "o2", "fuel_flow")
     text = exhaustd("align", config.source.path, "--from", "100", "--to", "15min").stdout
-    printed = tomllib.loads(text[text.index("[instruments") :])["instruments"]["log"]["channels"]
+    printed = text[text.index("[instruments") :].splitlines()
+    pasted = config.source.text
+    for header, line in zip(printed[::2], printed[1::2], strict=True):
+        pasted = pasted.replace(header, f"{header}\n{line}")
     written = config.source.parse()["instruments"]["log"]["channels"]
-    assert printed == {
+    assert tomllib.loads(pasted)["instruments"]["log"]["channels"] == written | {
         "co2": written["co2"] | {"delay_s": 4.0},
         "o2": written["o2"] | {"delay_s": 6.0},
     }
     assert exhaustd_json("align", config.source.path, "--to", "20s")["config_lines"] == []
+
+
+def test_the_delays_are_written_only_on_request(tmp_path):
+    write_pure_delays(tmp_path, steps, 1, {"co2": 4.0, "o2": 6.0})
+    config = log_config(tmp_path, "co2", "o2", "fuel_flow")
+    path = config.source.path
+    command("align", path, "--to", "15min")
+    assert path.read_text() == config.source.text
+    command("align", path, "--to", "15min", "--write")
+    delays_s = {channel.name: channel.delay_s for channel in load_config(path).channels}
+    assert delays_s == {"co2": 4.0, "o2": 6.0, "fuel_flow": 0}

@@ -1,6 +1,8 @@
 """`exhaustd align`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from exhaustd.cli.intervals import Selection
 from exhaustd.cli.option_groups import with_option_groups
@@ -12,20 +14,34 @@ if TYPE_CHECKING:
 
 _HISTORY_S = 86_400
 _COARSE_RATE_HZ = 5
+_CANNOT_TELL = "No delay can be told from this. Use ten minutes or more with sharp changes of load."
 
 
 @with_option_groups
-def align(selection: Selection, as_json: AsJson = False) -> None:
+def align(
+    selection: Selection,
+    write: Annotated[
+        bool, typer.Option("--write", help="Put the delays into CONFIG, keeping its comments.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
     """Estimate each channel's delay from a log, or from the last day of stored history."""
     from dataclasses import asdict
 
-    from exhaustd.history.delays.estimate import config_lines, estimate_delays, on_grid
+    from exhaustd.commissioning.writing_delays import config_lines, write_delays
+    from exhaustd.history.delays.estimate import estimate_delays, on_grid
     from exhaustd.history.recorded import is_recording
 
     config = selection.load_config()
     with selection.open(on_grid(config), recompute=True, last_s=_HISTORY_S) as interval:
         delays = estimate_delays(config, interval)
-    lines, notes = list(config_lines(config, delays)), interval.notes
+    found_s = {d.channel: round(d.delay_s, 1) + 0.0 for d in delays if d.delay_s is not None}
+    delays_s = {
+        (c.instrument, c.name): found_s[c.label] for c in config.channels if c.label in found_s
+    }
+    lines, notes = list(config_lines(config.source, delays_s)), interval.notes
+    if write and delays_s:
+        write_delays(selection.config_file, delays_s)
     if lines and is_recording(config) and config.settings.rate_hz < _COARSE_RATE_HZ:
         notes.append(
             "A log whose rows are one sample apart is moved by whole rows, rounded down. With "
@@ -34,13 +50,14 @@ def align(selection: Selection, as_json: AsJson = False) -> None:
     if as_json:
         print_json({"delays": list(map(asdict, delays)), "config_lines": lines, "notes": notes})
         return
+    advice = "Put these in the config, all together, or add --write to have it done:"
+    if write:
+        advice = f"Wrote these into {selection.config_file}. A running daemon needs a reload."
     rows = ((delay.channel, f"{delay.configured_s:g} s", *_verdict(delay)) for delay in delays)
     show(
         table(rows, ["Channel", "In the config", "Delay", "Evidence"]),
         "\n".join(notes),
-        "Put these in the config, all together:"
-        if lines
-        else "No delay can be told from this. Use ten minutes or more with sharp changes of load.",
+        advice if lines else _CANNOT_TELL,
     )
     if lines:
         print("", *lines, sep="\n")

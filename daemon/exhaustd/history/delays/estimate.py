@@ -1,13 +1,11 @@
 """From an interval to a delay for each channel, and the config lines that set them."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
 from exhaustd.chemistry.numbers import only
 from exhaustd.config import Config
-from exhaustd.config.text import toml_key, toml_value
 from exhaustd.history.delays.physics import TIMED, Timing
 from exhaustd.history.delays.traces import read_traces
 from exhaustd.history.interval import Interval
@@ -84,17 +82,3 @@ def estimate_delays(config: Config, interval: Interval) -> list[Delay]:
 
 def _rounded_up(seconds: float) -> float:
     return math.ceil(seconds * 100) / 100
-
-
-def config_lines(config: Config, delays: list[Delay]) -> Iterator[str]:
-    """Each channel whose delay was found, as the config has it but for `delay_s`."""
-    found_s = {delay.channel: delay.delay_s for delay in delays if delay.delay_s is not None}
-    written = config.source.parse()["instruments"]
-    for name, instrument in config.instruments.items():
-        channels = [each for each in instrument.channels.values() if each.label in found_s]
-        if channels:
-            yield f"[instruments.{toml_key(name)}]"
-        for channel in channels:
-            keys = written[name].get("channels", {}).get(channel.name, {})
-            keys = keys | {"delay_s": round(found_s[channel.label], 1) + 0.0}
-            yield f"channels.{toml_key(channel.name)} = {toml_value(keys)}"
