@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from exhaustd.instruments import Block, InputError, Note, Series
-from exhaustd.tables.table import open_unconfigured
+from exhaustd.tables.opening import open_unconfigured
 from exhaustd_drivers.table.driver import TableDriver
 
 CHANNELS = {"co2": {"source": "CO2", "unit": "%"}, "fuel_flow": {"source": "Fuel", "unit": "g/h"}}

@@ -1,6 +1,5 @@
 """An instrument's table before it is written: keys, comments, and blanks for the user."""
 
-import re
 import textwrap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import tomli_w
 
 from exhaustd.config.blanks import BLANK
+from exhaustd.config.text import toml_key
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.model.quantities import ENGINE_OUT, QUANTITIES, Kind
 from exhaustd.model.units import Dimension
@@ -80,7 +80,7 @@ class InstrumentDraft:
         yield from key_lines(self.keys)
         for channel in self.channels:
             if channel.keys:
-                name = channel.name if re.fullmatch(r"\w+", channel.name) else toml(channel.name)
+                name = toml_key(channel.name)
                 table = [f"[instruments.{self.name}.channels.{name}]", *key_lines(channel.keys)]
                 yield from ["", *comment(*channel.comments)]
                 yield from (line if channel.is_used else f"# {line}" for line in table)

@@ -3,23 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft, toml
 from exhaustd.commissioning.guessing import Guess, guess
+from exhaustd.commissioning.guessing_time import add_time
 from exhaustd.commissioning.locations import is_engine_out
 from exhaustd.instruments.contract import ChannelFacts
-from exhaustd.instruments.readings import Block
 from exhaustd.model.quantities import GASES, POLLUTANTS, QUANTITIES, Kind
 from exhaustd.model.units import parse_unit
-from exhaustd.system.errors import InputError
-from exhaustd.tables import Column, TableSettings, read_table
+from exhaustd.tables import Column
 from exhaustd.tables.cells import Content, Source, content, keyword
-from exhaustd.tables.columns import columns_named, known_unit
-from exhaustd.tables.table import Table, open_unconfigured
+from exhaustd.tables.columns import find_columns, known_unit
+from exhaustd.tables.opening import open_unconfigured
+from exhaustd.tables.table import Table
 
 _MOST_ROWS = 100_000
 _MAIN_FLOWS = ("fuel_flow", "fuel_return_flow", "air_flow", "exhaust_flow")
@@ -35,6 +33,7 @@ def draft_from_table(path: Path) -> InstrumentDraft:
     for each in guesses:
         if each.column not in idle:
             rivals[each.quantity].append(each)
+    _drop_commanded_lambda(rivals)
     channels = [c for q in QUANTITIES if q in rivals for c in _channels(table, q, rivals[q])]
     draft = InstrumentDraft("log", {"driver": "table"}, channels)
     draft.comments.append("Channels are guessed from the names in the header. Check each one.")
@@ -42,8 +41,16 @@ def draft_from_table(path: Path) -> InstrumentDraft:
         draft.comments.append(f"Left out as empty or all 0: {', '.join(c.label for c in idle)}.")
     if not any(channel.is_used for channel in channels):
         channels.append(_example_channel(table))
-    _add_time(draft, table)
+    add_time(draft, table, [each[0].column for each in rivals.values()], partial(_source, table))
     return draft
+
+
+def _drop_commanded_lambda(rivals: dict[str, list[Guess]]) -> None:
+    """It is the last resort."""
+    lambdas = rivals.pop("lambda_sensor", [])
+    measured = [each for each in lambdas if not each.is_commanded]
+    if kept := measured if measured or "fuel_flow" in rivals else lambdas:
+        rivals["lambda_sensor"] = kept
 
 
 def _idle_columns(table: Table, columns: list[Column]) -> list[Column]:
@@ -61,10 +68,10 @@ def _is_idle(cell: str) -> bool:
 
 
 def _source(table: Table, column: Column) -> Source:
-    """Its name, if that finds it alone."""
-    names = [each.name for each in table.layout.columns]
-    is_unique = column.name and columns_named(column.name, names) == [column.index]
-    return column.name if is_unique else column.number
+    """A name that finds it alone, if it has one."""
+    names = filter(None, (column.name, *column.aliases))
+    own = (name for name in names if find_columns(name, table.layout.columns) == [column.index])
+    return next(own, column.number)
 
 
 def _unit(column: Column) -> str | None:
@@ -94,6 +101,8 @@ def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> Channe
     if len(rivals) == 1 and (first.is_sure or is_gas):
         channel.keys["source"] = _source(table, first.column)
         channel.is_used = quantity not in _NEEDS_COMPANIONS
+        if first.is_commanded:
+            channel.comments.append("This is commanded lambda. Delete it for a diesel.")
         if isinstance(channel.keys["source"], int):
             channel.comments.append(f"This is {first.column.label}.")
     else:
@@ -126,35 +135,3 @@ def _example_channel(table: Table) -> ChannelDraft:
     ]
     channel.leave_blanks(ChannelFacts())
     return channel
-
-
-def _add_time(draft: InstrumentDraft, table: Table) -> None:
-    """Of several time columns: the first two as a date and a time, or the first that reads."""
-    clocks = [_source(table, column) for column in table.layout.columns if column.is_time]
-    if not clocks:
-        draft.keys["interval_s"] = Blank("the seconds from row to row; or else give time, a column")
-        return
-    choices: list[Any] = [clocks[:2], *clocks] if len(clocks) > 1 else clocks
-    steps_s = ((choice, _step_s(table, choice)) for choice in choices)
-    time, step_s = next(((choice, s) for choice, s in steps_s if s), (None, None))
-    if time is None and len(clocks) > 1:
-        draft.keys["time"] = Blank(f"one of {', '.join(map(toml, choices))}")
-        return
-    draft.keys["time"] = clocks[0] if time is None else time
-    draft.rate_hz = float(f"{1 / step_s:.2g}") if step_s else None
-    if len(clocks) > 1:
-        draft.comments.append(f"Its time columns are {', '.join(map(toml, clocks))}.")
-
-
-def _step_s(table: Table, time: object) -> float | None:
-    """The usual time from row to row, if the log's start can be read with this as `time`."""
-    row = table.layout.data[0]
-    column = next((c for c in table.layout.columns if row.holds(c.index) is Content.NUMBER), None)
-    if column is None:
-        return None
-    keys = {"file": table.path, "time": time, "channels": {"any": {"source": column.number}}}
-    with suppress(InputError):
-        block = next(read_table(TableSettings.model_validate({"driver": "", **keys})), None)
-        if isinstance(block, Block) and len(t_s := block.series["any"].t_s) > 1:
-            return float(np.median(np.diff(t_s)))
-    return None

@@ -8,17 +8,25 @@ from exhaustd.commissioning.locations import is_engine_out
 from exhaustd.model.quantities import GASES, QUANTITIES
 from exhaustd.model.units import Dimension
 from exhaustd.tables import Column
+from exhaustd.tables.cells import fold
 from exhaustd.tables.columns import known_unit, split_name
 
 _GAS = re.compile(
-    rf"x?({'|'.join(sorted(GASES, key=len, reverse=True))}|hc)([hl]?(?:d|w|dry|wet)?\d?)"
+    rf"x?({'|'.join(sorted(GASES, key=len, reverse=True))}|hc)((?:[hl]|ir)?(?:d|w|dry|wet)?\d?)"
 )
 _NOT_A_MEASUREMENT = re.compile(
     r"(?:set(?:point)?|sp|target|demand|cmd|commanded|limit|max|min|range|span|zero|status|state"
-    r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific)"
+    r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific|volts?|voltage|current|heater|trim)"
 )
+_FOREIGN_UNIT = re.compile(
+    r"m?v(olts?|dc)?|m?a(mps?)?|k?hz|k?ohms?|k?ω|counts?|bits?|mpg|km/l|deg|°(ca|kw)?|\W+[cf]"
+    r"|[\w#μ]+ ?/ ?((100 ?)?(km|mi)|miles?|(kw|b?hp)-?hr?"
+    r"|n?[cm]?m3|st(r|roke)?|hub|rev|cyc\w*|test)"
+)
+"""Units that exhaustd does not convert, and that none of its quantities comes in."""
 _NOT_EXHAUST = {"amb", "ambient", "intake", "inlet", "air", "egr", "dilution", "room"}
 _FILLERS = {"conc", "concentration", "wet", "raw", "exhaust", "engine", "mass", "measured"}
+_FILLERS |= {"eng", "actual", "obd", "ecu", "can", "tailpipe"}
 # A gas has a basis to say that it is dry. A flow is always taken with its water.
 _GAS_FILLERS = _FILLERS | {"dry"}
 
@@ -30,8 +38,11 @@ _NAMES = {
     "def_flow": (r"(def|adblue|urea)(flow|rate|flowrate|dosing)", r"adblue|urea"),
     "exhaust_flow": (r"exh(aust)?(gas)?flow(rate)?", r"exh|abgas"),
     "air_flow": (r"(intake|inlet)?airflow(rate)?|maf|massairflow", r"air|maf|luft"),
-    "engine_speed": (r"(eng(ine)?)?(speed|rpm)|drehzahl", r"rpm|speed|spd"),
-    "vehicle_speed": (r"(veh(icle)?|gps|wheel)?speed|velocity|vss", r"speed|spd"),
+    "engine_speed": (r"(eng(ine)?)?(speed|rpm|speedrpm)|drehzahl", r"rpm|speed|spd"),
+    "vehicle_speed": (
+        r"(veh(icle)?|gps|wheel(based.*)?)?speed(gps)?|velocity|vss",
+        r"speed|spd",
+    ),
     "torque": (r"(brake)?torque|drehmoment", r"torque|trq"),
     "power": (r"(brake)?power|leistung", r"pow|pwr"),
     "intake_h2o": (r"(abs(olute)?|ambient|intake)humidity|intakeh2o", r"hum"),
@@ -46,12 +57,26 @@ class Guess(NamedTuple):
     column: Column
     is_sure: bool
     """Whether the whole name says so, and not only a part of it."""
+    is_commanded: bool = False
 
 
 def guess(column: Column) -> Guess | None:
-    stem, stated = split_name(column.name)
-    words = _words(stem if known_unit(stated) else column.name)
-    if column.is_time or any(map(_NOT_A_MEASUREMENT.fullmatch, words)):
+    """By whichever of its names says most."""
+    is_foreign = _FOREIGN_UNIT.fullmatch(fold(column.unit or "")) and not known_unit(column.unit)
+    if column.is_time or is_foreign:
+        return None
+    found = (_guess_by(name, column) for name in (column.name, *column.aliases))
+    return max(filter(None, found), key=lambda each: each.is_sure, default=None)
+
+
+def _guess_by(name: str, column: Column) -> Guess | None:
+    stem, stated = split_name(name)
+    # The unit of "Engine RPM" is half of its name.
+    words = _words(stem if known_unit(stated) and not name.lower().endswith("rpm") else name)
+    # An equivalence ratio is 1 / lambda, except in OBD-II.
+    if "equiv" in name.lower() and fold(column.unit or "") in ("lambda", "λ"):
+        return Guess("lambda_sensor", column, True, is_commanded="commanded" in words)
+    if any(map(_NOT_A_MEASUREMENT.fullmatch, words)):
         return None
     if gases := [match for word in words if (match := _GAS.fullmatch(word))]:
         return _guess_gas(column, gases, words)
@@ -75,7 +100,7 @@ def _words(name: str) -> list[str]:
 
 
 def _is_flow(quantity: str, name: str) -> bool:
-    return quantity.endswith("_flow") and "flow" in name
+    return quantity.endswith("_flow") and ("flow" in name or name == "fuel")
 
 
 def _fits(quantity: str, column: Column) -> bool:

@@ -9,6 +9,8 @@ from exhaustd.model.units import Dimension, Unit, parse_unit
 from exhaustd.tables.cells import fold, tidy
 
 _BRACKETED = re.compile(r"[\[({<]([^\[\]{}<>()]*)[\])}>]")
+_LEADING_UNIT = re.compile(r"(%|vol\.?-?%|ppm|°[CF]|mbar|hPa) (\w.*)", re.IGNORECASE)
+"""As Testo's analyzers write: "ppm CO"."""
 _TIME_NAME = re.compile(
     r"time(?!r|out)|date|datum|zeit|temps\b|tiempo|heure|\bhora\b|fecha|elapsed|epoch|clock|stamp"
     r"|^x_value"
@@ -36,6 +38,8 @@ class Column:
     """As the unit row or the header spells it. It need not be a unit that exhaustd knows."""
     is_time: bool
     """Whether it holds dates or clock times, or rising numbers under a name for time."""
+    aliases: tuple[str, ...] = ()
+    """Its other names, as in a second row of names."""
 
     @property
     def index(self) -> int:
@@ -109,9 +113,12 @@ def split_name(name: str) -> tuple[str, str | None]:
         return name[: matches[0].start()].strip(), unit_in_cell(matches[0][0])
     if time_unit(name) and len(name) > 1 and " " not in name:
         return name, name
+    if leading := _LEADING_UNIT.fullmatch(name):
+        return leading[2], leading[1]
     return _trailing_unit(name)
 
 
+@lru_cache(maxsize=1 << 18)
 def _squeeze(name: str) -> str:
     return fold(name).replace(" ", "").replace("_", "").lstrip("#/%")
 
@@ -126,3 +133,11 @@ def columns_named(wanted: str, names: Sequence[str]) -> list[int]:
         or [i for i in alike if _squeeze(names[i]) == squeezed]
         or [i for i in alike if _squeeze(split_name(names[i])[0]) == squeezed]
     )
+
+
+def find_columns(wanted: str, columns: Sequence[Column]) -> list[int]:
+    """As `columns_named`. An alias counts unless a column's own name is spelt just so."""
+    if exact := [column.index for column in columns if column.name == wanted.strip() != ""]:
+        return exact
+    pairs = [(name, c.index) for c in columns for name in (c.name, *c.aliases)]
+    return sorted({pairs[i][1] for i in columns_named(wanted, [name for name, _ in pairs])})

@@ -1,5 +1,8 @@
 """What the user is told about a file: errors that stop the reading, and notes that do not."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +15,22 @@ _EXCERPT_CHARACTERS = 60
 
 def refusal(path: Path, line: int | None, problem: str) -> InputError:
     return InputError(str(path) if line is None else f"{path}, line {line}", problem)
+
+
+def missing_extra(path: Path, what: str, extra: str) -> InputError:
+    problem = f'Reading {what} needs an extra: in the project, pip install ".[{extra}]".'
+    return refusal(path, None, problem)
+
+
+@contextmanager
+def library_errors(path: Path, what: str, mend: str) -> Iterator[None]:
+    """The readers of binary formats let through whatever a damaged file makes them raise."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and other ornaments
+            yield
+    except Exception as error:
+        reason = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise refusal(path, None, f"Cannot read the {what} ({reason}). {mend}") from None
 
 
 def quote(text: str) -> str:

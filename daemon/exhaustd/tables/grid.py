@@ -25,6 +25,8 @@ class Grid(NamedTuple):
     floats: Mapping[Column, NDArray[np.float64]]
     """Columns that hold nothing but plain numbers, if they are already parsed."""
     progress: float | None
+    empty: Mapping[Column, NDArray[np.bool_]] = {}
+    """Where one of `floats` has no reading."""
 
     def cells(self, column: Column) -> list[str]:
         return self.cells_at(column.index)
@@ -38,7 +40,8 @@ class Grid(NamedTuple):
             return list(map(self.cells_at(index).__getitem__, rows))
 
         floats = {column: values[keep] for column, values in self.floats.items()}
-        return Grid(self.lines[keep], cache(cells_at), floats, self.progress)
+        empty = {column: rows[keep] for column, rows in self.empty.items()}
+        return Grid(self.lines[keep], cache(cells_at), floats, self.progress, empty)
 
 
 def columns_of(rows: list[list[str]]) -> CellsAt:

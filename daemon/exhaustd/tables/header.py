@@ -9,12 +9,13 @@ from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from exhaustd.tables.cells import VALUES, Content, content, fold, is_comment
+from exhaustd.tables.cells import VALUES, Content, content, fold, is_comment, parse_number
 from exhaustd.tables.columns import (
     Column,
     columns_named,
     is_time_name,
     is_unit,
+    known_unit,
     split_name,
     unit_in_cell,
 )
@@ -59,6 +60,12 @@ class Layout:
     """The first rows of data."""
     strays: list[Row]
     """Rows above the header that look like data."""
+    interval_s: float | None = None
+    """The time from row to row, if the file states it."""
+
+    @property
+    def first_line(self) -> int | None:
+        return self.data[0].line if self.data else None
 
 
 def _parse(head: Lines, delimiter: str) -> list[Row]:
@@ -177,10 +184,35 @@ def _unit_cells(rows: list[Row], header: Row, first_data: Row) -> list[str]:
             r for r in above if len(r.cells) == len(header.cells) and _is_unit_row(r, 0.7)
         ]
     best = max(candidates, key=lambda row: sum(map(is_unit, row.cells)), default=None)
-    return best.cells if best else []
+    return best.cells if best else ["", *_labview_row(rows, header, "Y_Unit_Label")]
 
 
-def _holds_time(index: int, name: str, data: list[Row]) -> bool:
+def _labview_row(rows: list[Row], header: Row, key: str) -> list[str]:
+    """What a LabVIEW file says above its header of each column but the first."""
+    above = (row for row in reversed(rows) if row.line < header.line)
+    return next((row.cells[1:] for row in above if row.cells[0] == key), [])
+
+
+def _stated_interval_s(rows: list[Row], header: Row) -> float | None:
+    steps = {parse_number(c.replace(",", "."), ".") for c in _labview_row(rows, header, "Delta_X")}
+    steps_s = [step_s for step_s in steps if step_s and step_s > 0]
+    return steps_s[0] if len(steps_s) == 1 else None
+
+
+def _other_name_rows(others: list[Row], header: Row, first_data: Row) -> list[list[str]]:
+    """Rows beside the header that give nearly every column a name of its own."""
+    near = (r for r in others if r is not header and header.line - 2 <= r.line < first_data.line)
+    return [
+        row.cells
+        for row in near
+        if len(row.contents) == len(header.contents)
+        and row.contents.count(Content.TEXT) == len(row.contents)
+        and len(set(row.cells)) > 0.8 * len(row.contents)
+        and not _is_unit_row(row, 0.2)
+    ]
+
+
+def _holds_time(index: int, names: list[str], data: list[Row]) -> bool:
     cells = [row.cells[index] for row in data[:50] if row.holds(index) in VALUES]
     if not cells or content(cells[0]) is Content.STAMP:
         return bool(cells)
@@ -189,17 +221,21 @@ def _holds_time(index: int, name: str, data: list[Row]) -> bool:
     except ValueError:
         return False
     falls = sum(a > b for a, b in pairwise(numbers))
-    return is_time_name(name) and falls <= len(numbers) / 10
+    return any(map(is_time_name, names)) and falls <= len(numbers) / 10
 
 
-def _columns(names: list[str], units: list[str], count: int, data: list[Row]) -> list[Column]:
+def _columns(
+    name_rows: list[list[str]], units: list[str], count: int, data: list[Row]
+) -> list[Column]:
     columns = []
-    names, units = names + [""] * count, units + [""] * count
+    name_rows, units = [row + [""] * count for row in name_rows], units + [""] * count
     for index in range(count):
-        name = "".join(filter(str.isprintable, " ".join(names[index].split())))
-        in_row, in_name = unit_in_cell(units[index]), split_name(name)[1]
+        names = ["".join(filter(str.isprintable, " ".join(r[index].split()))) for r in name_rows]
+        stated = [split_name(name)[1] for name in names]
+        in_row, in_name = unit_in_cell(units[index]), next(filter(known_unit, stated), stated[0])
         unit = in_row if in_row and (is_unit(in_row) or not in_name) else in_name
-        columns.append(Column(index + 1, name, unit, _holds_time(index, name, data)))
+        is_time = _holds_time(index, names, data)
+        columns.append(Column(index + 1, names[0], unit, is_time, tuple(filter(None, names[1:]))))
     return columns
 
 
@@ -251,12 +287,14 @@ def find_layout(
     if delimiter == SPACES and len(units) != cell_count:
         units = []
     width = _width(data, names, cell_count)
+    aliases = _other_name_rows(others, header, data[0]) if header and names == header.cells else []
     return Layout(
         header_line=header.line if header else None,
-        columns=_columns(names, units, max(width, min(len(names), cell_count)), data),
+        columns=_columns([names, *aliases], units, max(width, min(len(names), cell_count)), data),
         named_count=len(names),
         width=width,
         cell_count=cell_count,
         data=data,
         strays=[row for row in above if len(row.cells) == cell_count and len(row.contents) > 1],
+        interval_s=_stated_interval_s(rows, header) if header else None,
     )

@@ -22,9 +22,6 @@ BREAK = "\0"
 
 _NULS = re.compile("\0+")
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an .xls or a password-protected workbook",
-    b"TDSm": "a TDMS file",
-    b"MDF     ": "an MDF file",
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }

@@ -81,6 +81,8 @@ class NumberColumn:
 
     def read(self, grid: Grid) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """The values, and which cells are filled."""
+        if (empty := grid.empty.get(self._column)) is not None:
+            return np.where(empty, np.nan, grid.floats[self._column]), ~empty
         if self._column in grid.floats:
             return grid.floats[self._column], np.ones(len(grid.lines), dtype=bool)
         return self.read_cells(grid.lines, grid.cells(self._column))

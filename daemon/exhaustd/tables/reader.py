@@ -12,26 +12,16 @@ from exhaustd.tables.columns import Column
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
 from exhaustd.tables.numbers import NumberColumn, find_decimal_marks
+from exhaustd.tables.opening import open_table
 from exhaustd.tables.settings import TableSettings
 from exhaustd.tables.spreading import Rows, Spreader
-from exhaustd.tables.table import Table, open_table
+from exhaustd.tables.table import Table
 from exhaustd.tables.timeline import Timeline
-from exhaustd.tables.times import TimeFinder, Times
+from exhaustd.tables.times import TimeFinder, Times, evenly_spaced
 
 _GASES = {name for name, quantity in QUANTITIES.items() if quantity.kind is Kind.GAS}
+_FIRST_ROWS = 4000
 _NO_TIME = "Skipped {rows} with no readable time"
-
-
-def _evenly_spaced(interval_s: float) -> Times:
-    count = 0
-
-    def read(grid: Grid) -> NDArray[np.float64]:
-        nonlocal count
-        count += len(grid.lines)
-        # Without the rounding, 3 * 0.1 would fall after a sample at 0.3.
-        return np.round(np.arange(count - len(grid.lines), count) * interval_s, 9)
-
-    return Times(read)
 
 
 class _Recording:
@@ -42,8 +32,8 @@ class _Recording:
         self._time_columns = [table.column(source) for source in settings.time_sources]
         channels = {name: table.column(c.source) for name, c in settings.channels.items()}
         self._columns = [*self._time_columns, *channels.values()]
-        if settings.decimal:
-            self._marks = dict.fromkeys(self._columns, str(settings.decimal))
+        if decimal := table.decimal or settings.decimal:
+            self._marks = dict.fromkeys(self._columns, str(decimal))
         else:
             ceilings = {channels[name]: ceiling(c) for name, c in settings.channels.items()}
             self._marks = find_decimal_marks(table, self._columns, ceilings)
@@ -63,12 +53,12 @@ class _Recording:
         self._timeline = Timeline(self._times, settings, findings)
 
     def _numbers(self, column: Column, unit: str | None, *, is_aux: bool = False) -> NumberColumn:
-        mark, is_set = self._marks[column], self._settings.decimal is not None
+        mark, is_set = self._marks[column], bool(self._table.decimal or self._settings.decimal)
         return NumberColumn(self._table, column, mark, mark_is_set=is_set, unit=unit, is_aux=is_aux)
 
     def _find_times(self) -> Times:
         if self._settings.interval_s:
-            return _evenly_spaced(self._settings.interval_s)
+            return evenly_spaced(self._settings.interval_s)
         unit = self._settings.time_unit or "s"
         numbers = {column: self._numbers(column, unit) for column in self._time_columns}
         finder = TimeFinder(self._table, self._settings, numbers, self._findings)
@@ -81,6 +71,16 @@ class _Recording:
         yield from self._block(spreader.finish(), progress=1.0)
         self._finish()
         yield from self._findings.notes()
+
+    def first_times(self) -> tuple[NDArray[np.float64], bool]:
+        stamps_s = np.empty(0)
+        for grid in self._table.grids(self._columns, self._marks, self._findings):
+            stamps_s = np.r_[stamps_s, self._times.read(grid)]
+            if len(stamps_s) >= _FIRST_ROWS:
+                break
+        readable_s = stamps_s[:_FIRST_ROWS][~np.isnan(stamps_s[:_FIRST_ROWS])]
+        is_mostly_read = 2 * len(readable_s) > len(stamps_s[:_FIRST_ROWS])
+        return readable_s if is_mostly_read else np.empty(0), self._times.dated
 
     def _stamp_text(self, grid: Grid, row: int) -> str:
         return " ".join(grid.cells(column)[row] for column in self._time_columns)
@@ -131,7 +131,7 @@ class _Recording:
             column.finish()
         if not any(column.has_numbers for column in self._values):
             problem = "No channel has a single reading. Check source and delimiter."
-            raise refusal(self._table.path, layout.data[0].line, problem)
+            raise refusal(self._table.path, layout.first_line, problem)
         if self._states:
             self._states.finish()
         for row in layout.strays:
@@ -142,6 +142,11 @@ class _Recording:
                 f"The header has {layout.named_count} cells and most rows have {layout.cell_count}."
                 " Names were matched to columns from the left."
             )
+
+
+def first_times(table: Table, settings: TableSettings) -> tuple[NDArray[np.float64], bool]:
+    """The first rows' seconds as written, and whether they are dates. Raises InputError."""
+    return _Recording(table, settings).first_times()
 
 
 def read_table(settings: TableSettings) -> Iterator[Block | Note]:

@@ -92,10 +92,15 @@ class TableSettings(FileSettings, TableFormat):
 
     @field_validator("time", mode="before")
     @classmethod
-    def _one_or_two_columns(cls, value: Any) -> Any:
+    def _some_columns(cls, value: Any) -> Any:
         columns = value if isinstance(value, list) else [value]
-        if len(columns) not in (1, 2) or any(type(c) not in (str, int) for c in columns):
-            raise ValueError('Give a column, or a date and a time column: ["Date", "Time"].')
+        if len(columns) not in (1, 2, 3, 4, 6, 7) or any(
+            type(c) not in (str, int) for c in columns
+        ):
+            raise ValueError(
+                'Give a column, or a date and a time column: ["Date", "Time"], or the parts of '
+                'the time from the largest down: ["h", "min", "s"].'
+            )
         return value
 
     @field_validator("time_zone")

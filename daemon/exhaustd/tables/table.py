@@ -1,49 +1,55 @@
-"""An opened table: which sheet, how it is laid out, and where the config's columns are."""
+"""An opened table: its rows, and where the config's columns are."""
 
+from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import ClassVar
 
-from exhaustd.system.errors import InputError, suggest
-from exhaustd.tables import workbook
-from exhaustd.tables.cells import VALUES, Source, fold
-from exhaustd.tables.columns import Column, columns_named
-from exhaustd.tables.dialect import SPACES, find_delimiter, whole_rows
+from exhaustd.system.errors import suggest
+from exhaustd.tables.cells import VALUES, Content, Source
+from exhaustd.tables.columns import Column, find_columns
+from exhaustd.tables.dialect import SPACES, whole_rows
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
-from exhaustd.tables.header import Layout, find_layout
-from exhaustd.tables.lines import Lines, read_lines
+from exhaustd.tables.header import Layout
+from exhaustd.tables.lines import Lines
 from exhaustd.tables.rows import RowSieve
-from exhaustd.tables.settings import TableFormat
-
-HEAD_LINES = 1500
-_HEAD_CHARACTERS = 2_000_000
 
 LineSource = Callable[[Findings], Iterator[Lines]]
 
 
-def _from_line(blocks: Iterator[Lines], first: int) -> Iterator[Lines]:
+def from_line(blocks: Iterator[Lines], first: int) -> Iterator[Lines]:
     for lines in blocks:
         start = bisect_left(lines.numbers, first)
         yield Lines(lines.numbers[start:], lines.texts[start:], lines.progress)
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(ABC):
+    has_full_rows: ClassVar[bool] = False
+    """Whether the columns share their rows, rather than each having rows of its own."""
+
     path: Path
     layout: Layout
     delimiter: str
-    source: LineSource
+    decimal: str | None = None
+    """The decimal mark, where the format fixes it."""
+    is_local_time: bool = False
+    """Whether the file says that its seconds since 1970 are of a wall clock."""
 
+    @abstractmethod
     def grids(
         self, columns: Sequence[Column], marks: Mapping[Column, str], findings: Findings
     ) -> Iterator[Grid]:
         """The rows of data from the top, in blocks. `marks` are decimal marks, where known."""
-        sieve = RowSieve(self.layout, self.delimiter, columns, marks, findings)
-        blocks = _from_line(self.source(findings), self.layout.data[0].line)
-        return map(sieve.take, whole_rows(blocks, self.delimiter))
+
+    def number_columns(self) -> list[Column]:
+        """Those with a number in one of the first rows."""
+        rows = {row.contents: row for row in self.layout.data}.values()
+        columns = self.layout.columns
+        return [c for c in columns if any(row.holds(c.index) is Content.NUMBER for row in rows)]
 
     def rows(self, columns: Sequence[Column]) -> Iterator[tuple[int, Sequence[str]]]:
         """Each row's line and cells, for looking ahead."""
@@ -57,10 +63,9 @@ class Table:
             if 1 <= source <= len(columns):
                 return columns[source - 1]
             problem = f"There is no column {source}: they are numbered from 1 to {len(columns)}."
-            raise refusal(
-                self.path, self.layout.data[0].line, f"{problem} Check source and delimiter."
-            )
-        found = columns_named(source, [column.name for column in columns])
+            mend = "Check source and delimiter."
+            raise refusal(self.path, self.layout.first_line, f"{problem} {mend}")
+        found = find_columns(source, columns)
         if len(found) == 1:
             self._check_header_fits()
             return columns[found[0]]
@@ -86,7 +91,10 @@ class Table:
 
     def _check_header_fits(self) -> None:
         """Names are no guide if the header lacks a cell and it is not known which."""
-        layout, row = self.layout, self.layout.data[0]
+        layout = self.layout
+        if not layout.data:
+            return
+        row = layout.data[0]
         if self.delimiter == SPACES:
             fits = layout.named_count == layout.cell_count
         elif layout.width > layout.named_count:
@@ -106,78 +114,15 @@ class Table:
             )
 
 
-def _head(blocks: Iterator[Lines]) -> Lines:
-    numbers: list[int] = []
-    texts: list[str] = []
-    characters = 0
-    for lines in blocks:
-        for number, text in zip(lines.numbers, lines.texts, strict=True):
-            if len(texts) == HEAD_LINES or characters > _HEAD_CHARACTERS:
-                return Lines(numbers, texts)
-            if text:
-                numbers.append(number)
-                texts.append(text)
-                characters += len(text)
-    return Lines(numbers, texts)
+@dataclass(frozen=True, kw_only=True)
+class TextTable(Table):
+    has_full_rows = True
 
+    source: LineSource
 
-def _open(path: Path, source: LineSource, form: TableFormat, sources: Sequence[Source]) -> Table:
-    head = _head(_from_line(source(Findings(path)), form.header_line or 1))
-    delimiter = form.delimiter or find_delimiter(head.texts)
-    wanted = [name for name in sources if isinstance(name, str)]
-    rows = _head(whole_rows(iter([head]), delimiter))
-    layout = find_layout(path, rows, delimiter, wanted, form.header_line)
-    table = Table(path, layout, delimiter, source)
-    for column in sources:
-        table.column(column)
-    return table
-
-
-def _chosen_sheets(path: Path, sheet: Source | None) -> list[str]:
-    names = workbook.sheet_names(path)
-    if isinstance(sheet, int) and 0 < sheet <= len(names):
-        return [names[sheet - 1]]
-    chosen = [name for name in names if sheet is None or fold(name) == fold(str(sheet))]
-    if not chosen:
-        raise refusal(path, None, f'There is no sheet "{sheet}". {suggest(str(sheet), names)}')
-    return chosen
-
-
-def _read_sheet(path: Path, name: str, _: Findings) -> Iterator[Lines]:
-    return workbook.read_sheet(path, name)
-
-
-def _open_workbook(path: Path, form: TableFormat, sources: Sequence[Source]) -> Table:
-    form = form.model_copy(update={"delimiter": "\t"})
-    tables, errors = {}, []
-    for name in _chosen_sheets(path, form.sheet):
-        try:
-            tables[name] = _open(path, partial(_read_sheet, path, name), form, sources)
-        except InputError as error:
-            errors.append(InputError(f'{error.place}, sheet "{name}"', error.problem))
-    if not tables:
-        # An error with a line comes from a sheet that has a table.
-        raise max(errors, key=lambda error: ", line " in error.place)
-    if len(tables) > 1 and sources:
-        names = ", ".join(f'"{name}"' for name in tables)
-        problem = f'The sheets {names} all fit. Choose one, such as sheet = "{next(iter(tables))}".'
-        raise refusal(path, None, problem)
-    return max(tables.values(), key=lambda table: len(table.layout.data))
-
-
-def open_table(path: Path, form: TableFormat, sources: Sequence[Source]) -> Table:
-    """The table that has the columns `sources`. Raises InputError."""
-    try:
-        # The file is read more than once, which a pipe does not allow.
-        if path.exists() and not path.is_file():
-            raise refusal(path, None, "This is a folder, a pipe or a device. Name a saved file.")
-    except OSError as error:
-        raise refusal(path, None, f"Cannot read the file: {error.strerror}.") from None
-    if workbook.is_workbook(path):
-        return _open_workbook(path, form, sources)
-    return _open(path, partial(read_lines, path, form.encoding), form, sources)
-
-
-def open_unconfigured(path: Path) -> Table:
-    """The table in a log, found with no config to go by. Raises InputError."""
-    return open_table(path, TableFormat(), [])
+    def grids(
+        self, columns: Sequence[Column], marks: Mapping[Column, str], findings: Findings
+    ) -> Iterator[Grid]:
+        sieve = RowSieve(self.layout, self.delimiter, columns, marks, findings)
+        blocks = from_line(self.source(findings), self.layout.data[0].line)
+        return map(sieve.take, whole_rows(blocks, self.delimiter))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -37,6 +38,23 @@ class Times(NamedTuple):
     wrap_s: int | None = None
 
 
+def evenly_spaced(interval_s: float, blank: Column | None = None) -> Times:
+    """A row with something in the column `blank` is no row of data."""
+    count = 0
+
+    def read(grid: Grid) -> NDArray[np.float64]:
+        nonlocal count
+        is_data = np.ones(len(grid.lines), dtype=bool)
+        if blank:
+            is_data = np.array([not cell.strip() for cell in grid.cells(blank)], dtype=bool)
+        rows = count + np.cumsum(is_data) - 1
+        count += int(is_data.sum())
+        # Without the rounding, 3 * 0.1 would fall after a sample at 0.3.
+        return np.where(is_data, np.round(rows * interval_s, 9), np.nan)
+
+    return Times(read)
+
+
 class TimeFinder:
     """Looks at the first rows of the time columns, and further where they leave a doubt."""
 
@@ -55,6 +73,8 @@ class TimeFinder:
     def find(self, columns: Sequence[Column]) -> Times:
         if len(columns) == 1:
             return self._alone(columns[0])
+        if len(columns) > 2:
+            return self._in_parts(columns)
         # The two may come in either order. A count of seconds can pass for a serial date.
         for holds_dates in (self._holds_written_dates, self._holds_serial_dates):
             for date, clock in (columns, columns[::-1]):
@@ -85,6 +105,9 @@ class TimeFinder:
         return stamps if 2 * len(stamps) > numbers else []
 
     def _alone(self, column: Column) -> Times:
+        layout = self._table.layout
+        if layout.interval_s and layout.data[0].holds(column.index) is Content.EMPTY:
+            return evenly_spaced(layout.interval_s, blank=column)
         sample = self._sample(column)
         stamps = self._stamps(sample)
         if not stamps:
@@ -109,7 +132,7 @@ class TimeFinder:
         return Times(
             lambda grid: kind.seconds(reader.read(grid)[0]),
             dated=dated,
-            zoned=dated and kind.unit != "d",
+            zoned=dated and kind.unit != "d" and not self._table.is_local_time,
             wrap_s=DAY_S if kind.unit in ("hhmmss", "d") and not dated else None,
         )
 
@@ -175,7 +198,7 @@ class TimeFinder:
 
     def _with_date(self, date: Column, column: Column) -> Times:
         sample = self._sample(column)
-        within_second = False
+        adds_on = False
         if stamps := self._stamps(sample):
             clock = self._stamped(column, sample, stamps, beside_date=True)
         else:
@@ -183,7 +206,7 @@ class TimeFinder:
             numbers = self._sample_numbers(column, sample)
             day_fraction = not unit and len(numbers) > 1 and 0 < numbers.max() < 1
             clock = self._numeric(column, sample, "d" if day_fraction else unit)
-            within_second = unit == "ms" and numbers.max() < 1000
+            adds_on = unit == "ms" and numbers.max() < 1000
         if clock.wrap_s == HOUR_S:
             self._findings.remark(
                 f"The times in {column.label} have no hour, so dates are not used."
@@ -191,12 +214,81 @@ class TimeFinder:
         if clock.dated or clock.wrap_s == HOUR_S:
             return clock
         dates = self._dates(date)
+        if not adds_on and (own_s := self._unrepeated_s(dates, clock, [date, column])).size:
+            if np.ptp(own_s):
+                self._findings.remark(
+                    f"{date.label} has a time of day, which {column.label} does not repeat. Only "
+                    "the first is used."
+                )
+                return dates
+            # The start of the test, and the time since.
+            adds_on = not clock.wrap_s and abs(self._sample_numbers(column, sample)[0]) < 1
 
         def read(grid: Grid) -> NDArray[np.float64]:
             dates_s = dates.read(grid)
-            if not within_second:
+            if not adds_on:
                 # A spreadsheet's date cell may hide a time, which a clock column then repeats.
                 dates_s = np.floor(dates_s / DAY_S) * DAY_S
             return dates_s + clock.read(grid)
 
         return Times(read, dated=True, zoned=clock.zoned)
+
+    def _unrepeated_s(self, dates: Times, clock: Times, both: list[Column]) -> NDArray[np.float64]:
+        """The first times of day in the date column, unless it has none or the clock agrees."""
+        grids = self._table.grids(both, {}, Findings(self._table.path))
+        own_s, apart_s = np.empty(0), np.empty(0)
+        for grid in grids:
+            own_s = np.r_[own_s, dates.read(grid) % DAY_S]
+            apart_s = np.r_[apart_s, dates.read(grid) % DAY_S - clock.read(grid)]
+            if len(own_s) >= _ROWS_SAMPLED:
+                break
+        own_s, apart_s = own_s[:_ROWS_SAMPLED], apart_s[:_ROWS_SAMPLED]
+        own_s, apart_s = own_s[~np.isnan(apart_s)], apart_s[~np.isnan(apart_s)]
+        return own_s if own_s.any() and abs(apart_s[0]) > 60 else np.empty(0)
+
+    def _in_parts(self, columns: Sequence[Column]) -> Times:
+        """A date if any, in one column or three; a clock, in one or three; milliseconds if any."""
+        days: Callable[[Grid], NDArray[np.float64]] | None = None
+        if len(columns) >= 6:
+            days, columns = partial(self._days_s, columns[:3]), columns[3:]
+        elif self._holds_written_dates(columns[0]):
+            if self._stamps(self._sample(columns[1])):
+                whole = self._with_date(columns[0], columns[1])
+                return self._plus_milliseconds(whole, columns[2:])
+            days, columns = self._dates(columns[0]).read, columns[1:]
+        if len(columns) < 3:
+            problem = "After the date, give a clock time, or hours, minutes and seconds."
+            raise refusal(self._table.path, self._table.layout.header_line, problem)
+
+        def read(grid: Grid) -> NDArray[np.float64]:
+            hours = self._part(grid, columns[0], 0, 24 if days else 999)
+            minutes = self._part(grid, columns[1], 0, 59)
+            seconds = self._numbers[columns[2]].read(grid)[0]
+            seconds = np.where((seconds >= 0) & (seconds < 61), seconds, np.nan)
+            return (days(grid) if days else 0) + hours * HOUR_S + minutes * 60 + seconds
+
+        clock = Times(read, dated=bool(days), wrap_s=None if days else DAY_S)
+        return self._plus_milliseconds(clock, columns[3:])
+
+    def _part(self, grid: Grid, column: Column, lowest: int, highest: int) -> NDArray[np.float64]:
+        """Whole numbers within bounds, or else NaN."""
+        numbers = self._numbers[column].read(grid)[0]
+        is_part = (lowest <= numbers) & (numbers <= highest) & (numbers == np.floor(numbers))
+        return np.where(is_part, numbers, np.nan)
+
+    def _days_s(self, columns: Sequence[Column], grid: Grid) -> NDArray[np.float64]:
+        """From a year, a month and a day."""
+        dates = np.array([self._part(grid, column, 0, 9999) for column in columns]).T.tolist()
+        texts = [f"{y:02.0f}-{m:.0f}-{d:.0f}" for y, m, d in dates]
+        return StampColumn(dated=True, zoned=False, date_order="YMD").read(texts)
+
+    def _plus_milliseconds(self, times: Times, columns: Sequence[Column]) -> Times:
+        if not columns:
+            return times
+        if len(columns) > 1 or time_unit(columns[-1].unit or self._settings.time_unit) != "ms":
+            problem = f"{columns[-1].label} follows the seconds, but is not marked as milliseconds."
+            mend = 'Set time_unit = "ms" if it is, or else leave it out of time.'
+            raise refusal(self._table.path, self._table.layout.header_line, f"{problem} {mend}")
+        return times._replace(
+            read=lambda grid: times.read(grid) + self._part(grid, columns[0], 0, 999) / 1000
+        )

@@ -36,7 +36,7 @@ def test_memory_does_not_grow_with_the_file(tmp_path):
     [
         ({"time": None}, "Give a column"),
         ({"time": 1, "interval_s": 1}, "either time"),
-        ({"time": [1, 2, 3]}, "a date and a time column"),
+        ({"time": [1, 2, 3, 4, 5]}, "a date and a time column"),
         ({"encoding": "klingon"}, "not a known encoding"),
         ({"encoding": "hex"}, "not a known encoding"),
         ({"delimiter": ";;"}, "one character"),
