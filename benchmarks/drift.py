@@ -6,9 +6,12 @@ Run it with `make bench-drift`. Every figure follows from the seeds, on any mach
 import argparse
 import random
 import statistics
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
@@ -20,6 +23,8 @@ from exhaustd.simulation import make_rig, simulated_readings
 
 FUELS = ("diesel", "e10", "natural-gas")
 HOUR_S = 3600
+WEEK_H = 168
+Seeds = Callable[[int], range]
 
 # Sizes in percent, as the simulator takes them. Each is tried with either sign.
 FAULTS = {
@@ -32,9 +37,11 @@ FAULTS = {
 }
 
 
-def rig_config(fuel: str, *, second_flow: bool, bottles: bool = False) -> Config:
+def rig_config(
+    fuel: str, *, second_flow: bool, bottles: bool = False, basis: str = "dry"
+) -> Config:
     def gas(unit: str, delay_s: float, span_gas: float) -> dict[str, object]:
-        keys = {"source": 1, "unit": unit, "basis": "dry", "delay_s": delay_s}
+        keys = {"source": 1, "unit": unit, "basis": basis, "delay_s": delay_s}
         return keys | ({"span_gas": span_gas} if bottles else {})
 
     channels = {
@@ -51,10 +58,11 @@ def rig_config(fuel: str, *, second_flow: bool, bottles: bool = False) -> Config
     return parse_config(Source(Path("rig.toml"), tomli_w.dumps(table)))
 
 
-def alerts_of(config: Config, duration_s: float, **rig_options: object) -> list[Alert]:
+def alerts_of(config: Config, duration_s: float, **rig_options: Any) -> list[Alert]:
     rig, pipeline = make_rig(config, imperfect=True, **rig_options), Pipeline(config.rig)
-    alerts = []
-    for readings, until_s in simulated_readings(config, rig, duration_s, rate_hz=2, block_s=1800):
+    alerts, rate_hz = [], min(rig_options.get("update_hz", 2), 2)
+    blocks = simulated_readings(config, rig, duration_s, rate_hz=rate_hz, block_s=12_000)
+    for readings, until_s in blocks:
         for channel, series in readings.items():
             pipeline.add(channel, series)
         alerts += [alert for output in pipeline.advance(until_s) for alert in output.alerts]
@@ -97,6 +105,18 @@ def healthy_alerts(
             alerts, truly_failing = others, truly_failing + 1
         false += [(f"{fuel}, {cycle}, seed {seed}", alert) for alert in alerts]
     return false, truly_failing
+
+
+def weather_alerts(seed: int, hours: float = WEEK_H) -> tuple[str, list[Alert]]:
+    """A healthy rig with no humidity channel and no bottle values, which keeps its first baseline.
+
+    It is read once a second, which is the pace of the monitors at any higher rate too.
+    """
+    kinds = list(product(("shift", "transient"), ("dry", "wet"), FUELS))
+    cycle, basis, fuel = kinds[seed % len(kinds)]
+    config = rig_config(fuel, second_flow=False, basis=basis)
+    alerts = alerts_of(config, hours * HOUR_S, cycle=cycle, seed=seed, weather=True, update_hz=1)
+    return f"{fuel}, {basis}, {cycle}, seed {seed}", alerts
 
 
 def step_delays_s(fuel: str, seeds: range) -> list[float]:
@@ -172,8 +192,54 @@ def share(flags: list[bool]) -> str:
     return f"{sum(flags)} of {len(flags)} ({100 * sum(flags) / len(flags):.0f} %)"
 
 
+def weather(seeds: Seeds) -> None:
+    false = 0
+    for weeks, seed in enumerate(seeds(60), 1):
+        run, alerts = weather_alerts(seed)
+        false += sum(alert.name == "rq_drift" for alert in alerts)
+        for alert in alerts:
+            print(f"  {run}: {alert.name} at {alert.t_s:.0f} s. {alert.message}")
+        print(f"False rq_drift in {weeks * WEEK_H:,} hours of weather at 1 Hz: {false}")
+
+
+def healthy(seeds: Seeds) -> None:
+    runs = seeds(100)
+    alerts, truly_failing = healthy_alerts(10, len(runs), runs[0])
+    print(f"False alerts in {10 * len(runs):,} hours: {len(alerts)}")
+    print(f"Rigs rightly told that their carbon error is over 2 %: {truly_failing} of {len(runs)}")
+    for run, alert in alerts:
+        print(f"  {run}: {alert.name} at {alert.t_s:.0f} s. {alert.message}")
+
+
+def speed(seeds: Seeds) -> None:
+    for fuel in FUELS:
+        delays_s = step_delays_s(fuel, seeds(30))
+        warnings, alarms = zip(*creep_percents(fuel, seeds(10)), strict=True)
+        print(
+            f"{fuel}: 2 % step caught in a median of {statistics.median(delays_s):.0f} s, at worst "
+            f"{max(delays_s):.0f} s; creep caught at a median of {statistics.median(alarms):.1f} "
+            f"%, at worst {max(alarms):.1f} %; warned first in "
+            f"{share([w < a for w, a in zip(warnings, alarms, strict=True)])}"
+        )
+
+
+def causes(seeds: Seeds) -> None:
+    for well_equipped, title in ((False, "One flow, no stop"), (True, "Second flow and air")):
+        cases = diagnoses(seeds(10), well_equipped=well_equipped)
+        print(
+            f"{title}: true cause among at most three in "
+            f"{share([case.is_among_three for case in cases])}, the only one in "
+            f"{share([case.is_only for case in cases])}"
+        )
+        for case in cases:
+            if not (case.is_only if well_equipped else case.is_among_three):
+                print(f"  {case.fuel}, {case.fault}: {', '.join(sorted(case.named)) or 'nothing'}")
+
+
 def main() -> None:
+    parts = {part.__name__: part for part in (speed, causes, healthy, weather)}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     parser.add_argument("--scale", type=float, default=1.0, help="run this share of the cases")
     parser.add_argument("--seed", type=int, default=2000, help="the first seed")
     options = parser.parse_args()
@@ -181,39 +247,9 @@ def main() -> None:
     def seeds(count: int) -> range:
         return range(options.seed, options.seed + max(round(count * options.scale), 1))
 
-    runs = len(seeds(100))
-    alerts, truly_failing = healthy_alerts(10, runs, options.seed)
-    print(f"False alerts in {10 * runs:,} hours: {len(alerts)}", flush=True)
-    print(f"Rigs rightly told that their carbon error is over 2 %: {truly_failing} of {runs}")
-    for run, alert in alerts:
-        print(f"  {run}: {alert.name} at {alert.t_s:.0f} s. {alert.message}")
-
-    for fuel in FUELS:
-        delays_s = step_delays_s(fuel, seeds(30))
-        warnings, alarms = zip(*creep_percents(fuel, seeds(10)), strict=True)
-        print(
-            f"{fuel}: 2 % step caught in a median of {statistics.median(delays_s):.0f} s, at worst "
-            f"{max(delays_s):.0f} s; creep caught at a median of {statistics.median(alarms):.1f} "
-            "%, "
-            f"at worst {max(alarms):.1f} %; warned first in "
-            f"{share([w < a for w, a in zip(warnings, alarms, strict=True)])}",
-            flush=True,
-        )
-
-    every_case = []
-    for well_equipped, title in ((False, "One flow, no stop"), (True, "Second flow and air")):
-        cases = diagnoses(seeds(10), well_equipped=well_equipped)
-        every_case += cases
-        print(
-            f"{title}: true cause among at most three in "
-            f"{share([case.is_among_three for case in cases])}, the only one in "
-            f"{share([case.is_only for case in cases])}",
-            flush=True,
-        )
-        for case in cases:
-            if not (case.is_only if well_equipped else case.is_among_three):
-                print(f"  {case.fuel}, {case.fault}: {', '.join(sorted(case.named)) or 'nothing'}")
-    print(f"Both: among at most three in {share([case.is_among_three for case in every_case])}")
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in options.only:
+        parts[name](seeds)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from exhaustd.model.fields import CONVERSIONS, CORRECTED_NAMES, RESULTS
 from exhaustd.model.quantities import AMBIENT, ENGINE_OUT, GASES
 from exhaustd.pipeline import outline_of
 from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
+from exhaustd.pipeline.monitors.water import costs as water_costs
 
 _CO2_METHODS = {
     "fuel": "from the carbon in the metered fuel",
@@ -76,7 +77,12 @@ def plan_of(config: Config) -> dict[str, Any]:
         "computed": {name: ways for name, ways in computed.items() if ways},
         "not_computed": {name: _NEEDS[name] for name, ways in computed.items() if not ways},
         "fields": [*outline.fields, "flags"],
-        "advice": [*_energy(config, results), *_unmet(config, results), *_advice(config)],
+        "advice": [
+            *_energy(config, results),
+            *_unmet(config, results),
+            *_advice(config),
+            *water_costs(config.rig),
+        ],
     }
 
 

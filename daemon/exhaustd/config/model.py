@@ -38,6 +38,8 @@ class DriftSettings(Settings):
     carbon_limit_percent: float = Field(default=2.0, gt=0, le=100)
     calibration_limit_percent: float = Field(default=2.0, gt=0, le=100)
     max_power_kw: float | None = Field(default=None, gt=0)
+    intake_h2o_swing_mmol_mol: float = Field(default=20.0, ge=0, le=100)
+    dryer_h2o_swing_mmol_mol: float = Field(default=4.0, ge=0, le=100)
 
 
 class TopSettings(Settings):

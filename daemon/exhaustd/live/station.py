@@ -76,7 +76,9 @@ class Station:
         pipeline = Pipeline(config.rig, writer.ledger.next_seq)
         if writer.ledger.odometer:
             pipeline.odometer.restore(writer.ledger.odometer, self._wall.longest_downtime_s)
-        lasting = pipeline.monitors.restore(writer.state.get("monitors", {}))
+        lasting = pipeline.monitors.restore(
+            writer.state.get("monitors", {}), self._wall.longest_downtime_s
+        )
         self.totals = pipeline.odometer.readings
         """As last committed."""
         self._take_over(config, pipeline, clock.now_s(), lasting)
@@ -213,7 +215,7 @@ class Station:
         counted_to_s = self.origin_s + old.next_t_s - 1 / old.rig.rate_hz
         origin_s = counted_to_s + 1 / config.settings.rate_hz
         new.odometer.restore(old.odometer.snapshot(), downtime_s=0)
-        lasting = new.monitors.restore(old.monitors.save())
+        lasting = new.monitors.restore(old.monitors.save(), downtime_s=0)
         self.feed.supply(old, self.origin_s, math.inf)
         self.feed.hand_over(new, origin_s)
         downtime_s = self._journal.downtime_s

@@ -44,6 +44,8 @@ class DriftLimits:
     carbon_limit_percent: float
     calibration_limit_percent: float
     max_power_kw: float | None
+    intake_h2o_swing_mmol_mol: float = 20.0
+    dryer_h2o_swing_mmol_mol: float = 4.0
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The watch on the measuring chain. docs/drift.md explains each monitor."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -34,14 +35,20 @@ class Monitors:
     def watch(self, samples: Samples) -> tuple[list[Alert], list[GasCheck]]:
         alerts = [alert for each in self._each.values() for alert in each.watch_samples(samples)]
         if ticks := self.ticker.gather(samples):
-            alerts += [alert for each in self._each.values() for alert in each.watch(ticks)]
+            for each in self._each.values():
+                ticks.alerts.extend(list(each.watch(ticks)))
+            alerts += ticks.alerts
         return sorted(alerts, key=lambda a: (a.t_s, a.name)), ticks.checks if ticks else []
 
     def save(self) -> dict[str, Any]:
-        return {key: each.save() for key, each in self._each.items()}
+        return {key: each.save() for key, each in self._each.items()} | {
+            "warm": self.ticker.is_warm
+        }
 
-    def restore(self, saved: Mapping[str, Any]) -> set[str]:
+    def restore(self, saved: Mapping[str, Any], downtime_s: float = math.inf) -> set[str]:
         """Returns the alerts that go on standing. The others are found again, or are over."""
+        if saved.get("warm"):
+            self.ticker.resume(downtime_s)
         return {
             n
             for key, each in self._each.items()

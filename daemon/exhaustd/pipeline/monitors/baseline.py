@@ -21,6 +21,7 @@ _LEAN_O2 = 0.03
 _MOST_LAG_ERROR = 0.015
 CHUNK_S = 10
 _CHUNKS_TO_USE = 9
+_CHUNKS_TO_KNOW_NOISE = 24
 _CHUNKS_TO_FREEZE = 60
 
 # Standard deviations, as shares of RQ. Those "per carbon" are divided by `Steady.carbon`.
@@ -64,10 +65,25 @@ class Baseline:
         self.progress = 0.0
         """It can be used from 1 on."""
 
+    @property
+    def knows_its_noise(self) -> bool:
+        return sum(map(len, self.chunks.values())) >= _CHUNKS_TO_KNOW_NOISE
+
+    def is_learning_at(self, carbon: float) -> bool:
+        return len(self.chunks.get(band_of(carbon), ())) < _CHUNKS_TO_FREEZE
+
+    def before(self, t_s: float) -> "Baseline":
+        """Without what was learned from then on."""
+        earlier = Baseline(self._ticks_per_chunk)
+        for chunk in (c for chunks in self.chunks.values() for c in chunks if not c.t_s >= t_s):
+            earlier.add_chunk(chunk)
+        earlier.air = None if self.air and self.air.t_s >= t_s else self.air
+        return earlier
+
     def learn(self, point: Steady) -> None:
-        band = band_of(point.carbon)
-        if len(self.chunks.get(band, ())) >= _CHUNKS_TO_FREEZE or point.lag_error > _MOST_LAG_ERROR:
+        if not self.is_learning_at(point.carbon) or point.lag_error > _MOST_LAG_ERROR:
             return
+        band = band_of(point.carbon)
         gathered = self._gathering[band]
         gathered.append(point)
         if len(gathered) >= self._ticks_per_chunk:

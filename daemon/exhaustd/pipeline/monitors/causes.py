@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.chemistry import FUELS, Concentration, Fuel, mix_fuels
+from exhaustd.chemistry import FUELS, Air, Concentration, Fuel, mix_fuels
 from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
+from exhaustd.pipeline.monitors.water import AssumedWater, assumed_waters
 
 
 class Reading(NamedTuple):
@@ -19,6 +20,7 @@ class Reading(NamedTuple):
     co2: Concentration
     o2: Concentration
     fuel: Fuel
+    air: Air
 
 
 @dataclass(frozen=True)
@@ -105,6 +107,34 @@ def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
     )
 
 
+def water_cause(water: AssumedWater) -> Cause:
+    """For a change beyond what the limit allows for."""
+    if water.quantity == "intake_h2o":
+        return Cause(
+            "humidity",
+            _either_way(0.04),
+            0.012,
+            lambda read, size: read._replace(air=Air(read.air.h2o + size, read.air.co2_dry)),
+            lambda size: f"a change of the air's water by {1000 * size:+.0f} mmol/mol",
+            "measure the air's humidity",
+        )
+
+    def undo(reading: Reading, size: Floats) -> Reading:
+        for channel in water.dilutes:
+            limit = np.maximum(getattr(reading, channel.quantity).h2o_limit + size, 0)
+            reading = _change(reading, channel.quantity, h2o_limit=limit)
+        return reading
+
+    return Cause(
+        "dryer",
+        _either_way(0.04),
+        0.007,
+        undo,
+        lambda size: f"a change of the water behind the dryer by {1000 * size:+.0f} mmol/mol",
+        "check the chiller's temperature",
+    )
+
+
 def all_causes(rig: Rig, co2: Channel, o2: Channel) -> list[Cause]:
     """A cause that can come about in several ways is listed once for each."""
     dryer_h2o = rig.assumptions["dryer_h2o"].value
@@ -113,4 +143,5 @@ def all_causes(rig: Rig, co2: Channel, o2: Channel) -> list[Cause]:
         *_analyzer_causes(o2, usual_zero=0.01),
         *(_basis_cause(channels, dryer_h2o) for channels in ([co2, o2], [co2], [o2])),
         *_fuel_causes(rig.fuel.composition),
+        *(water_cause(water) for water in assumed_waters(rig, co2, o2) if not water.sensors),
     ]

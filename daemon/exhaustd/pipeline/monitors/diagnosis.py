@@ -18,15 +18,16 @@ from exhaustd.chemistry.numbers import Floats, floats, median
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import Baseline, median_point
-from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes
+from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes, water_cause
 from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.ticks import GasCheck
+from exhaustd.pipeline.monitors.water import assumed_waters
 
 _AS_GOOD_WITHIN = 5.0  # of chi-square: odds of 12 to 1
 _NO_SIZE_TO_TUNE = 5.0  # a cause that fits with no size to tune is that much likelier
 _LOAD_RATIO = 1.08
 _POOR_FIT_PER_CLUE = 9.0
-_LEAST_TICKS_IN_BAND = 5
+_LEAST_TICKS_IN_BAND, _LEAST_TICKS_OF_RATIO = 5, 12
 _STOICHIOMETRIC_O2 = 0.015
 
 
@@ -88,6 +89,10 @@ class Diagnosis:
         self._fuel = rig.fuel.composition
         self._channels = {"co2": co2, "o2": o2}
         self._causes = all_causes(rig, co2, o2)
+        # With one analyzer wet and one dry, the water that reaches O2 is the one that matters.
+        self._waters = [
+            w for w in assumed_waters(rig, co2, o2) if o2 in w.dilutes and not w.sensors
+        ]
 
     def fits(self, evidence: Evidence, baseline: Baseline | None) -> list[Fit]:
         """Best first, and empty if no single cause fits. Without a baseline, theory stands in."""
@@ -96,16 +101,31 @@ class Diagnosis:
         solved = self._solve(as_read)
         air = evidence.air and self._as_read(evidence.air)
 
-        def misfits(cause: Cause, sizes: Floats) -> Floats:
-            undone = self._solve(cause.undo(as_read, sizes[:, None]))
-            misfit = (sizes / cause.usual_size) ** 2 + _running_misfit(clues, solved, undone)
+        def strays(cause: Cause, sizes: Floats) -> Floats:
+            """A row for each size, and a column for each clue."""
+            found = _running_strays(clues, solved, self._solve(cause.undo(as_read, sizes[:, None])))
             if air:
-                misfit += self._air_misfit(self._solve(cause.undo(air, sizes)), baseline)
+                found += self._air_strays(self._solve(cause.undo(air, sizes[:, None])), baseline)
+            rows = [np.atleast_1d(each) + np.zeros((len(sizes), 1)) for each in found]
+            return np.concatenate(rows, axis=1)
+
+        def misfits(cause: Cause, sizes: Floats) -> Floats:
+            found = strays(cause, sizes)
+            misfit = (sizes / cause.usual_size) ** 2 + (found**2).sum(axis=1)
+            # Beside any fault, assumed water has moved by whatever usual amount fits best.
+            for name, by_water in waters.items():
+                if name != cause.name:
+                    misfit -= (found @ by_water) ** 2 / (1 + by_water @ by_water)
             misfit += sum(self._bottle_misfit(cause, sizes, check) for check in evidence.checks)
-            return np.nan_to_num(misfit, nan=np.inf, posinf=np.inf)
+            return floats(np.nan_to_num(misfit, nan=np.inf, posinf=np.inf))
 
         best: dict[str, Fit] = {}
         with np.errstate(all="ignore"):
+            waters = {}
+            for water in self._waters:
+                cause = water_cause(water)
+                usual = np.diff(strays(cause, np.array([0, water.swing / 2])), axis=0)[0]
+                waters[cause.name] = np.nan_to_num(usual)
             for fit in (_best_fit(cause, misfits) for cause in self._causes):
                 if fit.cause.name not in best or fit.misfit < best[fit.cause.name].misfit:
                     best[fit.cause.name] = fit
@@ -126,10 +146,10 @@ class Diagnosis:
             limit = 1.0 if self._channels[gas].basis == "wet" else self._dryer_h2o
             return Concentration(getattr(point, gas) * (1 - np.minimum(h2o, limit)), limit)
 
-        return Reading(as_read("co2"), as_read("o2"), self._fuel)
+        return Reading(as_read("co2"), as_read("o2"), self._fuel, self._air)
 
     def _solve(self, reading: Reading) -> _Solved:
-        x = solve_balance(reading.fuel, self._air, co2=reading.co2)
+        x = solve_balance(reading.fuel, reading.air, co2=reading.co2)
         return _Solved(
             o2_used=floats(reading.fuel.rq / rq_from_balance(x, reading.o2)),
             fuel_per_air=floats(x.carbon * reading.fuel.mass_per_carbon_g_mol / x.air_supplied),
@@ -138,19 +158,18 @@ class Diagnosis:
             o2=floats(reading.o2.dry_basis(x.h2o_exh)),
         )
 
-    def _air_misfit(self, undone: _Solved, baseline: Baseline | None) -> Floats:
+    def _air_strays(self, undone: _Solved, baseline: Baseline | None) -> list[Floats]:
         co2, o2, sigmas = self._air.co2_dry, AIR_O2_PLUS_CO2 - self._air.co2_dry, _FROM_THEORY
         if baseline and baseline.air:
             co2, o2, sigmas = baseline.air.co2, baseline.air.o2, _FROM_BASELINE
-        co2_misfit = ((undone.co2 - co2) / sigmas.air_co2) ** 2
-        return floats(co2_misfit + ((undone.o2 - o2) / sigmas.air_o2) ** 2)
+        return [(undone.co2 - co2) / sigmas.air_co2, (undone.o2 - o2) / sigmas.air_o2]
 
     def _bottle_misfit(self, cause: Cause, sizes: Floats, check: GasCheck) -> Floats:
         span_gas = check.channel.span_gas
         if check.as_left is None or check.bottle is None or not span_gas:
             return np.zeros(1)
         shown = Concentration.dry(check.as_left)
-        undone = cause.undo(Reading(shown, shown, self._fuel), sizes)
+        undone = cause.undo(Reading(shown, shown, self._fuel, self._air), sizes)
         error = getattr(undone, check.channel.quantity).value - check.bottle
         return floats((error / (_BOTTLE_SIGMA * span_gas)) ** 2)
 
@@ -165,31 +184,45 @@ def _best_fit(cause: Cause, misfits: Callable[[Cause, Floats], Floats]) -> Fit:
     return Fit(cause, float(sizes[misfit.argmin()]), float(misfit.min()))
 
 
-def _running_misfit(clues: _Clues, was: _Solved, undone: _Solved) -> Floats:
+def _running_strays(clues: _Clues, was: _Solved, undone: _Solved) -> list[Floats]:
+    """In standard deviations, with a column for each load."""
     now, healthy, sigma = clues
     o2_excess = now.o2_excess + undone.o2_used - was.o2_used
     carbon_ratio = now.carbon_ratio * undone.fuel_per_air / was.fuel_per_air
     lambda_ratio = now.lambda_ratio * undone.air_lambda / was.air_lambda
-    rq_strays = np.atleast_2d((o2_excess - healthy.o2_excess) / sigma.o2_excess)
-    misfit: Floats = (rq_strays**2).sum(axis=1)
+    found = [(o2_excess - healthy.o2_excess) / sigma.o2_excess]
     # Much of a meter's or a sensor's error is the same at every load, so loads count for less.
     for strays in (
         (carbon_ratio - healthy.carbon_ratio) / sigma.carbon_ratio,
         (lambda_ratio - healthy.lambda_ratio) / sigma.lambda_ratio,
         (undone.o2 - healthy.o2) / sigma.o2,
     ):
-        loads = np.maximum(np.isfinite(np.atleast_2d(strays)).sum(axis=1), 1)
-        misfit = misfit + np.nansum(np.atleast_2d(strays) ** 2, axis=1) / loads**0.5
-    return misfit
+        loads = np.maximum(np.isfinite(strays).sum(axis=-1, keepdims=True), 1)
+        found.append(np.nan_to_num(strays) / loads**0.25)
+    return found
 
 
 def _clues(points: Sequence[Steady], baseline: Baseline | None) -> _Clues:
     by_band: defaultdict[int, list[Steady]] = defaultdict(list)
     for point in points:
         by_band[round(math.log(point.carbon, _LOAD_RATIO))].append(point)
-    least = min(_LEAST_TICKS_IN_BAND, max(map(len, by_band.values())))
-    rows = [_band_clues(median_point(ps), baseline) for ps in by_band.values() if len(ps) >= least]
+    most = max(map(len, by_band.values()))
+    rows = [
+        _band_clues(_typical(band, min(_LEAST_TICKS_OF_RATIO, most / 2)), baseline)
+        for band in by_band.values()
+        if len(band) >= min(_LEAST_TICKS_IN_BAND, most)
+    ]
     return _Clues(*(Steady(*np.array(column).T) for column in zip(*rows, strict=True)))
+
+
+def _typical(points: Sequence[Steady], least: float) -> Steady:
+    """A ratio that was steady only briefly may be of readings from different moments."""
+    seldom = [
+        name
+        for name in ("carbon_ratio", "lambda_ratio")
+        if sum(math.isfinite(getattr(point, name)) for point in points) < least
+    ]
+    return median_point(points)._replace(**dict.fromkeys(seldom, math.nan))
 
 
 def _band_clues(now: Steady, baseline: Baseline | None) -> _Clues:

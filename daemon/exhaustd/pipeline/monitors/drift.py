@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, Literal
 
 from exhaustd.chemistry.numbers import median
@@ -12,21 +13,26 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
+from exhaustd.pipeline.monitors.recovery import Shown, is_healthy
 from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
 from exhaustd.pipeline.monitors.trend import Trend
-from exhaustd.pipeline.monitors.window import Window
+from exhaustd.pipeline.monitors.water import WaterRange, assumed_waters
+from exhaustd.pipeline.monitors.window import UNJUDGED, Distance, Window
 
-_WINDOW_S = 60
+_WINDOW_S, _SHORT_WINDOW_S = 60, 22
 _JUDGE_EVERY_S = 5
 _EVIDENCE_S = 900
 _REWORD_EVERY_S = 120
 _QUIET, _CLEAR, _CLEAR_OF_THEORY = 0.5, 0.6, 0.75  # shares of a limit
 # A fault may show at one load only, so health at another load takes this long to clear it.
 _CLEAR_ANYWHERE_S = 1800
+_CLEAR_SLOWLY_S = 86_400  # through a whole day's weather
 _SAME_LOAD_RATIO = 1.5
 _BASELINE_SIGMAS, _WANDER_SIGMAS = 2.5, 3.5
+_LEAST_NOISE, _WATER_NOISES, _LEAST_EFFECT = 0.003, 1.0, 0.1
 _OFF_THEORY = 0.05
+_RICH_O2 = 0.005
 _CLEANER_CO2 = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
 _WANDER_PER_CARBON, _THEORY_PER_CARBON, _OFF_THEORY_PER_CARBON = 0.0004, 0.002, 0.003
@@ -51,8 +57,11 @@ class Drift:
         self._limit = rig.drift.limit_percent / 100
         self._theory_limit = rig.drift.theory_limit_percent / 100
         self._fuel_known = rig.fuel_known
+        self._reads_co = rig.measures("co")
+        self._assumed = assumed_waters(rig, co2, o2)
         self._diagnosis = Diagnosis(rig, co2, o2)
         self._window_ticks = ticker.count(_WINDOW_S, least=7)
+        self._short_ticks = ticker.count(_SHORT_WINDOW_S, least=6)
         self._judge_every = ticker.count(_JUDGE_EVERY_S)
         self._forget()
 
@@ -60,11 +69,13 @@ class Drift:
         self.baseline = Baseline(self._ticker.count(CHUNK_S))
         self.trend = Trend()
         self.alarm: Literal["baseline", "theory"] | None = None
-        self.alarm_carbon = math.nan
+        self.shown = Shown(math.nan, math.nan, math.nan)
+        self.waters = [WaterRange(water) for water in self._assumed]
+        self._waited_to_s = -math.inf
         self.off_theory = False
         self._window = Window(self._window_ticks)
         self._to_learn: list[Steady] = []
-        self._since_judged = self._since_worded = self._healthy_ticks = 0
+        self._since_judged = self._since_worded = self._healthy_ticks = self._gone_ticks = 0
         self._judged_at_ran_s: float | None = None
         self._points: deque[Steady] = deque(maxlen=self._ticker.count(_EVIDENCE_S))
         self._air: Steady | None = None
@@ -99,16 +110,18 @@ class Drift:
 
     def see(self, point: Steady, ran_s: float) -> list[Alert]:
         """Take a steady tick. `ran_s` is how long the engine has run in all."""
-        window, score = self._window, math.nan
+        window, distance = self._window, UNJUDGED
         if self.baseline.progress < 1:
             if not self.alarm:
                 self.baseline.learn(point)
+            self._waited_to_s = point.t_s
         else:
-            healthy, limit = self._allowed(point)
-            score = (healthy - point.o2_excess) / (1 + healthy) / limit
+            if point.t_s - self._waited_to_s >= _JUDGE_EVERY_S:
+                self._let_water_move(point.t_s)
+            distance = self._distance(point)
             if window.oldest_was_judged:
                 self._to_learn.append(window.points[0])
-        window.add(point, score)
+        window.add(point, distance)
         if self.alarm:
             self._points.append(point)
         self._since_judged += 1
@@ -116,6 +129,11 @@ class Drift:
             return []
         self._since_judged = 0
         return list(self._judge(point.t_s, ran_s))
+
+    def forget_since(self, t_s: float) -> None:
+        """The readings since then have turned out not to be live."""
+        self.baseline = self.baseline.before(t_s)
+        self._window, self._to_learn = Window(self._window_ticks), []
 
     def fits_since(self, air: Steady) -> list[Fit] | None:
         """What explains a reading of air, once a whole window of running has followed it."""
@@ -135,40 +153,99 @@ class Drift:
         rq = now.rq_expected / (1 + now.o2_excess)
         if self.baseline.progress < 1:
             return Comparison(rq, None, None)
-        healthy, limit = self._allowed(now)
-        return Comparison(rq, now.rq_expected / (1 + healthy), 100 * limit)
+        shift, limit, *_ = self._distance(now)
+        return Comparison(rq, rq / (1 + shift), 100 * limit)
 
-    def _allowed(self, point: Steady) -> tuple[float, float]:
-        """The healthy `o2_excess` at a point's load, and how far from it the alarm stands."""
+    def _distance(self, point: Steady) -> Distance:
         healthy, sigma = self.baseline.expect(point.carbon)
-        wander = max(_WANDER_PER_CARBON, _WANDER_SIGMAS * self.baseline.wander) / point.carbon
-        sigmas = (wander, _BASELINE_SIGMAS * sigma, point.lag_error, point.rounding)
-        return healthy, math.hypot(self._limit, *sigmas)
+        above = below = 0.0
+        for each in self.waters:
+            effect = point.effect_of(each.water)
+            healthy += effect * each.centre
+            above += effect * each.above
+            below += effect * each.below
+        wander = self.baseline.wander / point.carbon
+        limit = math.hypot(
+            self._limit,
+            max(_WANDER_PER_CARBON / point.carbon, _WANDER_SIGMAS * wander),
+            _BASELINE_SIGMAS * sigma,
+            point.lag_error,
+            point.rounding,
+        )
+        noise = math.hypot(_LEAST_NOISE, 2 * wander, sigma, point.lag_error, point.rounding)
+        water = above if point.o2_excess > healthy else below
+        shift = (healthy - point.o2_excess) / (1 + healthy)
+        return Distance(shift, max(limit, water + noise), water, noise)
+
+    def _let_water_move(self, t_s: float) -> None:
+        # Under an alarm the fault hides the water, which is then taken to stay where it was.
+        for each in () if self.alarm else self.waters:
+            each.wait(t_s - self._waited_to_s)
+        self._waited_to_s = t_s
+
+    def _follow_water(self) -> None:
+        point, distance = self._window.points[-1], self._window.distances[-1]
+        if distance is UNJUDGED:
+            return
+        unexplained = point.o2_excess - self.baseline.expect(point.carbon)[0]
+        for each in self.waters:
+            if (effect := point.effect_of(each.water)) > _LEAST_EFFECT:
+                others = self._water_effect(point) - effect * each.likeliest
+                each.narrow(
+                    (unexplained - others) / effect, _WATER_NOISES * distance.noise / effect
+                )
+
+    def _water_effect(self, point: Steady) -> float:
+        return sum([point.effect_of(each.water) * each.likeliest for each in self.waters])
+
+    def _ticks_beyond_limit(self, scores: list[float]) -> int:
+        """How many of the last ticks show a fault. `scores` are the window's, in order of size."""
+        if max(-scores[0], scores[-1]) <= 1:
+            return 0
+        latest = sorted(list(self._window.scores)[-self._short_ticks :])
+        few, third = len(latest) // 10, len(scores) // 3
+        at_once = latest[few] > 1 or (latest[-1 - few] < -1 and not self._may_be_rich())
+        if at_once and self.baseline.knows_its_noise:
+            return self._short_ticks
+        # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
+        return self._window_ticks // 2 if scores[third] > 1 or scores[-1 - third] < -1 else 0
+
+    def _may_be_rich(self) -> bool:
+        """Without a CO reading, a short enrichment lowers RQ too."""
+        return not self._reads_co and self._window.points[-1].o2 < _RICH_O2
+
+    def _from_theory(self) -> tuple[float, float]:
+        """The least that RQ is off the fuel's, as a share, and the load at which it is."""
+        now = sorted(self._window.points, key=attrgetter("o2_excess"))[self._window_ticks // 2]
+        water = sum([now.effect_of(each) * each.swing for each in self._assumed])
+        o2_excess = (now.o2_excess - min(max(now.o2_excess, -water), water)) * self._fuel_known
+        return abs(o2_excess) / max(1 + o2_excess, 1e-9), now.carbon
 
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
-        # A tick from before there was a baseline is part of it, and so scores zero.
-        scores = sorted([s if s == s else 0.0 for s in self._window.scores])
-        score, third = scores[len(scores) // 2], len(scores) // 3
-        # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
-        beyond_limit = scores[third] > 1 or scores[-1 - third] < -1
-        carbon = median([point.carbon for point in self._window.points])
-        o2_excess = median([point.o2_excess for point in self._window.points])
-        from_theory = abs(o2_excess) / max(1 + o2_excess, 1e-9) if self._fuel_known else 0.0
+        scores = sorted(self._window.scores)
+        score, beyond_limit = scores[len(scores) // 2], self._ticks_beyond_limit(scores)
+        from_theory, carbon = self._from_theory()
         theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
 
         to_learn, self._to_learn = self._to_learn, []
         if beyond_limit or theory_score > 1:
-            self.alarm_carbon, self._healthy_ticks = carbon, 0
-            # The window's older half may be from before the fault.
-            showing = list(self._window.points)[-(self._window_ticks // 2) :]
-            was_raised, self.alarm = self.alarm, "baseline" if beyond_limit else "theory"
-            self._showing = showing
+            # The window's older part may be from before the fault.
+            showing = list(self._window.points)[-(beyond_limit or self._window_ticks // 2) :]
+            now = median_point(showing)
+            shift = self._distance(now).shift if beyond_limit else 0.0
+            self._showing, self._healthy_ticks, self._gone_ticks = showing, 0, 0
+            was_raised = self.alarm
+            if beyond_limit or was_raised != "baseline":
+                self.alarm = "baseline" if beyond_limit else "theory"
+                self.shown = Shown(shift, now.carbon, now.o2)
             if not was_raised:
                 yield from self._raise(t_s)
-        elif self.alarm and abs(score) < _CLEAR and theory_score < _CLEAR_OF_THEORY:
-            yield from self._clear_if_shown(carbon, t_s)
-        elif not self.alarm and abs(score) < _QUIET:
-            self._learn(to_learn)
+        elif self.alarm:
+            yield from self._clear_if_gone(theory_score, carbon, t_s)
+        else:
+            self._follow_water()
+            if abs(score) < _QUIET or self._is_within_water():
+                self._learn(to_learn)
 
         if self.alarm:
             self._since_worded += self._judge_every
@@ -177,12 +254,21 @@ class Drift:
         else:
             yield from self._judge_theory(from_theory, carbon, t_s)
             if self.baseline.progress >= 1 and self._judged_at_ran_s is not None:
-                yield from self.trend.add(score, ran_s - self._judged_at_ran_s, t_s)
+                telling = abs(score) > _QUIET and not self._is_within_water()
+                yield from self.trend.add(
+                    score, ran_s - self._judged_at_ran_s, t_s, telling=telling
+                )
         self._judged_at_ran_s = ran_s
+
+    def _is_within_water(self) -> bool:
+        beyond = [abs(each.shift) - each.water - each.noise / 3 for each in self._window.distances]
+        return median(beyond) < 0
 
     def _learn(self, points: list[Steady]) -> None:
         for point in points:
-            self.baseline.learn(point)
+            if self.baseline.is_learning_at(point.carbon):
+                o2_excess = point.o2_excess - self._water_effect(point)
+                self.baseline.learn(point._replace(o2_excess=o2_excess))
         air = None if self._air_misread else self._air
         if not self.baseline.air and air and air.t_s < self._window.points[0].t_s:
             self.baseline.air = air
@@ -197,11 +283,18 @@ class Drift:
         yield from self.trend.stop(t_s)
         yield from self._reword(t_s)
 
-    def _clear_if_shown(self, carbon: float, t_s: float) -> Iterator[Alert]:
-        self._healthy_ticks += self._judge_every
-        same_load = abs(math.log(carbon / self.alarm_carbon)) < math.log(_SAME_LOAD_RATIO)
-        long_enough = self._ticker.count(_WINDOW_S / 2 if same_load else _CLEAR_ANYWHERE_S)
-        if self._healthy_ticks >= long_enough:
+    def _clear_if_gone(self, theory_score: float, carbon: float, t_s: float) -> Iterator[Alert]:
+        healthy = theory_score < _CLEAR_OF_THEORY and is_healthy(self._window)
+        if self.alarm == "baseline":
+            gone, anywhere_s = self.shown.has_gone(self._window), _CLEAR_SLOWLY_S
+            self.shown = self.shown.faded(self._window, self._judge_every * self._ticker.period_s)
+        else:
+            gone = abs(math.log(carbon / self.shown.carbon)) < math.log(_SAME_LOAD_RATIO)
+            anywhere_s = _CLEAR_ANYWHERE_S
+        self._healthy_ticks += self._judge_every * healthy
+        self._gone_ticks += self._judge_every * (healthy and gone)
+        count = self._ticker.count
+        if self._gone_ticks >= count(_WINDOW_S / 2) or self._healthy_ticks >= count(anywhere_s):
             self.alarm, self.trend, self._air = None, Trend(), None
             yield cleared("rq_drift", t_s)
 
@@ -209,7 +302,7 @@ class Drift:
         """Diagnose with all the evidence so far, and speak if the causes named have changed."""
         self._since_worded = 0
         in_evidence = self._showing and self._showing[0].t_s >= self._points[0].t_s
-        if self._healthy_ticks or not in_evidence:
+        if self._gone_ticks or not in_evidence:
             return
         since_s = self._began_t_s
         evidence = Evidence(

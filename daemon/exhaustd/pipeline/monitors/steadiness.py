@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
-from exhaustd.chemistry.numbers import Codes, Floats, floats, known
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats, known, only
+from exhaustd.model.channel import Channel
 from exhaustd.model.frames import is_off_sample
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
+from exhaustd.pipeline.monitors.water import AssumedWater, assumed_waters
 from exhaustd.pipeline.series import Change, Count, Spread
 
 # Analyzers differ in response time, so RQ is wrong whenever the gas is changing.
@@ -20,6 +22,8 @@ _STEADY_FLOOR = 0.0006
 _O2_NOISE_SHARE = 0.01  # in lean gas O2's noise is large beside CO2's, which shows any change
 _UNEQUAL_LAG_S = 4
 _RAMP_S = 20
+_STEADY_RATIO = 0.04
+_NOISY_S, _HELD_S = 30, 10
 _COARSE_STEP = 0.001
 _LEAST_CARBON = 0.002
 _AIRY_O2, _AIRY_CO2, _AIR_O2_SLACK = 0.19, 0.01, 0.0015
@@ -37,6 +41,8 @@ class Condition(IntEnum):
     NO_COMBUSTION = 5
     CALIBRATING = 6
     NO_READING = 7
+    JUST_STARTED = 8
+    FROZEN = 9
 
 
 STEADY, AIR = Condition.STEADY.value, Condition.AIR.value
@@ -49,6 +55,8 @@ REASONS = {
     Condition.NO_COMBUSTION: "there is no combustion to judge by",
     Condition.CALIBRATING: "an analyzer is not sampling exhaust",
     Condition.NO_READING: "a reading that RQ needs is absent",
+    Condition.JUST_STARTED: "the readings have only just begun, and the engine may be cold",
+    Condition.FROZEN: "a reading that RQ needs repeats itself exactly",
 }
 
 
@@ -74,16 +82,44 @@ class Steady(NamedTuple):
     """What a slow ramp may do to RQ, as a share, through the analyzers' unequal lags."""
     rounding: float = 0.0
     """What readings in steps of 0.1 % may do to it."""
+    per_intake_h2o: float = 0.0
+    per_dryer_h2o: float = 0.0
+    """The rise of `o2_excess` for each mol/mol of water beyond what is assumed."""
+
+    def effect_of(self, water: AssumedWater) -> float:
+        return self.per_dryer_h2o if water.quantity == "dryer_h2o" else self.per_intake_h2o
+
+
+class Stillness:
+    """A noisy reading that stops changing is not to be learned from, long before it is frozen."""
+
+    def __init__(self, ticker: Ticker) -> None:
+        self._noisy_ticks, self._held_ticks = ticker.count(_NOISY_S, 20), ticker.count(_HELD_S, 3)
+        self._change = Change(1)
+        self._same, self._changing, self._since_noisy = Count(), Count(), Count(1 << 40)
+        self.ticks = np.zeros(0, dtype=np.int64)
+        """For how many it had not changed, at each of the last update's ticks."""
+
+    def update(self, value: Floats) -> Bools:
+        step = np.abs(self._change.update(value))
+        self.ticks = self._same.update(step == 0)
+        noisy = self._changing.update(step > 0) >= self._noisy_ticks
+        after_noise = self._since_noisy.update(~noisy) <= self.ticks + 1
+        # Analyzers clamp at zero.
+        return after_noise & (self.ticks >= self._held_ticks) & (value > 0)
 
 
 class Steadiness:
-    def __init__(self, rig: Rig, ticker: Ticker) -> None:
+    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
+        self._waters = assumed_waters(rig, co2, o2)
+        self.stillness = {channel: Stillness(ticker) for channel in (co2, o2)}
         self._analyzers = [c for c in rig.channels if c.quantity in ("co2", "o2")]
         self._lambda_sensor = rig.first_source("lambda_sensor")
         self._reads_co = rig.measures("co")
         self._typical_rq = None if rig.fuel_known else float(rig.fuel.composition.rq)
         window, air_window = (ticker.count(s, least=2) for s in (_STEADY_S, _STEADY_AIR_S))
         self._co2_spread, self._o2_spread = Spread(window), Spread(window)
+        self._ratio_spreads = Spread(window), Spread(window)
         self._changes = [
             (Change(ticks - 1), (ticks - 1) * ticker.period_s)
             for ticks in (window, ticker.count(_RAMP_S, least=2))
@@ -99,7 +135,8 @@ class Steadiness:
             return ticks.means["rq_expected"]
         return np.full(len(ticks), self._typical_rq)
 
-    def judge(self, ticks: Ticks) -> Codes:
+    def judge(self, ticks: Ticks, frozen: Bools) -> Codes:
+        """`frozen` is where that alert stands for CO2 or O2."""
         means, rq_expected = ticks.means, self._rq_expected(ticks)
         carbon, co2, o2 = (means[f"{name}_dry_mol_mol"] for name in ("ccomb", "co2", "o2"))
         allowed = _STEADY_SHARE * np.abs(carbon) + _STEADY_FLOOR
@@ -120,13 +157,18 @@ class Steadiness:
         for channel in self._analyzers:
             calibrating |= is_off_sample(ticks.state[channel])
 
+        for channel, stillness in self.stillness.items():
+            frozen = frozen | stillness.update(ticks.shown[channel])
+
         unread = ~known(co2 + o2)
         conditions = {
             Condition.CALIBRATING: unread & calibrating,
             Condition.NO_READING: unread,
+            Condition.FROZEN: frozen,
             Condition.AIR: air & steady_as_air,
             Condition.NO_COMBUSTION: air | ~ticks.firing | (carbon < _LEAST_CARBON),
-            Condition.WARMING_UP: ~ticks.warm,
+            Condition.WARMING_UP: ~ticks.warm & ticks.seen_cold,
+            Condition.JUST_STARTED: ~ticks.warm,
             Condition.TRANSIENT: ~steady,
             Condition.MAYBE_RICH: rich & (not self._reads_co),
         }
@@ -137,7 +179,17 @@ class Steadiness:
     def points(self, ticks: Ticks) -> Floats:
         """A row for each tick, with the columns of `Steady`."""
         means, rq_expected = ticks.means, self._rq_expected(ticks)
+        gases = [means[f"{name}_dry_mol_mol"] for name in ("co2", "o2", "ccomb")]
+        effects = dict.fromkeys(("intake_h2o", "dryer_h2o"), np.zeros(len(ticks)))
         with np.errstate(all="ignore"):
+            for water in self._waters:
+                assumed = np.all([~known(ticks.reading(each)) for each in water.sensors], axis=0)
+                effect = water.effect(gases[0], gases[1], gases[2], rq_expected)
+                effects[water.quantity] = np.where(assumed, effect, 0.0)
+            ratios = (
+                means["carbon_out_g_s"] / means["carbon_in_g_s"],
+                means["lambda"] / ticks.reading(self._lambda_sensor),
+            )
             columns = [
                 ticks.t_s,
                 means["ccomb_dry_mol_mol"],
@@ -145,10 +197,14 @@ class Steadiness:
                 means["co2_dry_mol_mol"],
                 means["o2_dry_mol_mol"],
                 rq_expected,
-                means["carbon_out_g_s"] / means["carbon_in_g_s"],
-                means["lambda"] / ticks.reading(self._lambda_sensor),
+                # Gas that comes late is still steady when the flows have begun to change.
+                *(
+                    only(spread.update(ratio) < _STEADY_RATIO * ratio, ratio)
+                    for spread, ratio in zip(self._ratio_spreads, ratios, strict=True)
+                ),
                 _UNEQUAL_LAG_S * self._ramp_per_s(ticks) / means["ccomb_dry_mol_mol"],
                 _COARSE_STEP * self._coarse_gases(ticks) ** 0.5 / means["ccomb_dry_mol_mol"],
+                *effects.values(),
             ]
         return np.stack(columns, axis=1)
 

@@ -10,7 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, floats, known
+from exhaustd.model.alerts import Alert
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
@@ -61,10 +62,14 @@ class Ticks:
     """The worst in each tick."""
     firing: Bools
     warm: Bools
+    seen_cold: Bools
+    """Whether the engine was seen to stand before this run. If not, it may be warm already."""
     slow_step: Floats
     """The larger of the last steps of CO2 and O2, where their readings are held."""
     checks: list[GasCheck] = field(default_factory=list)
     """The periods of calibration gas that end within these ticks, in order."""
+    alerts: list[Alert] = field(default_factory=list)
+    """What the monitors that have seen these ticks so far have found."""
 
     def __len__(self) -> int:
         return len(self.t_s)
@@ -85,7 +90,14 @@ class Ticker:
         self.asleep: set[str] = set()
         """The instruments whose silence is expected."""
         self._waiting: list[Floats] = []
-        self._stopped, self._warming = Count(), Count()
+        self._stopped, self._warming, self._seen_stopped = Count(), Count(), Count()
+        self.is_warm = False
+
+    def resume(self, downtime_s: float) -> None:
+        """The engine was warm so long ago."""
+        if downtime_s <= _COLD_AFTER_S:
+            self._stopped = Count(self.count(downtime_s, least=0))
+            self._warming = Count(self.count(_WARM_UP_S))
 
     def count(self, duration_s: float, least: int = 1) -> int:
         """How many ticks last this long."""
@@ -129,6 +141,8 @@ class Ticker:
         firing = is_firing(Signs(self._rig, means), means, flags["engine_off"])
         cold = self._stopped.update(~firing) > self.count(_COLD_AFTER_S)
         warm = firing & (self._warming.update(firing, cold) > self.count(_WARM_UP_S))
-        return Ticks(
-            table[0, :, -1], means, flags, shown, extremes, state, firing, warm, next(highest)
-        )
+        stopped = ~firing & (flags["engine_off"] | known(means["co2_dry_mol_mol"]))
+        seen_cold = self._seen_stopped.update(stopped, warm) > 0
+        self.is_warm = bool(warm[-1])
+        t_s, slow_step = table[0, :, -1], next(highest)
+        return Ticks(t_s, means, flags, shown, extremes, state, firing, warm, seen_cold, slow_step)

@@ -20,33 +20,36 @@ class Trend:
         self.active = False
         self._scores: list[float] = []
         self._ran_s = 0.0
+        self._telling = 0
 
-    def add(self, score: float, ran_s: float, t_s: float) -> Iterator[Alert]:
-        """`ran_s` is the running time since the last call."""
+    def add(self, score: float, ran_s: float, t_s: float, *, telling: bool) -> Iterator[Alert]:
+        """`ran_s` is the running since the last call. A `telling` score is beyond the weather's."""
+        self._telling += telling
         self._scores.append(score)
         self._ran_s += ran_s
         if self._ran_s < _STEP_S:
             return
         last_s = self.points[-1][0] if self.points else 0.0
         self.points.append((last_s + self._ran_s, median(self._scores)))
-        self._scores, self._ran_s = [], 0.0
+        telling = 2 * self._telling > len(self._scores)
+        self._scores, self._ran_s, self._telling = [], 0.0, 0
         if len(self.points) > _MOST_POINTS:
             # Thinning the older half keeps weeks of history in view.
             half = _MOST_POINTS // 2
             self.points = self.points[:half:2] + self.points[half:]
         if len(self.points) >= _LEAST_POINTS:
-            yield from self._judge(t_s)
+            yield from self._judge(t_s, may_warn=telling)
 
     def stop(self, t_s: float) -> Iterator[Alert]:
         if self.active:
             self.active = False
             yield cleared("rq_trend", t_s)
 
-    def _judge(self, t_s: float) -> Iterator[Alert]:
+    def _judge(self, t_s: float, *, may_warn: bool) -> Iterator[Alert]:
         level = median([score for _, score in self.points[-3:]])
         if abs(level) < _CLEAR_AT:
             yield from self.stop(t_s)
-        if self.active or abs(level) < _WARN_AT:
+        if self.active or abs(level) < _WARN_AT or not may_warn:
             return
         recent = self.points[-12:]
         rates = (_slope_per_s(recent), _slope_per_s(self.points))

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Codes
+from exhaustd.chemistry.numbers import Bools, Codes
 from exhaustd.model.alerts import Alert, DriftState
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.drift import Drift
 from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.recovery import Shown
 from exhaustd.pipeline.monitors.steadiness import (
     AIR,
     REASONS,
@@ -47,29 +48,33 @@ class RqWatch(Monitor):
         self._ticker = ticker
         self._rq_channels = (co2, o2)
         self._identity = _identity(rig, co2, o2)
-        self._steadiness = Steadiness(rig, ticker)
+        self._steadiness = Steadiness(rig, ticker, co2, o2)
         self._drift = Drift(rig, ticker, co2, o2)
         self._air_check = AirCheck(rig, ticker, co2, o2)
         self._ran, self._unjudged, self._ran_unjudged = Count(), Count(), Count()
         self._unseen = Latch()
         self._unjudged_s = 0.0
         self._has_judged = False
+        self._frozen = {f"frozen:{channel.key}": channel for channel in (co2, o2)}
+        self._is_frozen = dict.fromkeys(self._frozen, False)
         self._condition = Condition.NO_READING
 
     def watch(self, ticks: Ticks) -> list[Alert]:
         period_s = self._ticker.period_s
-        conditions = self._steadiness.judge(ticks)
+        freezes = [alert for alert in ticks.alerts if alert.name in self._frozen]
+        conditions = self._steadiness.judge(ticks, self._frozen_ticks(ticks, freezes))
         ran_s = self._ran.update(ticks.firing, np.zeros_like(ticks.firing)) * period_s
         useful = np.flatnonzero(conditions <= AIR)
         rows = self._steadiness.points(ticks)[useful].tolist()
         is_air = (conditions[useful] == AIR).tolist()
 
         alerts: list[Alert] = []
-        pending = list(ticks.checks)
+        events: list[GasCheck | Alert] = [*ticks.checks, *(a for a in freezes if a.active)]
+        pending = sorted(events, key=lambda event: event.t_s)
         for row, air, ran_so_far_s in zip(rows, is_air, ran_s[useful].tolist(), strict=True):
             point = Steady._make(row)
             while pending and pending[0].t_s <= point.t_s:
-                alerts += self._see_check(pending.pop(0))
+                alerts += self._see_event(pending.pop(0), ticks)
             if not air:
                 alerts += self._drift.see(point, ran_so_far_s)
                 if (misread := self._air_check.unexplained) and (
@@ -79,9 +84,24 @@ class RqWatch(Monitor):
             elif sample := self._air_check.gather(point):
                 alerts += self._air_check.judge(sample)
                 alerts += self._drift.see_air(sample, misread=self._air_check.active)
-        for check in pending:
-            alerts += self._see_check(check)
+        for event in pending:
+            alerts += self._see_event(event, ticks)
         return [*alerts, *self._watch_gate(ticks, conditions)]
+
+    def _frozen_ticks(self, ticks: Ticks, changes: list[Alert]) -> Bools:
+        each = {name: np.full(len(ticks), stands) for name, stands in self._is_frozen.items()}
+        for alert in changes:
+            each[alert.name][ticks.t_s >= alert.t_s] = self._is_frozen[alert.name] = alert.active
+        frozen: Bools = np.logical_or(*each.values())
+        return frozen
+
+    def _see_event(self, event: GasCheck | Alert, ticks: Ticks) -> list[Alert]:
+        if isinstance(event, GasCheck):
+            return self._see_check(event)
+        stillness = self._steadiness.stillness[self._frozen[event.name]]
+        still_s = stillness.ticks[ticks.t_s.searchsorted(event.t_s)] * self._ticker.period_s
+        self._drift.forget_since(event.t_s - still_s)
+        return []
 
     def _see_check(self, check: GasCheck) -> list[Alert]:
         if check.completes_calibration:
@@ -156,7 +176,9 @@ class RqWatch(Monitor):
             "chunks": [_saved(c) for chunks in drift.baseline.chunks.values() for c in chunks],
             "air": drift.baseline.air and _saved(drift.baseline.air),
             "trend": list(drift.trend.points),
-            "alarm": drift.alarm and [drift.alarm, float(f"{drift.alarm_carbon:.1g}")],
+            "alarm": drift.alarm and [drift.alarm, _rounded(drift.shown.carbon)],
+            "shown": drift.alarm and [*map(_rounded, drift.shown)],
+            "waters": drift.alarm and [[each.low, each.high] for each in drift.waters],
             "alerts": sorted(self._lasting_alerts()),
         }
 
@@ -169,11 +191,19 @@ class RqWatch(Monitor):
             drift.baseline.add_chunk(_loaded(chunk))
         drift.baseline.air = saved["air"] and _loaded(saved["air"])
         drift.trend.points = [(ran_s, score) for ran_s, score in saved["trend"]]
-        drift.alarm, drift.alarm_carbon = saved["alarm"] or (None, math.nan)
+        drift.alarm, carbon = saved["alarm"] or (None, math.nan)
+        drift.shown = Shown(*saved.get("shown") or (0.0, carbon, 0.0))
+        for water, (low, high) in zip(drift.waters, saved.get("waters") or (), strict=False):
+            water.set(low, high)
         drift.trend.active = "rq_trend" in saved["alerts"]
         drift.off_theory = "rq_off_theory" in saved["alerts"]
         self._air_check.active = "air_check" in saved["alerts"]
         return self._lasting_alerts()
+
+
+def _rounded(number: float) -> float:
+    """So that the saved state seldom changes."""
+    return float(f"{number:.2g}")
 
 
 def _saved(point: Steady) -> dict[str, float]:
@@ -181,7 +211,8 @@ def _saved(point: Steady) -> dict[str, float]:
 
 
 def _loaded(saved: dict[str, float]) -> Steady:
-    return Steady(**dict.fromkeys(Steady._fields, math.nan) | saved)
+    """Its time was another run's."""
+    return Steady(**dict.fromkeys(Steady._fields, math.nan) | saved | {"t_s": math.nan})
 
 
 def _identity(rig: Rig, co2: Channel, o2: Channel) -> str:
