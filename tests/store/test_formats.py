@@ -23,6 +23,15 @@ from exhaustd.system.errors import ServiceError
 from support.stores import contents, fill_store
 
 
+def with_keys_of(expected, found):
+    """`found` without the keys that have been added to a trip or a point since."""
+    if isinstance(expected, list):
+        return [with_keys_of(*pair) for pair in zip(expected, found, strict=True)]
+    if isinstance(expected, dict) and "state" in expected:
+        return {key: with_keys_of(value, found[key]) for key, value in expected.items()}
+    return found
+
+
 def fixture(version, tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "formats" / str(version), tmp_path / "copy")
     return load_config(folder / "cell.toml"), json.loads((folder / "expected.json").read_text())
@@ -37,7 +46,8 @@ def test_a_store_of_each_format_is_read_and_carried_on(version, lost, tmp_path):
     assert known.items() <= stored_status(config)["totals"].items()
     assert stored_monitors(config).verdict().state == "learning"
     with read_store(config.state_dir) as reader:
-        assert [find_trip(reader, number).plain() for number in "12"] == expected["trips"]
+        trips = [find_trip(reader, number).plain() for number in "12"]
+        assert with_keys_of(expected["trips"], trips) == expected["trips"]
         assert strips(reader, None, None, 5)["fields"]["co2_g_s"] == expected["chart"]
 
     assert fill_store(config, 5).odometer["peaks"]["co2_g"] > known["co2_g"]
@@ -106,7 +116,8 @@ def test_a_kill_at_any_statement_of_the_migration_loses_nothing(tmp_path):
             assert writer.ledger.odometer["peaks"]["co2_g"] == expected["totals"]["co2_g"]
         with read_store(config.state_dir) as reader:
             assert [*reader.samples()][-1].rows()[-1] == expected["last_sample"]
-            assert [find_trip(reader, number).plain() for number in "12"] == expected["trips"]
+            trips = [find_trip(reader, number).plain() for number in "12"]
+            assert with_keys_of(expected["trips"], trips) == expected["trips"]
             assert all(span.provenance.rig for span in reader.spans())
 
 

@@ -60,6 +60,12 @@ def number(value: float | None, unit: str = "", digits: int = 5) -> str:
     return f"{text} {unit}".rstrip()
 
 
+def give_or_take(value: float | None, uncertainty: float | None, unit: str = "") -> str:
+    if value is None or not uncertainty:
+        return number(value, unit)
+    return f"{number(value, unit)} +-{number(float(f'{uncertainty:.2g}'), unit)}"
+
+
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done. It shows a bar only on a terminal."""

@@ -8,6 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from exhaustd.cli.output import number, table
+from exhaustd.cli.views import total_text
 from exhaustd.model.composite import MASS_RATES
 from exhaustd.model.fields import TOTALS
 
@@ -72,7 +73,7 @@ def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
         ("End", (trip["end"] or "unknown") if trip["state"] == "ended" else trip["state"]),
         ("Sampled", number(trip["duration_s"], "s")),
         *(
-            (TOTALS[name].meaning, number(total, TOTALS[name].unit))
+            (TOTALS[name].meaning, total_text(name, total, trip))
             for name, total in trip["totals"].items()
             if total or name in ("co2_g", "uncovered_s")
         ),

@@ -1,12 +1,12 @@
 """A summary and a status, laid out for a terminal."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
-from exhaustd.cli.output import number, table
+from exhaustd.cli.output import give_or_take, number, table
 from exhaustd.model.fields import ALWAYS_TOTALLED, TOTALS
 
 _AT_A_GLANCE = (*ALWAYS_TOTALLED, "uncovered_s")
@@ -17,10 +17,36 @@ def _coloured(state: str, more: str = "") -> Text:
     return Text.assemble((state.replace("_", " "), _COLOURS.get(state, "yellow")), more)
 
 
-def _totals(totals: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def total_text(name: str, total: float | None, beside: Mapping[str, Any]) -> str:
+    """`beside` has the uncertainty, unless it comes from an older daemon."""
+    unit = TOTALS[name].unit
+    text = give_or_take(total, beside.get("uncertainty", {}).get(name), unit)
+    if part := beside.get("unassessed", {}).get(name):
+        text += f", of which {number(part, unit)} has no known uncertainty"
+    return text
+
+
+def budget_view(budget: Mapping[str, Any], names: Iterable[str]) -> Iterator[RenderableType | None]:
+    for name in filter(budget.get, names):
+        rows, field = budget[name], TOTALS[name]
+        cells = (
+            (
+                Text(row["source"]),
+                f"{row['bound'] or 'no longer in the config'}{' (default)' * bool(row['default'])}",
+                number(row["effect"], field.unit, 2),
+            )
+            for row in rows
+        )
+        yield table(cells, [f"{field.meaning}: errors at 95 %", "Bound", "Effect"])
+        if remedy := rows[0]["remedy"]:
+            rest = number(rows[0]["uncertainty_without"], field.unit, 2)
+            yield f"To shrink it most, {remedy}. The other errors come to +-{rest}."
+
+
+def _totals(totals: Mapping[str, Any], beside: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for name, field in TOTALS.items():
         if name in totals and (totals[name] or name in _AT_A_GLANCE):
-            yield field.meaning, number(totals[name], field.unit)
+            yield field.meaning, total_text(name, totals[name], beside)
 
 
 def describe_drift(drift: Mapping[str, Any]) -> Text:
@@ -42,7 +68,7 @@ def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
     median, expected = (number(summary[name], digits=4) for name in ("rq_median", "rq_expected"))
     figures: list[tuple[str, RenderableType]] = [
         ("Samples", f"{summary['samples']:,} over {number(summary['duration_s'], 's')}"),
-        *_totals(summary),
+        *_totals(summary, summary),
         ("Median RQ", f"{median}; the fuel's is {expected}"),
         ("Drift", describe_drift(summary["drift"])),
     ]
@@ -59,6 +85,7 @@ def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
     return [
         Text(summary["name"], "bold"),
         table(figures),
+        *budget_view(summary["budget"], ["co2_g"]),
         table(flagged, ["Flag", "Samples"]),
         table(alerts, ["Alert", "Raised", "Cleared", "Message"]) or "No alerts.",
         "\n".join(summary["notes"]),
@@ -76,7 +103,7 @@ def status_view(status: Mapping[str, Any]) -> Group:
             ("Lambda", number(sample["lambda"], digits=3)),
             ("Flags", ", ".join(sample["flags"]) or "none"),
         ]
-    figures += _totals({name: status["totals"][name] for name in _AT_A_GLANCE})
+    figures += _totals({name: status["totals"][name] for name in _AT_A_GLANCE}, status)
     if status["drift"]:
         figures.append(("Drift", describe_drift(status["drift"])))
     if mqtt := status["mqtt"]:

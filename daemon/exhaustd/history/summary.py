@@ -11,11 +11,13 @@ import numpy as np
 from exhaustd.chemistry.numbers import Floats, known
 from exhaustd.history.interval import Interval
 from exhaustd.model.alerts import Alert, episodes
+from exhaustd.model.budget import Budget
 from exhaustd.model.quantities import GASES, WARMING_POTENTIALS
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.model.totals import Totals
 from exhaustd.pipeline import Pipeline
+from exhaustd.pipeline.uncertainty import Assessor
 
 _MEDIANS = {"rq", "rq_expected", "blend_fraction", "blend_uncertainty"}
 _RQ_STEP = 1e-5
@@ -50,7 +52,7 @@ class Summary:
     def __init__(self, counted: Totals | None = None) -> None:
         """`counted` are the totals of a pipeline that counts the same samples already.
 
-        With them, only the medians and the flags are gathered, which is all that a replay shows.
+        With them, only the medians, the flags and the uncertainty are gathered, as a replay shows.
         """
         self.totals = counted or Totals(specific=True)
         self._counts = counted is None
@@ -66,6 +68,7 @@ class Summary:
         """For how long each text field said each of its choices."""
         self.carbon_in_g = self.carbon_out_g = self.carbon_s = 0.0
         """Over the time in which both were known."""
+        self._assessor = Assessor()
         self._medians: dict[str, StreamedMedian] = defaultdict(StreamedMedian)
         self._integrals: dict[str, float] = defaultdict(float)
 
@@ -84,6 +87,7 @@ class Summary:
         for name, raised in samples.flags.items():
             self.flagged[name] += int(raised.sum())
             self.flagged_s[name] += float(raised.sum() * period_s)
+        self._assessor.add(rig, samples)
         if self._counts:
             self.totals.add(rig, samples)
             self._add_coverage(samples, period_s)
@@ -100,6 +104,10 @@ class Summary:
         self.carbon_in_g += float(carbon[0].sum()) * period_s
         self.carbon_out_g += float(carbon[1].sum()) * period_s
         self.carbon_s += carbon.shape[1] * period_s
+
+    @property
+    def budget(self) -> Budget:
+        return self._assessor.settle(self.totals.sums)
 
     def mean(self, name: str) -> float | None:
         return self._integrals[name] / self.known_s[name] if self.known_s[name] else None
@@ -131,6 +139,7 @@ def result_of(
         "samples": summary.samples,
         "duration_s": summary.samples / rig.rate_hz,
         **pipeline.odometer.readings,
+        **summary.budget.explained(pipeline.odometer.readings, rig),
         "rq_median": summary.median("rq"),
         "rq_expected": _expected_rq(rig, summary),
         **{f"{name}_median": summary.median(name) for name in blend},

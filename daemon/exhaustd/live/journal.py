@@ -14,6 +14,7 @@ from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark
 from exhaustd.pipeline import Output, Pipeline
+from exhaustd.pipeline.uncertainty import Assessor
 from exhaustd.store.records import CheckRecord, Span
 
 
@@ -28,6 +29,7 @@ class Journal:
         wall: WallLabel,
         recorder: Recorder,
         board: Board,
+        assessor: Assessor,
     ) -> None:
         self.origin_s = origin_s
         """The clock's time at `t_s` 0."""
@@ -37,6 +39,7 @@ class Journal:
         self._wall = wall
         self._recorder = recorder
         self._board = board
+        self._assessor = assessor
         self._provenance = provenance
         self._span: Span | None = None
 
@@ -47,7 +50,7 @@ class Journal:
         """The place after the newest sample."""
         pipeline = self._pipeline
         time_s = self._time_s(pipeline.next_t_s) if self._wall.is_set else None
-        return Mark.at(time_s, pipeline.next_seq, pipeline.odometer.totals)
+        return Mark.at(time_s, pipeline.next_seq, pipeline.odometer.totals, self._assessor.budget)
 
     def enter_findings(self, output: Output, instruments: Mapping[str, Supervised]) -> None:
         self.post(output.alerts, instruments)
@@ -73,6 +76,7 @@ class Journal:
             )
             self.downtime_s = 0.0
         self._recorder.add(self._span, samples)
+        self._assessor.add(self._pipeline.rig, samples)
 
     def post(self, alerts: Iterable[Alert], instruments: Mapping[str, Supervised]) -> None:
         for alert in alerts:

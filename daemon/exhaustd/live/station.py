@@ -19,10 +19,12 @@ from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
 from exhaustd.live.trips import Trips
 from exhaustd.live.wall import WallLabel
+from exhaustd.model.budget import Budget
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline import Output, Pipeline
+from exhaustd.pipeline.uncertainty import Assessor
 from exhaustd.store.records import Ledger
-from exhaustd.store.trips import mark_of, newest_trip
+from exhaustd.store.trips import budget_in, mark_of, newest_trip
 from exhaustd.store.writer import Writer
 from exhaustd.system.clock import Clock
 from exhaustd.system.tasks import sleep_precisely
@@ -81,11 +83,14 @@ class Station:
         )
         self.totals = pipeline.odometer.readings
         """As last committed."""
+        self.budget = budget_in(writer.state).extended(pipeline.odometer.totals.sums)
+        """Of `totals`."""
+        self._assessor = Assessor(self.budget)
         self._take_over(config, pipeline, clock.now_s(), lasting)
         self._journal.downtime_s = self._wall.longest_downtime_s
         self.board.declare("rq_drift")
         self.trips = Trips(writer.state, self.recorder, lambda: self._journal.here())
-        self.trips.resume(config, mark_of(writer.ledger), self.now()[1])
+        self.trips.resume(config, mark_of(writer.ledger, writer.state), self.now()[1])
         self.trip = newest_trip(writer.state, writer.ledger)
         """As last committed."""
 
@@ -108,7 +113,13 @@ class Station:
     ) -> None:
         self.config, self.pipeline = config, pipeline
         self._journal = Journal(
-            pipeline, config.provenance, origin_s, self._wall, self.recorder, self.board
+            pipeline,
+            config.provenance,
+            origin_s,
+            self._wall,
+            self.recorder,
+            self.board,
+            self._assessor,
         )
         self.board.clear_all_but({*lasting_alerts, *STORE_ALERTS}, self.clock.wall_s())
 
@@ -144,6 +155,7 @@ class Station:
         self.feed.supply(self.pipeline, self.origin_s, before_s)
         while (edge_s := self.trips.next_edge_s) <= before_s:
             self._emit(edge_s)
+            self._assessor.settle(self.pipeline.odometer.totals.sums)
             self.trips.pass_edge()
         self._emit(before_s)
 
@@ -192,15 +204,26 @@ class Station:
             ledger = Ledger(pipeline.next_seq, self._wall.now_s(), self._wall.is_set, odometer)
             state = {"monitors": pipeline.monitors.save(), "alerts": self.board.alerts}
             state |= self.trips.snapshot()
+            budget = self._budget_now()
+            state["budget"] = vars(self._assessor.budget)
             delivering = self.delivers_history
             if is_safe := await self.recorder.commit(
                 ledger, state, settings, delivering=delivering
             ):
-                self.totals = totals
+                self.totals, self.budget = totals, budget
             self.trip = newest_trip(state, ledger if is_safe else None)
             self._store_alerts.update()
             for listener in self.listeners:
                 listener.on_commit()
+
+    def _budget_now(self) -> Budget:
+        """It is settled, and so written, at only some commits, which spares the disk."""
+        pipeline, trip = self.pipeline, self.trips.running
+        sums, first_seq = pipeline.odometer.totals.sums, trip.start.seq if trip else None
+        samples = math.inf if first_seq is None else pipeline.next_seq - first_seq
+        if self._assessor.is_due(sums, samples / pipeline.rig.rate_hz):
+            self._assessor.settle(sums)
+        return self._assessor.budget.extended(sums)
 
     async def reload(self, config: Config) -> None:
         """Go on from the very next sample with another config. Acquisition never pauses."""
@@ -242,6 +265,7 @@ class Station:
         now_s = self.clock.now_s()
         self._take_in()
         self._make_samples(now_s)
+        self._assessor.settle(self.pipeline.odometer.totals.sums)
         await self.commit()
         await self.supervisor.stop_all_but({})
 

@@ -36,6 +36,7 @@ def status_of(station: Station) -> dict[str, Any]:
         "time": format_time(station.clock.wall_s()),
         "sample": sample,
         "totals": totals_of(station),
+        **station.budget.explained(station.totals, station.config.rig),
         "trip": station.trip,
         **condition_of(station),
     }

@@ -11,7 +11,7 @@ from exhaustd.pipeline.monitors import Monitors
 from exhaustd.store.reader import NoStoreError, read_store
 from exhaustd.store.records import Batch, Ledger, newest_ledger
 from exhaustd.store.second_copy import SecondCopy
-from exhaustd.store.trips import newest_trip
+from exhaustd.store.trips import budget_in, newest_trip
 from exhaustd.store.writer import Writer
 from exhaustd.system.errors import ServiceError
 
@@ -43,6 +43,7 @@ def stored_status(config: Config) -> dict[str, Any]:
         "time": time,
         "sample": None,
         "totals": {**odometer.readings, "samples": ledger.next_seq, "time": time},
+        **budget_in(state).extended(odometer.totals.sums).explained(odometer.readings, config.rig),
         "trip": newest_trip(state, ledger),
         "instruments": {},
         "drift": None,

@@ -14,6 +14,7 @@ from typing import Any
 from exhaustd.config import Config
 from exhaustd.live.engine import EngineWatch
 from exhaustd.live.recorder import Recorder
+from exhaustd.model.budget import combined
 from exhaustd.model.point import Point
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark, Trip
@@ -33,6 +34,7 @@ class Trips:
         self._trips, self._points = newest_in(state)
         self._edges: list[tuple[float, Callable[[], object]]] = []
         self._point_ends_s = -math.inf
+        self._point_starts: dict[tuple[int, int], Mark] = {}
         self._engine: EngineWatch | None = None
 
     def resume(self, config: Config, stopped: Mark, time_s: float | None) -> None:
@@ -218,8 +220,14 @@ class Trips:
         return changed
 
     def _begin_point(self, point: Point) -> None:
-        self._change_point(point, first_seq=self._here().seq)
+        start = self._point_starts[point.trip_id, point.number] = self._here()
+        self._change_point(point, first_seq=start.seq)
 
     def _end_point(self, point: Point, *, cut_short: bool) -> None:
-        if ended := self._change_point(point, state="cut_short" if cut_short else "done"):
+        effects, end = None, self._here()
+        if start := self._point_starts.pop((point.trip_id, point.number), None):
+            covered_s = combined([(1, end.covered_s), (-1, start.covered_s)])
+            effects = end.budget_since(start).of_rates(covered_s)
+        state = "cut_short" if cut_short else "done"
+        if ended := self._change_point(point, state=state, effects=effects):
             self._recorder.finished.append(ended)

@@ -67,6 +67,9 @@ class Channel:
     """The driver's own keys for this channel, as JSON. They act before a reading is recorded."""
     unit_follows: bool = False
     """Whether the instrument states its unit, and the driver converts from that to `unit`."""
+    accuracy: float | None = None
+    zero_accuracy: float | None = None
+    """95 % bounds, as a share of the reading and as an offset. None takes the default."""
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Channel":

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from exhaustd.chemistry.numbers import known
+from exhaustd.model.budget import Effects, bound
 from exhaustd.model.samples import Samples, format_time
 
 
@@ -27,6 +28,8 @@ class Point:
     sampled_s: float = 0.0
     moments: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """By field: how many values, their mean, and the sum of their squared distances from it."""
+    effects: Mapping[str, Effects] | None = None
+    """On the mean of each rate. None until it has ended, and if a restart ended it."""
 
     def including(self, samples: Samples, rate_hz: float) -> "Point":
         names = [name for name, each in samples.fields.items() if not (each.exact or each.choices)]
@@ -69,6 +72,8 @@ class Point:
 
     def plain(self) -> dict[str, Any]:
         figures = {"mean": self.mean, "deviation": self.deviation, "known": self.known_share}
+        rates = (self.effects or {}).items()
         return self.heading() | {
-            key: {name: figure(name) for name in self.moments} for key, figure in figures.items()
+            **{key: {name: of(name) for name in self.moments} for key, of in figures.items()},
+            "uncertainty": {rate: bound(each) for rate, each in rates if rate in self.moments},
         }

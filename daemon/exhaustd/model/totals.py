@@ -101,7 +101,7 @@ class Totals:
                 steps[total.field.name] = rate * (total.per_s * period_s)
         self._pair(steps, samples)
         if COUNTER_FUEL.name in columns:
-            _add_bookings(rig, columns[COUNTER_FUEL.name], steps)
+            add_bookings(rig, columns[COUNTER_FUEL.name], steps)
 
         method = columns["co2_method"]
         steps["uncovered_s"] = np.isnan(method) * period_s
@@ -152,7 +152,7 @@ class Totals:
         return readings
 
 
-def _add_bookings(rig: Rig, fuel_g: Floats, steps: dict[str, Floats]) -> None:
+def add_bookings(rig: Rig, fuel_g: Floats, steps: dict[str, Floats]) -> None:
     fuel = rig.fuel.composition
     per_gram = {"co2e_g": fuel.co2_kg_kg} if "co2e_g" in steps else {}
     for name, factor in (

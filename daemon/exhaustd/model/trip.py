@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from exhaustd.model.budget import Budget
 from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE, TOTALS
 from exhaustd.model.samples import format_time
 from exhaustd.model.totals import Totals
@@ -20,10 +21,16 @@ class Mark:
     sums: Mapping[str, float] | None = None
     covered_s: Mapping[str, float] = field(default_factory=dict)
     """With `sums`, the odometer's `Totals` there."""
+    budget: Mapping[str, Any] = field(default_factory=dict)
+    """The odometer's, as saved. It may be some seconds older than `sums`."""
 
     @classmethod
-    def at(cls, time_s: float | None, seq: int, totals: Totals) -> "Mark":
-        return cls(time_s, seq, dict(totals.sums), dict(totals.covered_s))
+    def at(cls, time_s: float | None, seq: int, totals: Totals, budget: Budget) -> "Mark":
+        return cls(time_s, seq, dict(totals.sums), dict(totals.covered_s), vars(budget))
+
+    def budget_since(self, earlier: "Mark") -> Budget:
+        before, after = (Budget(**at.budget).extended(at.sums or {}) for at in (earlier, self))
+        return after.plus(before, -1)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,14 @@ class Trip:
             totals |= after.since(before).sums
         return {name: totals[name] for name in TOTALS if name in totals}
 
+    def budget(self, now: Mark | None) -> Budget:
+        until = self._until(now)
+        return (
+            until.budget_since(self.start)
+            if until.sums and self.start.sums is not None
+            else Budget()
+        )
+
     def _until(self, now: Mark | None) -> Mark:
         return self.end if self.end and self.state == "ended" else now or Mark(None)
 
@@ -88,6 +103,7 @@ class Trip:
             "samples": len(self.seqs(now)),
             "duration_s": round(sum(totals.get(each.name) or 0.0 for each in COVERAGE), 3),
             "totals": totals,
+            **self.budget(now).plain(totals),
         }
 
     def plain_made_with(self) -> list[dict[str, Any]]:

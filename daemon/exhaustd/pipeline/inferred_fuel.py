@@ -12,7 +12,7 @@ from exhaustd.chemistry.numbers import Floats, either, floats, known, only, othe
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import analyse
 from exhaustd.pipeline.fuelling import Fuelling
-from exhaustd.pipeline.recent_gas import RecentGas
+from exhaustd.pipeline.recent_gas import Recent, RecentGas
 
 # A good bench: 1 % of span on CO2, and 0.05 points of zero on O2, which weighs more in thin gas.
 _SPAN_ERROR, _ZERO_ERROR = 0.012, 0.0004
@@ -24,13 +24,14 @@ _LIKE_MASS = 0.03
 
 
 class FuelInference:
-    def __init__(self, rig: Rig) -> None:
+    def __init__(self, rig: Rig, *, steady: bool = False) -> None:
+        """With `steady`, each row is a state of its own that has lasted."""
         self._rig = rig
         pair = [fuel.composition for fuel in rig.fuels.values()]
         self._main, self._other = pair if rig.blend else (FUELS["petrol"], FUELS["methane"])
         atoms = [[f.alpha, f.beta, f.gamma, f.delta] for f in (self._main, self._other)]
         self._both = Fuel(*np.array(atoms).T[:, :, np.newaxis])
-        self._recent = RecentGas(1 / rig.rate_hz)
+        self._recent = None if steady else RecentGas(1 / rig.rate_hz)
         # Settled once: a fuel total that skipped the doubtful samples would read plausibly low.
         mass_ratio = float(self._other.mass_per_carbon_g_mol / self._main.mass_per_carbon_g_mol)
         self._tells_mass = rig.blend and (
@@ -51,7 +52,10 @@ class FuelInference:
         both = analyse(gases, self._both, intake, dilution, self._rig.no2_share)
         carbon = floats(both.balance.ccomb_dry)[0]
         co2, o2 = (np.atleast_1d(gases[name].value) for name in ("co2", "o2"))
-        recent = self._recent.follow(co2, o2, carbon, 1 / both.rq)
+        if self._recent:
+            recent = self._recent.follow(co2, o2, carbon, 1 / both.rq)
+        else:
+            recent = Recent(carbon, 1 / both.rq, np.zeros_like(carbon))
 
         own = floats(self._both.o2_per_carbon)
         errors = recent.demands - own

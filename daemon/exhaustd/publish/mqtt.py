@@ -113,7 +113,8 @@ class MqttPublisher(Listener):
             case "trip":
                 return to_json(self._station.trip)
             case "totals":
-                return to_json(totals_of(self._station))
+                station = self._station
+                return to_json(totals_of(station) | station.budget.plain(station.totals))
         return to_json(self._station.board.alerts[topic.removeprefix("alerts/")])
 
     def leave(self) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from exhaustd.model.accuracy import ECU_DRIVERS
 from exhaustd.model.fields import CHANNEL_FLAGS, CO2_METHODS, EXHAUST_METHODS, FLAGS, RESULTS
 from exhaustd.reports.markup import (
     Content,
@@ -16,7 +17,6 @@ from exhaustd.reports.markup import (
 from exhaustd.reports.report import Report
 
 _NEARLY_ALL = 0.99
-_ECU_DRIVERS = ("j1939", "obd")
 _CO2_METHODS = {
     "fuel": "From the carbon in the metered fuel",
     "gas": "From gas flow times concentration",
@@ -128,4 +128,4 @@ def flow_method(report: Report) -> Verdict:
 
 
 def _from_ecu(report: Report, quantity: str) -> bool:
-    return any(c.driver in _ECU_DRIVERS for rig in report.rigs for c in rig.sources(quantity))
+    return any(c.driver in ECU_DRIVERS for rig in report.rigs for c in rig.sources(quantity))

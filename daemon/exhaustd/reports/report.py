@@ -40,6 +40,7 @@ class Report:
             "samples": self.summary.samples,
             "duration_s": self.summary.sampled_s,
             "totals": self.summary.totals.sums,
+            **self.summary.budget.explained(self.summary.totals.sums, *self.rigs),
             "rq_median": self.summary.median("rq"),
             "carbon_balance": [asdict(error) | {"within": error.within} for error in self.carbon],
             "drift_correction": self.drift and asdict(self.drift),

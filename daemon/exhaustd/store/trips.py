@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from exhaustd.model.budget import Budget
 from exhaustd.model.composite import composites
 from exhaustd.model.point import Point
 from exhaustd.model.totals import Totals
@@ -43,11 +44,16 @@ def newest_in(state: Mapping[str, Any]) -> tuple[dict[int, Trip], dict[tuple[int
     return {t.id: t for t in trips}, {(p.trip_id, p.number): p for p in points}
 
 
-def mark_of(ledger: Ledger) -> Mark:
+def budget_in(state: Mapping[str, Any]) -> Budget:
+    """The odometer's. It is too large for the ledger, and may be some seconds older."""
+    return Budget(**state.get("budget", {}))
+
+
+def mark_of(ledger: Ledger, state: Mapping[str, Any]) -> Mark:
     time_s = ledger.time_s if ledger.clock_set else None
     if not ledger.odometer:
         return Mark(time_s, ledger.next_seq)
-    return Mark.at(time_s, ledger.next_seq, Totals.from_saved(ledger.odometer))
+    return Mark.at(time_s, ledger.next_seq, Totals.from_saved(ledger.odometer), budget_in(state))
 
 
 def newest_trip(state: Mapping[str, Any], ledger: Ledger | None) -> dict[str, Any] | None:
@@ -57,7 +63,9 @@ def newest_trip(state: Mapping[str, Any], ledger: Ledger | None) -> dict[str, An
         return None
     trip = trips[max(trips)]
     own = [point.heading() for point in points.values() if point.trip_id == trip.id]
-    return trip.plain(mark_of(ledger) if ledger else None) | {"point": own[-1] if own else None}
+    return trip.plain(mark_of(ledger, state) if ledger else None) | {
+        "point": own[-1] if own else None
+    }
 
 
 @dataclass(frozen=True)
@@ -110,7 +118,7 @@ def find_trip(reader: Reader, wanted: str) -> StoredTrip:
 
 
 def _now(reader: Reader) -> Mark:
-    return mark_of(reader.ledger() or Ledger())
+    return mark_of(reader.ledger() or Ledger(), reader.state())
 
 
 def _number_of(reader: Reader, wanted: str, newest: Mapping[int, Trip]) -> int:

@@ -39,10 +39,10 @@ with closing(Writer(config.state_dir)) as writer:
     batch.alerts = [Alert("stale:bench", True, START_S + 2, "It is silent.", seq=20)]
     batch.checks = [CheckRecord(30, START_S + 3, "co2", "span", 0.149, 0.15, 0.15, True)]
     makers = (config.provenance.brief(),)
-    trip = Trip(1, "run", "cold", False, Mark(START_S, 0, {}), makers, mark_of(batch.ledger))
+    trip = Trip(1, "run", "cold", False, Mark(START_S, 0, {}), makers, mark_of(batch.ledger, {}))
     point = Point(1, 1, "half load", 0.5, 0.8, START_S, "done", 0)
     batch.finished = [point.including(batch.samples[0][1], 10), trip]
-    batch.state["trips"] = [asdict(Trip(2, "next", "", True, mark_of(batch.ledger), makers))]
+    batch.state["trips"] = [asdict(Trip(2, "next", "", True, mark_of(batch.ledger, {}), makers))]
     filler.commit(batch)
     with read_store(config.state_dir) as reader:
         checks = [check.plain() for check in reader.checks()]
