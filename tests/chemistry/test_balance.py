@@ -97,7 +97,8 @@ def atoms_of(fuel):
     return (fuel.alpha, fuel.beta, fuel.gamma, fuel.delta)
 
 
-fuels = st.sampled_from([*FUELS.values(), mix_fuels([(DIESEL, 1), (DEF, 0.08)])])
+WITH_CARBON = {name: fuel for name, fuel in FUELS.items() if fuel.carbon}
+fuels = st.sampled_from([*WITH_CARBON.values(), mix_fuels([(DIESEL, 1), (DEF, 0.08)])])
 engines = st.fixed_dictionaries(
     {
         "air_lambda": st.floats(0.7, 1.1) | st.floats(1, 20),
@@ -141,7 +142,7 @@ def test_raw_exhaust_is_recovered_from_counted_atoms(fuel, engine, dryer_by_gas)
     assert_recovers_raw_exhaust(fuel, engine, dryer_by_gas)
 
 
-@pytest.mark.parametrize("name", FUELS)
+@pytest.mark.parametrize("name", WITH_CARBON)
 def test_every_preset_is_recovered_at_the_ends_of_the_range(name):
     for air_lambda in (0.7, 1, 20):
         for dryer_h2o in (None, 0.008):

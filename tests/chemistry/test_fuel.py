@@ -41,8 +41,7 @@ def test_formulas(formula):
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("H2", "no carbon.*1065.656"),
-        ("NH3", "no carbon.*1065.656"),
+        ("N2O", "neither carbon nor hydrogen"),
         ("CH3Cl", '"Cl" is not an element'),
         ("ch4", "not a formula"),
         ("CH1,85", "not a formula"),
@@ -62,7 +61,7 @@ def test_bad_formulas_are_refused_with_the_reason(formula, message):
     [
         ({"C": 86, "H": 13}, "add up to 99"),
         ({"C": 0.866, "H": 0.134}, "in percent"),
-        ({"H": 17.8, "N": 82.2}, "no carbon"),
+        ({"O": 17.8, "N": 82.2}, "neither carbon nor hydrogen"),
         ({"C": 101, "H": -1}, "negative"),
     ],
 )

@@ -113,7 +113,7 @@ def test_a_gas_composition():
     assert biogas.lhv_mj_kg * biogas.molar_mass_g_mol == pytest.approx(lhv_kj_mol, rel=1e-3)
 
 
-@pytest.mark.parametrize("preset", FUELS)
+@pytest.mark.parametrize("preset", [name for name, fuel in FUELS.items() if fuel.carbon])
 def test_heat_per_o2_and_co2_per_heat_follow_the_rule(preset):
     fuel = FUELS[preset]
     most = 15.3 if preset in ("methanol", "m100", "dme") else 14.7
@@ -146,7 +146,7 @@ def test_renewable_carbon_of_gasohol():
         (lambda: Fuel.from_mole_percent({"CH4": 0.9, "N2": 0.1}), "add up to 1 %"),
         (lambda: Fuel.from_mole_percent({"CH4": 90, "Xe": 10}), '"Xe"'),
         (lambda: Fuel.from_mole_percent({"CH4": 110, "N2": -10}), "N2 is -10"),
-        (lambda: Fuel.from_mole_percent({"H2": 100}), "no carbon"),
+        (lambda: Fuel.from_mole_percent({"N2": 100}), "neither carbon nor hydrogen"),
         (lambda: Fuel(1.4).as_fired(ash=0.5, moisture=0.5), "below 100"),
         (lambda: Fuel(1.4).estimate_hhv_mj_kg("guess"), '"guess"'),
     ],

@@ -54,6 +54,32 @@ def test_fuels_by_analysis():
     assert calc("fuel CH4=60%,CO2=40%,renewable=100%")["fossil_co2_kg_gj"] == 0
 
 
+def test_fuels_without_carbon():
+    answer = calc("fuel hydrogen")
+    assert (answer["lhv_mj_kg"], answer["afr_stoich"]) == pytest.approx((119.96, 34.3), rel=1e-3)
+    assert (answer["co2_kg_kg"], answer["h_per_c"], answer["hhv_boie_mj_kg"]) == (0, None, None)
+    assert calc("fuel H=17.7553,N=82.2447")["lhv_mj_kg"] == pytest.approx(18.6, abs=0.01)
+    blend = calc("blend ammonia:90 diesel:10 --by mass")
+    assert blend["lhv_mj_kg"] == pytest.approx(0.9 * 18.6 + 0.1 * 42.781, abs=0.01)
+    assert (blend["carbon_share_1"], blend["fossil_heat_share"]) == (0, None)
+    assert calc("blend methane hydrogen --rq 0.4")["moles_share_2"] == pytest.approx(0.5)
+    # 2 H2 + O2 + 3.77 N2 gives 2 H2O in 5.77 moles.
+    assert calc("burn H2 --lambda 1")["h2o_mol_mol"] == pytest.approx(2 / 5.7745, abs=1e-4)
+
+
+def test_atom_balance():
+    answer = calc(
+        "balance hydrogen --o2 12% --h2 800ppm --no 150ppm --no2 20ppm --co2 420ppm --h2o 19.15% "
+        "--dryer-h2o 0 --intake-co2 375ppm --fuel-flow 1g/s --air-flow 2.46095mol/s"
+    )
+    found = [answer[key] for key in ("lambda", "exhaust_fuel_mol_s", "exhaust_air_mol_s")]
+    assert found == pytest.approx([2.05732, 2.70983, 2.70983], rel=1e-5)
+    assert answer["water_quotient"] == pytest.approx(2, abs=1e-3)
+    rich = calc("balance hydrogen --o2 0 --h2o 33%")
+    assert rich["lambda"] < 1
+    assert rich["h2_dry_mol_mol"] is None
+
+
 def test_gas():
     answer = calc("gas --co2 7.02% --o2 11% --air-flow 60L/s --air-temperature 25degC")
     assert (answer["rq"], answer["phi"]) == pytest.approx((0.650, 0.495), abs=0.002)
@@ -174,7 +200,12 @@ def test_an_auditor_can_work_every_printed_equation():
         ("fuel c2h6o", "C2H6O"),
         ("fuel deisel", 'Did you mean "diesel"'),
         ("fuel CH1850000", "too many atoms"),
-        ("fuel H2", "no carbon"),
+        ("gas --co2 1% --o2 10% --fuel hydrogen", "calc balance"),
+        ("balance hydrogen --co2 1%", "O2 or water"),
+        ("balance ammonia --o2 0.1%", "may be rich"),
+        ("balance ammonia --h2o 20%:dry", "Dried gas"),
+        ("balance diesel --o2 10%", "Give the CO2"),
+        ("balance diesel --co2 8% --h2 1%", "no use"),
         ("fuel CO2", "not a fuel"),
         ("fuel ''", "not a preset"),
         ("fuel C=80,H=10", "add up to 90 %"),

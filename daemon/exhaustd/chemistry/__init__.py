@@ -1,5 +1,5 @@
-"""The 40 CFR 1065.655 chemical balance and what follows from it. See docs/library.md,
-and docs/fuels-and-energy.md for fuels, heat and temperatures.
+"""The 40 CFR 1065.655 chemical balance, an atom balance for fuels without carbon, and what follows
+from them. See docs/library.md, and docs/fuels-and-energy.md for fuels, heat and temperatures.
 
 Every function takes floats or numpy arrays alike. Concentrations are in mol/mol, and what cannot
 be known is NaN.
@@ -15,6 +15,11 @@ from exhaustd.chemistry.air import (
     vapour_pressure_kpa,
 )
 from exhaustd.chemistry.air_fuel import AirFuel, brettschneider_lambda
+from exhaustd.chemistry.atom_balance import (
+    AtomBalance,
+    solve_atom_balance,
+    water_quotient_from_balance,
+)
 from exhaustd.chemistry.balance import Balance, Concentration, solve_balance, split_nox
 from exhaustd.chemistry.blends import BlendEstimate, mix_fuels, net_rq
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL
@@ -42,6 +47,7 @@ __all__ = [
     "MOLAR_MASS_G_MOL",
     "Air",
     "AirFuel",
+    "AtomBalance",
     "Balance",
     "BlendEstimate",
     "Concentration",
@@ -71,8 +77,10 @@ __all__ = [
     "o2_from_balance",
     "power_from_carbon_kw",
     "rq_from_balance",
+    "solve_atom_balance",
     "solve_balance",
     "split_nox",
     "vapour_pressure_kpa",
     "water_gas_constant",
+    "water_quotient_from_balance",
 ]

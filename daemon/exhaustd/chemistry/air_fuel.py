@@ -52,7 +52,7 @@ def brettschneider_lambda(
 
     It counts the air's own CO2 as burnt fuel, so it reads 1.5 % low at lambda 7.
     """
-    h, o = fuel.alpha, fuel.beta
+    h, o = fuel.h_per_c, fuel.beta
     water_share = ratio(WATER_GAS_K * co2, WATER_GAS_K * co2 + co)
     supplied = co2 + co / 2 + o2 + no / 2 + (h / 4 * water_share - o / 2) * (co2 + co)
     needed = (1 + h / 4 - o / 2) * (co2 + co + thc)

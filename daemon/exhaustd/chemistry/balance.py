@@ -12,10 +12,11 @@ import numpy as np
 from numpy import ndarray
 
 from exhaustd.chemistry.air import Air
-from exhaustd.chemistry.constants import LEAST_COMBUSTION_CO2, WATER_GAS_K
+from exhaustd.chemistry.constants import LEAST_CCOMB_DRY, LEAST_COMBUSTION_CO2, WATER_GAS_K
 from exhaustd.chemistry.fuel import Fuel
 from exhaustd.chemistry.numbers import (
     Numbers,
+    Truths,
     at_least,
     at_most,
     magnitude,
@@ -89,6 +90,16 @@ class Balance:
         return self.ccomb_dry / (1 + self.h2o_exh_dry)
 
     @property
+    def fuel_g_mol(self) -> Numbers:
+        """Grams of fuel behind a mole of wet gas."""
+        return self.carbon * self.fuel.formula_g_mol
+
+    @property
+    def burning(self) -> Truths:
+        """Whether the gas shows enough combustion to divide by."""
+        return self.ccomb_dry > LEAST_CCOMB_DRY
+
+    @property
     def co2_made(self) -> Numbers:
         """Moles of CO2 from the fuel, without the air's own, in a mole of wet gas."""
         return (self.ccomb_dry - self.co_dry - self.thc_dry) / (1 + self.h2o_exh_dry)
@@ -128,11 +139,12 @@ def solve_balance(
 ) -> Balance:
     """Solve Eq. 1065.655-1 to -18.
 
-    Leave `dilution` out for raw exhaust, where the excess intake air takes its place.
+    Leave `dilution` out for raw exhaust, where the excess intake air takes its place. A fuel
+    without carbon gives NaN: see `solve_atom_balance`.
     """
     dilution = dilution or intake
     numbers = (
-        *(fuel.alpha, fuel.beta, fuel.gamma, fuel.delta),
+        *(fuel.h_per_c, fuel.beta, fuel.gamma, fuel.delta),
         *(intake.h2o, intake.co2_dry, dilution.h2o, dilution.co2_dry),
         *(co2.value, co2.h2o_limit, co.value, co.h2o_limit, thc.value, thc.h2o_limit),
         *(no.value, no.h2o_limit, no2.value, no2.h2o_limit),

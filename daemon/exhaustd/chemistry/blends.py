@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from exhaustd.chemistry.fuel import Fuel
-from exhaustd.chemistry.numbers import Numbers, Truths, clip, magnitude, only, ratio, some
+from exhaustd.chemistry.numbers import Numbers, Truths, clip, either, magnitude, only, ratio, some
 
 Basis: TypeAlias = Literal["mass", "volume", "moles", "carbon", "heat"]
 """What a share is a share of. Heat is counted as O2 used, to which it is nearly proportional."""
@@ -18,17 +18,18 @@ def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel
 
     Volumes are taken to add. Raises ValueError.
     """
-    fuels, carbon, mass = [], [], []
+    fuels, formulas, mass = [], [], []
     for fuel, amount in flows:
         if some(amount < 0):
             raise ValueError("A fuel's share of a mixture cannot be negative.")
-        per_carbon = amount_per_carbon(fuel, by)
-        if per_carbon is None:
+        per_formula = amount_per_formula(fuel, by)
+        if per_formula is None or (by == "carbon" and some(per_formula == 0)):
             raise ValueError(_WHY_UNKNOWN[by])
         fuels.append(fuel)
-        carbon.append(amount / per_carbon)
-        mass.append(carbon[-1] * fuel.mass_per_carbon_g_mol)
-    carbon_shares, mass_shares = _shares(carbon), _shares(mass)
+        formulas.append(amount / per_formula)
+        mass.append(formulas[-1] * fuel.formula_g_mol)
+    formula_shares = carbon_shares = _shares(formulas)
+    mass_shares = _shares(mass)
 
     def mean(shares: list[Numbers], values: Iterable[Numbers]) -> Numbers:
         return sum((share * value for share, value in zip(shares, values, strict=True)), 0.0)
@@ -37,11 +38,24 @@ def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel
         inverses = [1 / value for value in values if value is not None]
         return ratio(1.0, mean(mass_shares, inverses)) if len(inverses) == len(values) else None
 
+    carbon: Numbers = 1.0
+    hydrocarbon_alpha = None
+    if any(some(fuel.carbon == 0) or fuel.hydrocarbon_alpha is not None for fuel in fuels):
+        # The formula is per atom of carbon wherever there is any.
+        some_carbon = mean(formula_shares, (fuel.carbon for fuel in fuels))
+        carbon = either(some_carbon == 0, 0.0, 1.0)
+        formula_shares = [s / either(some_carbon == 0, 1.0, some_carbon) for s in formula_shares]
+        carbon_shares = [s * fuel.carbon for s, fuel in zip(formula_shares, fuels, strict=True)]
+        of_carbon = mean(carbon_shares, (fuel.thc_h_per_c for fuel in fuels))
+        hydrocarbon_alpha = either(some_carbon == 0, fuels[0].thc_h_per_c, of_carbon)
+
     return Fuel(
-        alpha=mean(carbon_shares, (fuel.alpha for fuel in fuels)),  # Eq. 1065.655-20
-        beta=mean(carbon_shares, (fuel.beta for fuel in fuels)),  # Eq. 1065.655-21
-        gamma=mean(carbon_shares, (fuel.gamma for fuel in fuels)),  # Eq. 1065.655-22
-        delta=mean(carbon_shares, (fuel.delta for fuel in fuels)),  # Eq. 1065.655-23
+        alpha=mean(formula_shares, (fuel.alpha for fuel in fuels)),  # Eq. 1065.655-20
+        beta=mean(formula_shares, (fuel.beta for fuel in fuels)),  # Eq. 1065.655-21
+        gamma=mean(formula_shares, (fuel.gamma for fuel in fuels)),  # Eq. 1065.655-22
+        delta=mean(formula_shares, (fuel.delta for fuel in fuels)),  # Eq. 1065.655-23
+        carbon=carbon,
+        hydrocarbon_alpha=hydrocarbon_alpha,
         ash=mean(mass_shares, (fuel.ash for fuel in fuels)),
         moisture=mean(mass_shares, (fuel.moisture for fuel in fuels)),
         renewable_carbon=mean(carbon_shares, (fuel.renewable_carbon for fuel in fuels)),
@@ -55,6 +69,7 @@ def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel
 _WHY_UNKNOWN = {
     "volume": "A blend by volume needs each part's density. Give it, or blend gases by moles.",
     "moles": 'A blend by moles needs each part as a whole molecule, like "C8H18", or as a gas.',
+    "carbon": "A fuel without carbon has no share by carbon. Blend by mass, moles or heat.",
 }
 
 
@@ -65,9 +80,9 @@ def _shares(amounts: list[Numbers]) -> list[Numbers]:
     return [amount * per_total for amount in amounts]
 
 
-def amount_per_carbon(fuel: Fuel, by: Basis) -> Numbers | None:
-    """How much of the fuel holds a mole of carbon. None where the fuel does not say."""
-    mass_g = fuel.mass_per_carbon_g_mol
+def amount_per_formula(fuel: Fuel, by: Basis) -> Numbers | None:
+    """How much of the fuel a mole of its formula is. None where the fuel does not say."""
+    mass_g = fuel.formula_g_mol
     match by:
         case "mass":
             return mass_g
@@ -76,9 +91,9 @@ def amount_per_carbon(fuel: Fuel, by: Basis) -> Numbers | None:
         case "moles":
             return None if fuel.molar_mass_g_mol is None else mass_g / fuel.molar_mass_g_mol
         case "carbon":
-            return 1.0
+            return fuel.carbon
         case "heat":
-            return fuel.o2_per_carbon
+            return fuel.o2_per_formula
     raise ValueError(f'"{by}" is not a basis. Use {", ".join(get_args(Basis))}.')
 
 
@@ -110,13 +125,13 @@ class BlendEstimate:
         """Of the first fuel, held between 0 and 1. NaN without a density or molar mass it needs."""
         first, second = self._amounts_per_o2(by)
         heat = self._heat_share
-        return heat * first / (heat * first + (1 - heat) * second)
+        return ratio(heat * first, heat * first + (1 - heat) * second)
 
     def uncertainty(self, by: Basis = "mass") -> Numbers:
         """Of `share`, to first order. From 0.5 up, RQ tells nothing about the blend."""
         first, second = self._amounts_per_o2(by)
         heat = self._heat_share
-        slope = first * second / (heat * first + (1 - heat) * second) ** 2
+        slope = ratio(first * second, (heat * first + (1 - heat) * second) ** 2)
         return slope * self._heat_share_uncertainty
 
     @property
@@ -137,10 +152,10 @@ class BlendEstimate:
         return magnitude(self.rq_uncertainty / self._rq_span)
 
     def _amounts_per_o2(self, by: Basis) -> tuple[Numbers, Numbers]:
-        first, second = amount_per_carbon(self.first, by), amount_per_carbon(self.second, by)
+        first, second = amount_per_formula(self.first, by), amount_per_formula(self.second, by)
         if first is None or second is None:
             return np.nan, np.nan
-        return first * self.first.rq, second * self.second.rq
+        return ratio(first, self.first.o2_per_formula), ratio(second, self.second.o2_per_formula)
 
 
 def net_rq(rq: Numbers, fossil_heat_share: Numbers, process_rq: Numbers = 0.0) -> Numbers:

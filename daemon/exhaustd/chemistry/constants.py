@@ -42,6 +42,9 @@ LEAST_COMBUSTION_CO2 = 100e-6
 """Eq. 1065.655-4 divides by the CO2 from combustion, which is zero at fuel cut. 1065.650(a) allows
 truncation to help convergence; this floor is ours."""
 
+LEAST_CCOMB_DRY = 0.001
+"""Below 0.1 % of carbon from combustion, analyzer noise outweighs whatever is divided by it."""
+
 CARBON_LIMIT_G_PER_KW = 0.007
 CARBON_LIMIT_G_PER_KWH = 0.31
 """Per maximum power. A carbon balance passes within either, or its relative limit (1065.543)."""

@@ -59,5 +59,5 @@ def background_corrected(measured: Numbers, background: Numbers, dil_exh: Number
 
 def power_from_carbon_kw(balance: Balance, exhaust_mol_s: Numbers, fuel_g_kwh: Numbers) -> Numbers:
     """1065.650(f): power from the fuel that the gas shows and a known specific consumption."""
-    fuel_g_s = exhaust_mol_s * balance.carbon * balance.fuel.mass_per_carbon_g_mol
+    fuel_g_s = exhaust_mol_s * balance.fuel_g_mol
     return ratio(3600 * fuel_g_s, fuel_g_kwh)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from exhaustd.chemistry.atom_balance import AtomBalance
 from exhaustd.chemistry.balance import Balance
+from exhaustd.chemistry.constants import LEAST_CCOMB_DRY as LEAST_CCOMB_DRY
 from exhaustd.chemistry.constants import MOLAR_MASS_G_MOL
-from exhaustd.chemistry.numbers import Numbers, either
-
-LEAST_CCOMB_DRY = 0.001
-"""Below 0.1 % of carbon from combustion, analyzer noise outweighs whatever is divided by it."""
+from exhaustd.chemistry.numbers import Numbers, either, only
 
 
 def exhaust_from_air(balance: Balance, air_mol_s: Numbers) -> Numbers:
@@ -22,6 +21,8 @@ def exhaust_from_fuel(balance: Balance, fuel_g_s: Numbers) -> Numbers:
     A balance on diluted gas gives the diluted flow. NaN where the gas shows no combustion.
     """
     x = balance
+    if isinstance(x, AtomBalance):
+        return fuel_g_s / only(x.burning, x.fuel_g_mol)
     carbon_g_s = fuel_g_s * x.fuel.carbon_mass_fraction
     ccomb_dry = either(x.ccomb_dry > LEAST_CCOMB_DRY, x.ccomb_dry, np.nan)
     return carbon_g_s * (1 + x.h2o_exh_dry) / (MOLAR_MASS_G_MOL["C"] * ccomb_dry)

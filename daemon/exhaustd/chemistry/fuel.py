@@ -1,4 +1,4 @@
-"""Fuels and injected fluids as atoms per atom of carbon (40 CFR 1065.655(d) and (e))."""
+"""Fuels and injected fluids as formulas (40 CFR 1065.655(d) and (e), and 1065.656's)."""
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, replace
@@ -13,14 +13,13 @@ from exhaustd.chemistry.heating import (
     LATENT_HEAT_MJ_KG,
     WATER_PER_HYDROGEN,
     DryAnalysis,
+    hydrogen_rich_hhv_kj,
 )
-from exhaustd.chemistry.numbers import Numbers, Truths, at_least, only, ratio, some
+from exhaustd.chemistry.numbers import Numbers, Truths, at_least, either, only, ratio, some
 
-_CARBON_FREE = (
-    "has no carbon. The 1065.655 balance finds exhaust flow by following the fuel's carbon; "
-    "hydrogen and ammonia need the hydrogen balance of 1065.656, which exhaustd does not have."
-)
 MOST_H_PER_C = 6.0
+"""For the carbon balance (1065.520(f))."""
+_USUAL_THC_H_PER_C = 1.85
 _BTU_LB_MJ_KG = 2.326e-3
 
 
@@ -29,6 +28,7 @@ class Fuel:
     """C H(alpha) O(beta) S(gamma) N(delta), as fired.
 
     The atoms include those of the moisture, and every figure per mass includes moisture and ash.
+    A fuel without carbon has no figure per carbon: those are NaN.
     """
 
     alpha: Numbers
@@ -49,14 +49,19 @@ class Fuel:
     """False where both heating values rest wholly on measurement."""
     carbon: Numbers = 1.0
     """Atoms of it in the formula: 1, or 0 for a fuel such as NH3, whose `alpha` is then 3."""
+    hydrocarbon_alpha: Numbers | None = None
+    """The H/C of the part that has carbon, where it is blended with H2 or NH3."""
 
     @classmethod
     def from_formula(cls, formula: str) -> "Fuel":
-        """From "CH1.92O0.03", "C2H5OH" or "CO(NH2)2". Raises ValueError."""
+        """From "CH1.92O0.03", "C2H5OH", "CO(NH2)2" or "NH3". Raises ValueError."""
         atoms = count_atoms(formula)
+        for gas in ("H2", "NH3", "H2S"):
+            if {element: n for element, n in atoms.items() if n} == count_atoms(gas):
+                return cls.from_mole_percent({gas: 100})
         fuel = _from_atoms(atoms, f'"{formula}"')
-        is_per_carbon = atoms["C"] == 1 and not all(n.is_integer() for n in atoms.values())
-        return fuel if is_per_carbon else replace(fuel, molar_mass_g_mol=mass_of_atoms_g(atoms))
+        is_ratio = atoms["C"] in (0, 1) and not all(n.is_integer() for n in atoms.values())
+        return fuel if is_ratio else replace(fuel, molar_mass_g_mol=mass_of_atoms_g(atoms))
 
     @classmethod
     def from_mass_percent(cls, mass_percent: Mapping[str, float]) -> "Fuel":
@@ -81,6 +86,10 @@ class Fuel:
         molar_mass_g_mol = mass_of_atoms_g(atoms)
         hhv_kj_mol = sum(share[gas] * GAS_HHV_KJ_MOL[gas] for gas in share)
         fuel = replace(_from_atoms(atoms, "This gas"), molar_mass_g_mol=molar_mass_g_mol)
+        if atoms["C"] and fuel.low_carbon:
+            burnable = {g: m for g, m in molecules.items() if m.get("C") and m.get("H")}
+            h, c = (sum(share[g] * m[e] for g, m in burnable.items()) for e in "HC")
+            fuel = replace(fuel, hydrocarbon_alpha=h / c if c else None)
         return fuel.with_hhv(hhv_kj_mol / molar_mass_g_mol)
 
     @classmethod
@@ -92,7 +101,7 @@ class Fuel:
         o2_per_carbon = 1 / only(rq > 0, rq)
         beta = at_least(beta, 2 * (1 - o2_per_carbon))
         fuel = cls(4 * (o2_per_carbon - 1 + beta / 2), beta)  # h/4 - o/2 = 1/RQ - 1
-        hhv_mj_kg = HHV_PER_O2_KJ_MOL * o2_per_carbon / fuel.mass_per_carbon_g_mol
+        hhv_mj_kg = HHV_PER_O2_KJ_MOL * o2_per_carbon / fuel.formula_g_mol
         return replace(fuel, given_hhv_mj_kg=hhv_mj_kg)
 
     def with_hhv(self, hhv_mj_kg: Numbers) -> "Fuel":
@@ -113,7 +122,7 @@ class Fuel:
         if some((ash < 0) | (moisture < 0) | (ash + moisture >= 1)):
             raise ValueError("Ash and moisture must be at least 0 and together below 100 %.")
         thinning = (1 - ash - moisture) / (1 - self.ash - self.moisture)
-        more_water = (moisture / thinning - self.moisture) * self.mass_per_carbon_g_mol / M["H2O"]
+        more_water = (moisture / thinning - self.moisture) * self.formula_g_mol / M["H2O"]
         hhv_mj_kg = self.given_hhv_mj_kg
         return replace(
             self,
@@ -127,23 +136,58 @@ class Fuel:
         )
 
     @cached_property
+    def ash_free_formula_g_mol(self) -> Numbers:
+        """What a mole of the formula adds to the mass of the gas."""
+        a, b, g, d = self.alpha, self.beta, self.gamma, self.delta
+        return self.carbon * M["C"] + a * M["H"] + b * M["O"] + g * M["S"] + d * M["N"]
+
+    @cached_property
+    def formula_g_mol(self) -> Numbers:
+        return self.ash_free_formula_g_mol / (1 - self.ash)
+
+    @cached_property
+    def o2_per_formula(self) -> Numbers:
+        """Moles of O2 that burn one mole of the formula."""
+        return self.carbon + self.alpha / 4 - self.beta / 2 + self.gamma
+
+    @cached_property
+    def o2_mol_g(self) -> Numbers:
+        return self.o2_per_formula / self.formula_g_mol
+
+    @cached_property
+    def atoms_mol_g(self) -> tuple[Numbers, ...]:
+        """Of C, H, O, S and N."""
+        atoms = (self.carbon, self.alpha, self.beta, self.gamma, self.delta)
+        return tuple(count / self.formula_g_mol for count in atoms)
+
+    @cached_property
+    def h_per_c(self) -> Numbers:
+        return ratio(self.alpha, self.carbon)
+
+    @cached_property
+    def thc_h_per_c(self) -> Numbers:
+        """The H/C of the hydrocarbons that it leaves unburnt."""
+        if self.hydrocarbon_alpha is not None:
+            return self.hydrocarbon_alpha
+        return either(self.alpha <= 4 * self.carbon, self.alpha, _USUAL_THC_H_PER_C)
+
+    @cached_property
     def ash_free_mass_per_carbon_g_mol(self) -> Numbers:
         """What a mole of the fuel's carbon adds to the mass of the gas."""
-        a, b, g, d = self.alpha, self.beta, self.gamma, self.delta
-        return M["C"] + a * M["H"] + b * M["O"] + g * M["S"] + d * M["N"]
+        return ratio(self.ash_free_formula_g_mol, self.carbon)
 
     @cached_property
     def mass_per_carbon_g_mol(self) -> Numbers:
-        return self.ash_free_mass_per_carbon_g_mol / (1 - self.ash)
+        return ratio(self.formula_g_mol, self.carbon)
 
     @property
     def carbon_mass_fraction(self) -> Numbers:
-        return M["C"] / self.mass_per_carbon_g_mol  # Eq. 1065.655-19
+        return self.carbon * M["C"] / self.formula_g_mol  # Eq. 1065.655-19
 
-    @property
+    @cached_property
     def o2_per_carbon(self) -> Numbers:
         """Moles of O2 that burn one mole of the fuel's carbon, and the rest with it."""
-        return 1 + self.alpha / 4 - self.beta / 2 + self.gamma
+        return ratio(self.o2_per_formula, self.carbon)
 
     @property
     def low_carbon(self) -> Truths:
@@ -153,14 +197,20 @@ class Fuel:
     @property
     def rq(self) -> Numbers:
         """The respiratory quotient: CO2 made per O2 used."""
-        return ratio(1.0, self.o2_per_carbon)
+        return ratio(self.carbon, self.o2_per_formula)
+
+    @property
+    def water_quotient(self) -> Numbers:
+        """Water made per O2 used, its own moisture included: 2 for H2 and for NH3."""
+        return ratio(self.alpha / 2, self.o2_per_formula)
 
     @property
     def afr_stoich(self) -> Numbers:
         """The mass of dry air that burns a unit mass. SAE J1829, with its own constants."""
-        h, o, s, n = self.alpha, self.beta, self.gamma, self.delta
-        air_g = 4.3213 * 15.999 * (2 + h / 2 - o + 2 * s)
-        return air_g / (12.011 + 1.008 * h + 15.999 * o + 32.06 * s + 14.007 * n) * (1 - self.ash)
+        c, h, o, s, n = self.carbon, self.alpha, self.beta, self.gamma, self.delta
+        air_g = 4.3213 * 15.999 * (2 * c + h / 2 - o + 2 * s)
+        fuel_g = 12.011 * c + 1.008 * h + 15.999 * o + 32.06 * s + 14.007 * n
+        return air_g / fuel_g * (1 - self.ash)
 
     @cached_property
     def hhv_mj_kg(self) -> Numbers:
@@ -174,11 +224,11 @@ class Fuel:
 
     @property
     def hhv_per_o2_mj_kg(self) -> Numbers:
-        return ratio(self.hhv_mj_kg * self.mass_per_carbon_g_mol, self.o2_per_carbon * M["O2"])
+        return ratio(self.hhv_mj_kg * self.formula_g_mol, self.o2_per_formula * M["O2"])
 
     @property
     def co2_kg_kg(self) -> Numbers:
-        return M["CO2"] / self.mass_per_carbon_g_mol
+        return self.carbon * M["CO2"] / self.formula_g_mol
 
     @property
     def co2_hhv_kg_gj(self) -> Numbers:
@@ -194,10 +244,10 @@ class Fuel:
             raise ValueError(
                 f'"{correlation}" is not a correlation. Use {", ".join(CORRELATIONS)}.'
             )
-        dry_g = self.mass_per_carbon_g_mol * (1 - self.moisture)
-        water = self.mass_per_carbon_g_mol * self.moisture / M["H2O"]
+        dry_g = self.formula_g_mol * (1 - self.moisture)
+        water = self.formula_g_mol * self.moisture / M["H2O"]
         analysis = DryAnalysis(
-            c=M["C"] / dry_g,
+            c=M["C"] * self.carbon / dry_g,
             h=M["H"] * (self.alpha - 2 * water) / dry_g,
             o=M["O"] * (self.beta - water) / dry_g,
             s=M["S"] * self.gamma / dry_g,
@@ -212,14 +262,14 @@ class Fuel:
 
         NaN for a fuel that cannot be one.
         """
-        m = self.alpha * M["H"] / M["C"]
+        m = self.h_per_c * M["H"] / M["C"]
         hydrocarbon_share = self.carbon_mass_fraction * (1 + m)
         is_oil = (hydrocarbon_share > 0.99) & (m > 0.08) & (m < 0.21)
         return only(is_oil, (15935 + 15800 * m) * _BTU_LB_MJ_KG)
 
     @property
     def _latent_heat_mj_kg(self) -> Numbers:
-        hydrogen = self.alpha * M["H"] / self.mass_per_carbon_g_mol  # the moisture's included
+        hydrogen = self.alpha * M["H"] / self.formula_g_mol  # the moisture's included
         return LATENT_HEAT_MJ_KG * WATER_PER_HYDROGEN * hydrogen
 
 
@@ -238,6 +288,10 @@ def shares_of(percent: Mapping[str, float], what: str) -> dict[str, float]:
 
 
 def _from_atoms(atoms: Mapping[str, float], subject: str) -> Fuel:
-    if not atoms["C"]:
-        raise ValueError(f"{subject} {_CARBON_FREE}")
-    return Fuel(*(atoms[element] / atoms["C"] for element in ELEMENTS[1:]))  # Eq. -20 to -23
+    if not atoms["C"] and not atoms["H"]:
+        raise ValueError(f"{subject} has neither carbon nor hydrogen. Check the composition.")
+    counts = (atoms[element] / (atoms["C"] or 1) for element in ELEMENTS[1:])  # Eq. -20 to -23
+    fuel = Fuel(*counts, carbon=float(atoms["C"] > 0))
+    if not fuel.low_carbon:
+        return fuel
+    return replace(fuel, given_hhv_mj_kg=hydrogen_rich_hhv_kj(atoms) / mass_of_atoms_g(atoms))

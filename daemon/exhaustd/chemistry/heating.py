@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
+from exhaustd.chemistry.gaseous import GAS_HHV_KJ_MOL
 from exhaustd.chemistry.numbers import Numbers, either
 
 HHV_PER_O2_KJ_MOL = 448.0
@@ -18,6 +19,20 @@ LATENT_HEAT_MJ_KG = 2.442
 
 WATER_PER_HYDROGEN = 8.937
 """By mass."""
+
+
+def hydrogen_rich_hhv_kj(atoms: Mapping[str, float]) -> float:
+    """Of so many moles of atoms, for an H/C above 6, where the correlations are 20 % out.
+
+    They are taken to be water, ammonia, H2S, methane and H2, which is exact for blends of those.
+    """
+    heat = GAS_HHV_KJ_MOL
+    bound = {"CH4": (atoms["C"], 4), "H2S": (atoms["S"], 2)}
+    free_h = atoms["H"] - 2 * atoms["O"] - sum(moles * h for moles, h in bound.values())
+    ammonia = max(min(atoms["N"], (atoms["H"] - 2 * atoms["O"]) / 3), 0.0)
+    h2 = (free_h - 3 * ammonia) / 2  # below zero for hydrocarbons with less hydrogen than methane
+    bound_kj = sum(moles * heat[gas] for gas, (moles, _) in bound.items())
+    return bound_kj + ammonia * heat["NH3"] + h2 * heat["H2"]
 
 
 class DryAnalysis(NamedTuple):

@@ -45,8 +45,8 @@ class HotGas:
 
     @property
     def stoichiometric_fuel_air(self) -> Numbers:
-        carbon_mol = ratio(self.air_mol_kg * self.air.o2, self.fuel.o2_per_carbon)
-        return carbon_mol * self.fuel.mass_per_carbon_g_mol / 1000
+        formula_mol = ratio(self.air_mol_kg * self.air.o2, self.fuel.o2_per_formula)
+        return formula_mol * self.fuel.formula_g_mol / 1000
 
     @property
     def phi(self) -> Numbers:

@@ -84,6 +84,8 @@ FUELS: Mapping[str, Fuel] = MappingProxyType(
         "butane": _gas(C4H10=100),
         "biomethane": _renewable(_gas(CH4=100)),
         "biogas": _renewable(_gas(CH4=60, CO2=40)),
+        "hydrogen": _gas(H2=100),
+        "ammonia": _gas(NH3=100),
         **SOLID_FUELS,
     }
 )

@@ -44,9 +44,9 @@ def burn(fuel: Fuel, air: Air, phi: Numbers, water_gas_k: Numbers = WATER_GAS_K)
     Lean mixtures burn completely. Rich ones share their lack of oxygen between CO and H2 by the
     water-gas equilibrium. NaN where there is too little oxygen even for CO.
     """
-    fuel_carbon = phi * air.o2 / fuel.o2_per_carbon
-    carbon = fuel_carbon + air.co2
-    water = fuel_carbon * fuel.alpha / 2 + air.h2o
+    formulas = phi * air.o2 / fuel.o2_per_formula
+    carbon = formulas * fuel.carbon + air.co2
+    water = formulas * fuel.alpha / 2 + air.h2o
     lacking_o = 2 * air.o2 * at_least(phi - 1, 0.0)
     lacking_o = either(lacking_o > at_least(carbon + water, 0.0), np.nan, lacking_o)
 
@@ -63,6 +63,6 @@ def burn(fuel: Fuel, air: Air, phi: Numbers, water_gas_k: Numbers = WATER_GAS_K)
         h2o=water - h2,
         h2=h2,
         o2=air.o2 * at_least(1 - phi, 0.0),
-        so2=fuel_carbon * fuel.gamma,
-        inert=1 - air.o2 - air.co2 - air.h2o + fuel_carbon * fuel.delta / 2,
+        so2=formulas * fuel.gamma,
+        inert=1 - air.o2 - air.co2 - air.h2o + formulas * fuel.delta / 2,
     )

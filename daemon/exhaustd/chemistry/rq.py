@@ -1,13 +1,13 @@
 """The respiratory quotient from gas readings.
 
-The balance never uses measured O2, so this is an independent check on the analyzers.
+The carbon balance never uses measured O2, so this is an independent check on the analyzers.
 """
 
 import numpy as np
 
+from exhaustd.chemistry.atom_balance import AtomBalance
 from exhaustd.chemistry.balance import Balance, Concentration
-from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
-from exhaustd.chemistry.flow import LEAST_CCOMB_DRY
+from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2, LEAST_CCOMB_DRY
 from exhaustd.chemistry.numbers import Numbers, either, ratio
 
 
@@ -15,6 +15,8 @@ def rq_from_balance(balance: Balance, o2: Concentration) -> Numbers:
     """Carbon burnt over the O2 that burning it completely takes. NaN without combustion."""
     x = balance
     o2_dry = o2.dry_basis(x.h2o_exh)
+    if isinstance(x, AtomBalance):
+        return _rq_of_atoms(x, o2_dry)
     air_co2 = _co2_in_dry_air(x)
     # The fuel's sulfur and nitrogen leave as SO2 and N2, which no analyzer here reads.
     unread_per_carbon = x.fuel.gamma + x.fuel.delta / 2
@@ -33,6 +35,15 @@ def rq_from_balance(balance: Balance, o2: Concentration) -> Numbers:
         - (x.no_dry / 2 + x.no2_dry)
     )
     return either(x.ccomb_dry > LEAST_CCOMB_DRY, ratio(carbon, oxygen), np.nan)
+
+
+def _rq_of_atoms(x: AtomBalance, o2_dry: Numbers) -> Numbers:
+    """A check only where CO2 was read, since the atom balance then leaves its carbon row spare."""
+    unburnt = (
+        (x.co_dry + x.h2_dry) / 2 + 0.75 * x.nh3_dry + (1 + x.fuel.thc_h_per_c / 4) * x.thc_dry
+    )
+    oxygen = x.o2_supplied_dry - o2_dry + unburnt - (x.no_dry / 2 + x.no2_dry + x.n2o_dry / 2)
+    return either(x.burning, ratio(x.ccomb_dry, oxygen), np.nan)
 
 
 def o2_from_balance(balance: Balance) -> Numbers:

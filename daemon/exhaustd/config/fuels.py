@@ -10,7 +10,6 @@ from exhaustd.instruments.settings import Settings
 from exhaustd.model import fuel_text
 from exhaustd.model.rig import ConfiguredFuel
 
-_MOST_HYDROGEN_PER_CARBON = 6  # 1065.520(f)
 _COMPOSITIONS = ("preset", "formula", "mass_percent", "mole_percent")
 
 
@@ -46,7 +45,7 @@ def resolve_fuel(settings: FuelSettings) -> ConfiguredFuel:
         raise KeyedError("blend_by", "There is no blend. Add one, or remove this key.")
     fuel, label = _single(settings) if settings.blend is None else _blend(settings, settings.blend)
     fuel = _with_properties(fuel, settings)
-    if fuel.alpha > _MOST_HYDROGEN_PER_CARBON:
+    if fuel.low_carbon:
         raise ValueError(
             "With more than 6 hydrogen atoms per carbon atom the regulation asks for the hydrogen "
             "balance of 1065.656, which exhaustd does not have. Check the composition."

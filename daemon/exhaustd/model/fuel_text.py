@@ -9,24 +9,23 @@ from exhaustd.system.errors import suggest
 
 # Real fuels give 13 to 18 MJ per kg of O2. Beyond these bounds the unit must be wrong.
 _LEAST_HHV_PER_O2_MJ_KG, _MOST_HHV_PER_O2_MJ_KG = 7.0, 28.0
-_CARBON_FREE = {"hydrogen": "H2", "h2": "H2", "ammonia": "NH3", "nh3": "NH3"}
+_OTHER_NAMES = {"h2": "hydrogen", "nh3": "ammonia"}
 
 
 def preset_name(text: str) -> str:
-    return text.strip().lower().replace("_", "-").replace(" ", "-")
+    name = text.strip().lower().replace("_", "-").replace(" ", "-")
+    return _OTHER_NAMES.get(name, name)
 
 
 def preset(text: str) -> Fuel:
     name = preset_name(text)
-    if name in _CARBON_FREE:
-        return Fuel.from_formula(_CARBON_FREE[name])  # which says why it cannot be used
     if name not in FUELS:
         raise ValueError(f'"{text}" is not a preset. {suggest(name, FUELS)}')
     return FUELS[name]
 
 
 def check_burns(fuel: Fuel) -> None:
-    if not fuel.o2_per_carbon > 1e-9:
+    if not fuel.o2_per_formula > 1e-9:
         raise ValueError(
             "This takes no oxygen to burn, so it is not a fuel. Check the composition."
         )
@@ -42,7 +41,7 @@ def parse_share(text: str) -> float:
 
 def _with_density(fuel: Fuel, text: str) -> Fuel:
     density_g_l = parse_value(text, Dimension.DENSITY)
-    if not 0.1 <= density_g_l <= 2000:
+    if not 0.05 <= density_g_l <= 2000:
         raise ValueError(f"No fuel weighs {density_g_l:g} g/L. Check the unit.")
     return replace(fuel, density_g_l=density_g_l)
 

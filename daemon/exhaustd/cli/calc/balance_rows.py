@@ -5,6 +5,7 @@ from operator import attrgetter
 
 from exhaustd.chemistry import (
     Air,
+    AtomBalance,
     Balance,
     Concentration,
     Fuel,
@@ -67,7 +68,9 @@ def read_gases(
             if basis not in ("", "dry", "wet"):
                 raise InputError(f"--{name}", f'"{basis}" is not a basis. Use dry or wet.')
             value = reading.fraction(f"--{name}", number)
-            is_wet = basis == "wet"
+            if (name, basis) == ("h2o", "dry"):
+                raise InputError("--h2o", "Dried gas says nothing of the exhaust's water.")
+            is_wet = basis == "wet" or name == "h2o"
             gases[name] = (
                 Concentration.wet(value) if is_wet else Concentration.dry(value, dryer_h2o)
             )
@@ -95,6 +98,10 @@ def read_air(name: str, h2o: str, co2: str) -> Air:
 def solve(
     fuel: Fuel, intake: Air, dilution: Air | None, gases: dict[str, Concentration]
 ) -> Balance:
+    if "co2" not in gases:
+        raise InputError("--co2", "This fuel is balanced on its carbon. Give the CO2.")
+    if unused := sorted(gases.keys() & {"h2o", "h2", "nh3", "n2o"}):
+        raise InputError(f"--{unused[0]}", "1065.655, this fuel's balance, has no use for it.")
     inputs = {name: gas for name, gas in gases.items() if name != "o2"}
     solution = solve_balance(fuel, intake, dilution=dilution, **inputs)
     if math.isnan(solution.ccomb_dry):
@@ -103,21 +110,28 @@ def solve(
 
 
 def given_rows(x: Balance, gases: dict[str, Concentration]) -> list[Row]:
-    rows = [
+    return [
         Row("h_per_c", "a", x.fuel.alpha),
         Row("o_per_c", "b", x.fuel.beta),
         Row("s_per_c", "g", x.fuel.gamma),
         Row("n_per_c", "d", x.fuel.delta),
         Row("water_gas_constant", "K", WATER_GAS_K),
-        _fraction("h2o_int", "H2Oint", x.intake.h2o),
-        _fraction("co2_int_dry", "CO2intdry", x.intake.co2_dry),
-        _fraction("h2o_dil", "H2Odil", x.dilution.h2o),
-        _fraction("co2_dil_dry", "CO2dildry", x.dilution.co2_dry),
+        fraction_row("h2o_int", "H2Oint", x.intake.h2o),
+        fraction_row("co2_int_dry", "CO2intdry", x.intake.co2_dry),
+        fraction_row("h2o_dil", "H2Odil", x.dilution.h2o),
+        fraction_row("co2_dil_dry", "CO2dildry", x.dilution.co2_dry),
+        *reading_rows(x, gases),
     ]
+
+
+def reading_rows(x: Balance, gases: dict[str, Concentration]) -> list[Row]:
+    rows = []
     for name, gas in gases.items():
         label = f"{name.upper()}meas"
-        rows.append(_fraction(f"{name}_meas", label, gas.value))
-        rows.append(_fraction(f"h2o_{name}_meas", f"H2O{label}", at_most(x.h2o_exh, gas.h2o_limit)))
+        rows.append(fraction_row(f"{name}_meas", label, gas.value))
+        if name != "h2o":
+            water = at_most(x.h2o_exh, gas.h2o_limit)
+            rows.append(fraction_row(f"h2o_{name}_meas", f"H2O{label}", water))
     return rows
 
 
@@ -154,6 +168,8 @@ def flow_rows(x: Balance, air: str | None, fuel: str | None, dilute: str | None)
         fuel_g_s = reading.amount("--fuel-flow", fuel, Dimension.MASS_FLOW)[0]
         key, symbol = ("dilute", "ndexh") if is_diluted else ("exhaust", "nexh")
         label = f"Eq. 25: {symbol} = mfuel*wC*(1 + H2Oexhdry) / (MC*Ccombdry)"
+        if isinstance(x, AtomBalance):
+            label = f"{symbol} = mfuel*(1 + W) / F"
         rows.append(Row("fuel_g_s", "mfuel", fuel_g_s, "g/s"))
         rows.append(_worked(f"{key}_fuel_mol_s", label, exhaust_from_fuel(x, fuel_g_s), "mol/s"))
     return rows
@@ -163,7 +179,7 @@ def check_rows(x: Balance, o2: Concentration | None) -> list[Row]:
     burning = x.ccomb_dry > LEAST_CCOMB_DRY
     return [
         Row("lambda", "Lambda of the gas", x.air_lambda if burning else None),
-        _fraction("o2_expected_dry", "Dry O2 expected", o2_from_balance(x)),
+        fraction_row("o2_expected_dry", "Dry O2 expected", o2_from_balance(x)),
         Row("rq_expected", "The fuel's RQ", x.fuel.rq),
         Row("rq", "RQ from measured O2", None if o2 is None else rq_from_balance(x, o2)),
     ]
@@ -182,7 +198,7 @@ def _worked(key: str, equation: str, value: Numbers, unit: str) -> Row:
     return Row(key, label, value, unit, f"= {right_side}")
 
 
-def _fraction(key: str, label: str, value: Numbers) -> Row:
+def fraction_row(key: str, label: str, value: Numbers) -> Row:
     return Row(f"{key}_mol_mol", label, value, "mol/mol")
 
 

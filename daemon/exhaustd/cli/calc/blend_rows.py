@@ -4,9 +4,9 @@ import math
 from typing import get_args
 
 from exhaustd.chemistry import BlendEstimate, Fuel, mix_fuels, net_rq
-from exhaustd.chemistry.blends import Basis, amount_per_carbon
+from exhaustd.chemistry.blends import Basis, amount_per_formula
 from exhaustd.chemistry.fuel import shares_of
-from exhaustd.chemistry.numbers import Numbers
+from exhaustd.chemistry.numbers import Numbers, ratio
 from exhaustd.cli.calc import reading
 from exhaustd.cli.calc.fuel_rows import fuel_flags, fuel_rows
 from exhaustd.cli.calc.results import Result, Row
@@ -27,11 +27,11 @@ def from_shares(parts: list[str], basis: Basis, process_rq: float) -> Result:
     with blame(" ".join(parts)):
         shares_of({f"Part {n}": percent for n, percent in enumerate(percents, 1)}, "shares")
         mixed = mix_fuels(zip(fuels, percents, strict=True), basis)
-    carbon = [p / _per_carbon(fuel, basis) for fuel, p in zip(fuels, percents, strict=True)]
+    formulas = [p / _per_formula(fuel, basis) for fuel, p in zip(fuels, percents, strict=True)]
     shares = {}
     for other in _BASES:
-        amounts = [c * _per_carbon(fuel, other) for fuel, c in zip(fuels, carbon, strict=True)]
-        shares[other] = [amount / sum(amounts) for amount in amounts]
+        amounts = [n * _per_formula(fuel, other) for fuel, n in zip(fuels, formulas, strict=True)]
+        shares[other] = [ratio(amount, sum(amounts)) for amount in amounts]
     rows = [
         row
         for index, part in enumerate(parts)
@@ -72,8 +72,8 @@ def _part(text: str) -> tuple[Fuel, float]:
     return reading.fuel(fuel), reading.number(f'"{text}"', percent.removesuffix("%"))
 
 
-def _per_carbon(fuel: Fuel, by: Basis) -> Numbers:
-    amount = amount_per_carbon(fuel, by)
+def _per_formula(fuel: Fuel, by: Basis) -> Numbers:
+    amount = amount_per_formula(fuel, by)
     return math.nan if amount is None else amount
 
 
@@ -86,6 +86,8 @@ def _part_rows(number: int, text: str, shares: dict[Basis, Numbers]) -> list[Row
 
 def _blend_rows(mixed: Fuel, heat: list[tuple[Fuel, Numbers]], process_rq: float) -> list[Row]:
     fossil_heat = sum((share * (1 - fuel.renewable_carbon) for fuel, share in heat), 0.0)
+    if not all(fuel.carbon for fuel, _ in heat):
+        fossil_heat = math.nan  # nothing says how hydrogen or ammonia was made
     return [
         *fuel_rows(mixed),
         Row("fossil_heat_share", "Fossil share of heat", fossil_heat),

@@ -43,6 +43,11 @@ class Burning:
 def interpret(
     readings: dict[str, float], co2_text: str, o2_text: str | None, fuel: Fuel | None
 ) -> Burning:
+    if fuel and fuel.low_carbon:
+        raise InputError(
+            "--fuel",
+            "This reads a fuel's carbon, and this fuel has little or none. Use calc balance.",
+        )
     intake_co2 = reading.fraction("--intake-co2", co2_text)
     intake_o2 = AIR_O2_PLUS_CO2 - intake_co2
     if o2_text is not None:

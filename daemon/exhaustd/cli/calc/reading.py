@@ -134,7 +134,7 @@ def _named(name: str) -> Fuel:
 
 def _analysed(stated: dict[str, str]) -> Fuel:
     """Takes the composition out of what was stated."""
-    by_mass = "C" in stated
+    by_mass = "C" in stated or "H" in stated
     properties = fuel_text.PROPERTIES.keys() - ({"ash", "moisture"} if by_mass else set())
     percent = {}
     for key in [key for key in stated if key not in properties]:
