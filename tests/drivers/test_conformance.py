@@ -28,6 +28,11 @@ ASKED = {"fuel_total": {"source": "SPN 250", "request_s": 1}, "torque": {"source
 
 TestAkSerial = suite("emerson-nga", "serial", {"co2": 92500, "o2": 75000})
 TestAkTcp = suite("cai-ndir", "tcp", {"co2": 9.25})
+BENCH = {"co2": {"source": "AKON K1", "unit": "%", "basis": "dry", "span_gas": 12}}
+VALVES = {"zero": "coil 0", "span": {"co2": "coil 1", "o2": "coil 2"}}
+TestAkControlled = suite("cai-ndir", "tcp", {"co2": 9.25}, control=True, channels=BENCH)
+TestModbusRtuValves = suite("fuji-zp", "serial", GASES, valves=VALVES)
+TestModbusTcpValves = suite("micro-motion", "tcp", {"fuel_flow": 12.5}, valves=VALVES)
 TestModbusRtu = suite("fuji-zp", "serial", GASES)
 TestModbusTcp = suite("micro-motion", "tcp", {"fuel_flow": 12.5})
 TestModbusRtuOverTcp = suite("promass", "socket", {"fuel_flow": 12.5})

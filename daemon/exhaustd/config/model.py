@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
+from exhaustd.config.calibration import GasLine, gas_line
 from exhaustd.config.corrections import CorrectionSettings, EnergySettings
 from exhaustd.config.fuels import FuelSettings
 from exhaustd.config.limits import LimitSettings
@@ -96,6 +97,26 @@ class Config:
     def files(self) -> list[Path]:
         """Its own file and its recordings, which no command may write over."""
         return [self.source.path, *(each.file for each in self.instruments.values() if each.file)]
+
+    @cached_property
+    def gas_lines(self) -> dict[str, GasLine]:
+        """By the instrument that exhaustd may tell to switch gas. Raises InputError."""
+        drivers = {name: each.driver for name, each in self.instruments.items()}
+        lines: dict[str, GasLine] = {}
+        for name in drivers:
+            try:
+                line = gas_line(name, drivers, self.channels)
+            except ValueError as error:
+                raise self.source.error(["instruments", name], str(error)) from None
+            for other in lines.values():
+                if line and set(line.channels) & set(other.channels):
+                    raise self.source.error(
+                        ["instruments", name],
+                        f"This and {other.instrument} both switch the gas of one analyzer. Name "
+                        'those that each feeds, like valves.analyzers = ["bench"].',
+                    )
+            lines |= {name: line} if line else {}
+        return lines
 
     @cached_property
     def provenance(self) -> Provenance:

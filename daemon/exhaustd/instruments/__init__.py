@@ -1,6 +1,15 @@
 """Everything that a driver needs from exhaustd. See docs/writing-a-driver.md."""
 
-from exhaustd.instruments.contract import Bus, ChannelFacts, Driver, Frame, Link, Port
+from exhaustd.instruments.contract import (
+    Bus,
+    ChannelFacts,
+    Driver,
+    Frame,
+    GasControl,
+    GasState,
+    Link,
+    Port,
+)
 from exhaustd.instruments.readings import (
     Asleep,
     Block,
@@ -38,6 +47,8 @@ __all__ = [
     "Faults",
     "FileSettings",
     "Frame",
+    "GasControl",
+    "GasState",
     "InputError",
     "InstrumentError",
     "InstrumentSettings",

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Any, Generic, Literal, NamedTuple, Protocol, TypeVar
 
-from exhaustd.instruments.readings import Block, Note, Report
+from exhaustd.instruments.readings import Block, Note, Report, Status
 from exhaustd.instruments.settings import BusSettings, InstrumentSettings, PortSettings
 from exhaustd.system.clock import Clock
 
@@ -60,6 +60,44 @@ class ChannelFacts(NamedTuple):
     basis: Literal["wet", "dry"] | None = None
 
 
+class GasState(NamedTuple):
+    """What an instrument says of its valves."""
+
+    gas: Status
+    """OK for sample gas, ZERO or SPAN; NOT_SAMPLING for anything else."""
+    bottle: str = ""
+    """Which of `GasControl.span_bottles` flows."""
+    manual: bool = False
+    """Whether its front panel has control."""
+    busy: bool = False
+    """Whether it is calibrating itself, or obeys another host."""
+
+
+class GasControl:
+    """An instrument's valves. No method may adjust an analyzer, and each may be called twice.
+
+    They are called one at a time while the driver reads, so each opens the link for itself. They
+    raise InstrumentError on a refusal or in silence. The order and the safety are the daemon's.
+    """
+
+    span_bottles: Sequence[str] = ("",)
+    """For each span valve, the channel or instrument that its bottle is for; "" for all."""
+    is_external: bool = False
+    """Whether it feeds analyzers whose readings do not say what gas they are of."""
+    analyzers: Sequence[str] = ()
+    """The instruments that external valves feed. By default, those with no valves of their own."""
+
+    async def state(self, link: Link) -> GasState:
+        raise NotImplementedError
+
+    async def select(self, link: Link, gas: Status, bottle: str = "") -> None:
+        """Ask for sample gas (OK), ZERO or SPAN. The daemon confirms it by `state`."""
+        raise NotImplementedError
+
+    async def set_manual(self, link: Link, manual: bool) -> None:
+        """Take control from the front panel, or give it back."""
+
+
 SettingsT = TypeVar("SettingsT", bound=InstrumentSettings)
 
 
@@ -79,6 +117,10 @@ class Driver(Generic[SettingsT]):
     def describe(self, channel: str) -> ChannelFacts:
         """What the protocol fixes about a channel. Raises ValueError if it cannot be read."""
         return ChannelFacts()
+
+    def gas_control(self) -> GasControl | None:
+        """None unless the settings let exhaustd switch its gas. It opens nothing."""
+        return None
 
     def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         """An async generator that yields for ever, or raises InstrumentError to be called anew."""

@@ -7,8 +7,9 @@ import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from exhaustd.instruments import wires
 from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
@@ -23,6 +24,8 @@ _MOST_QUEUED_READINGS = 200_000
 _RECOVERED_AFTER_S = 5.0
 _STOP_WITHIN_S = 3.0
 _MOST_AHEAD_S = 60.0
+
+T = TypeVar("T")
 
 
 class Supervised:
@@ -123,7 +126,7 @@ class _Line:
         self.link = SharedLink(clock)
         self._is_stopped = False
         self._loop = asyncio.new_event_loop()
-        self._stop = asyncio.Event()
+        self._stop, self._command_lock = asyncio.Event(), asyncio.Lock()
         self._thread = threading.Thread(target=self._main, name="+".join(drivers), daemon=True)
         self._thread.start()
 
@@ -134,6 +137,26 @@ class _Line:
     async def _run(self) -> None:
         async with running(*(each.run(self.link) for each in self.instruments.values())):
             await self._stop.wait()
+
+    async def command(self, job: Callable[[Link], Awaitable[T]]) -> T:
+        async def in_turn() -> T:
+            # A command outlives a caller that is cancelled, so the next cannot overtake it.
+            async with self._command_lock, asyncio.timeout(HUNG_AFTER_S):
+                return await job(self.link)
+
+        if self._is_stopped:
+            raise InstrumentError("It is not connected.")
+        running = asyncio.wrap_future(asyncio.run_coroutine_threadsafe(in_turn(), self._loop))
+        running.add_done_callback(lambda done: done.cancelled() or done.exception())
+        await asyncio.wait([running], timeout=2 * HUNG_AFTER_S)
+        if not running.done() or running.cancelled():
+            raise InstrumentError("Its driver stopped answering.")
+        try:
+            return running.result()
+        except InstrumentError:
+            raise
+        except Exception as error:
+            raise InstrumentError(f"Its driver failed with {error!r}.") from error
 
     def runs(self, drivers: Mapping[str, AnyDriver]) -> bool:
         own = {name: each.driver.settings for name, each in self.instruments.items()}
@@ -160,6 +183,13 @@ class Supervisor:
         """Readings and CAN frames for which a queue had no room."""
         frames = sum(line.link.dropped_frames for line in self._lines.values())
         return frames + sum(each.dropped_readings for each in self.instruments.values())
+
+    async def command(self, name: str, job: Callable[[Link], Awaitable[T]]) -> T:
+        """Run a job on an instrument's own thread, after any other. Raises InstrumentError."""
+        for line in self._lines.values():
+            if name in line.instruments:
+                return await line.command(job)
+        raise InstrumentError("It is not connected.")
 
     async def stop_all_but(self, drivers: Mapping[str, AnyDriver]) -> None:
         """An unchanged line is left alone. The others' last readings can be taken until `start`."""

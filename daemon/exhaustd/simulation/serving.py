@@ -80,7 +80,8 @@ def _by_place(config: Config, rig: Rig) -> dict[Place, dict[str, RigSimulator]]:
     for name, instrument in config.instruments.items():
         if instrument.file is None:
             try:
-                groups[place_of(instrument.driver.settings)][name] = RigSimulator(instrument, rig)
+                simulator = RigSimulator(instrument, rig, config.gas_lines.get(name))
+                groups[place_of(instrument.driver.settings)][name] = simulator
             except ValueError as error:
                 raise config.source.error(["instruments", name], str(error)) from None
     if not groups:

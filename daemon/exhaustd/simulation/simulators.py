@@ -3,6 +3,7 @@
 from typing import Any
 
 from exhaustd.config import Instrument
+from exhaustd.config.calibration import GasLine
 from exhaustd.instruments.contract import Frame
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Status
@@ -13,7 +14,8 @@ from exhaustd.testing.simulators import AnySimulator, Simulator
 class _RigSignals:
     """The rig as one instrument senses it, in that instrument's units."""
 
-    def __init__(self, instrument: Instrument, rig: Rig) -> None:
+    def __init__(self, instrument: Instrument, rig: Rig, line: GasLine | None) -> None:
+        self._line = line
         self._instrument = instrument
         self._rig = rig
 
@@ -25,13 +27,23 @@ class _RigSignals:
     def has_fault(self, t_s: float) -> bool:
         return self._rig.has_fault(self._instrument.name, t_s)
 
+    def switch_gas(self, gas: Status, bottle: str, t_s: float) -> None:
+        if line := self._line:
+            # Another analyzer's span gas holds none of this one's gas.
+            others = line.checked if gas is Status.SPAN else ()
+            gases = {
+                c.label: Status.ZERO if c in others and c not in line.spans[bottle] else gas
+                for c in line.channels
+            }
+            self._rig.switch_gas(gases, t_s)
+
 
 class RigSimulator(Simulator[Any]):
     """A driver's simulator, whose words are lost while the rig holds it silent."""
 
-    def __init__(self, instrument: Instrument, rig: Rig) -> None:
+    def __init__(self, instrument: Instrument, rig: Rig, line: GasLine | None = None) -> None:
         """Raises ValueError."""
-        super().__init__(instrument.driver.settings, _RigSignals(instrument, rig))
+        super().__init__(instrument.driver.settings, _RigSignals(instrument, rig, line))
         simulator_class = load_plugin("simulator", self.settings.driver)
         self._inner: AnySimulator = simulator_class(self.settings, self.signals)
         self._name = instrument.name

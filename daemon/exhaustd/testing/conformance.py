@@ -18,6 +18,7 @@ from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InstrumentError
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.captures import replay_capture
+from exhaustd.testing.gas_control import command_in_silence, switch_through_gases
 from exhaustd.testing.holdings import Holdings
 from exhaustd.testing.port_server import PortServer
 from exhaustd.testing.simulated_link import Cable, SimulatedLink
@@ -83,10 +84,23 @@ class DriverConformance:
 
         self._simulate(script)
 
+    def test_gas_control(self) -> None:
+        """It has nothing to do unless `settings` let the driver switch gas."""
+
+        async def script(trial: Trial, cable: Cable) -> None:
+            await trial.reads("at first")
+            if control := self.driver(self._settings(None)).gas_control():
+                await switch_through_gases(control, trial, self._signals)
+                await command_in_silence(control, trial, cable)
+
+        self._simulate(script)
+
     def test_a_capture_replays(self) -> None:
         async def script(trial: Trial, cable: Cable) -> None:
             for _ in range(3):
                 await trial.reads("at first")
+            if control := self.driver(self._settings(None)).gas_control():
+                await switch_through_gases(control, trial, self._signals)
             trial.traffic.append(Event(trial.link.clock.now_s(), Kind.END))
 
         trial = self._simulate(script)
@@ -155,7 +169,8 @@ class DriverConformance:
         return settings
 
     def _new_simulator(self) -> AnySimulator:
-        return self.simulator(self._settings(None), Steady(self.values))
+        self._signals = Steady(self.values)
+        return self.simulator(self._settings(None), self._signals)
 
     def _start(self, link: Link, server: _Server | None, patience_s: float) -> Trial:
         driver = self.driver(self._settings(server))

@@ -80,7 +80,10 @@ class TrueTotals(NamedTuple):
 
 
 class Rig(Protocol):
-    """Every answer depends on its arguments alone, never on what was asked before."""
+    """Every answer depends on its arguments and the valves alone, never on what was asked."""
+
+    def switch_gas(self, gases: Mapping[str, Status], t_s: float) -> None:
+        """From now on, each of these labels is fed this gas. Its status does not say so."""
 
     def read(self, label: str, t_s: float) -> tuple[float, Status]:
         """What the sensor with this label shows."""

@@ -1,5 +1,6 @@
 """A `Link` straight to a simulator, for a `VirtualLoop`, with the faults of a bad cable."""
 
+import asyncio
 import random
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -53,20 +54,24 @@ class SimulatedLink:
         self.clock = VirtualClock()
         self._simulator = simulator
         self._cable = cable
+        self._turn = asyncio.Lock()
 
     @asynccontextmanager
     async def port(self, settings: PortSettings) -> AsyncIterator[Port]:
-        yield _Wire(self._simulator, self._cable, self.clock)
+        yield _Wire(self._simulator, self._cable, self.clock, self._turn)
 
     @asynccontextmanager
     async def bus(self, settings: BusSettings) -> AsyncIterator[Bus]:
-        yield _Wire(self._simulator, self._cable, self.clock)
+        yield _Wire(self._simulator, self._cable, self.clock, self._turn)
 
 
 class _Wire:
     """Serves as a port or as a bus."""
 
-    def __init__(self, simulator: AnySimulator, cable: Cable, clock: VirtualClock) -> None:
+    def __init__(
+        self, simulator: AnySimulator, cable: Cable, clock: VirtualClock, turn: asyncio.Lock
+    ) -> None:
+        self._turn = turn
         self._simulator = simulator
         self._cable = cable
         self._clock = clock
@@ -97,8 +102,9 @@ class _Wire:
 
     @asynccontextmanager
     async def exchange(self) -> AsyncIterator[None]:
-        self._bytes = b""
-        yield
+        async with self._turn:
+            self._bytes = b""
+            yield
 
     async def receive(self, timeout_s: float) -> list[Frame]:
         await self._wait(timeout_s, for_frames=True)

@@ -15,6 +15,9 @@ class Signals(Protocol):
     def has_fault(self, t_s: float) -> bool:
         """Whether the instrument should report a fault code of its own."""
 
+    def switch_gas(self, gas: Status, bottle: str, t_s: float) -> None:
+        """The instrument has opened a valve, as in `GasControl.select`."""
+
 
 class Simulator(Generic[SettingsT]):
     """Answers as the instrument that `settings` describes would."""

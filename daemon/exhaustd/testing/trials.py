@@ -20,12 +20,16 @@ class Steady:
 
     def __init__(self, values: Mapping[str, float]) -> None:
         self._values = values
+        self.gas = (Status.OK, "")
 
     def read(self, channel: str, t_s: float) -> tuple[float, Status]:
         return self._values[channel], Status.OK
 
     def has_fault(self, t_s: float) -> bool:
         return False
+
+    def switch_gas(self, gas: Status, bottle: str, t_s: float) -> None:
+        self.gas = (gas, bottle)
 
 
 def require(condition: object, problem: str) -> None:

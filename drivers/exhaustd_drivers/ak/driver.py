@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from exhaustd.instruments import Driver, Link, Note, Reading, Report, Status
 from exhaustd_drivers.ak import codec
 from exhaustd_drivers.ak.codec import Frame, Reply, ReplyReader
+from exhaustd_drivers.ak.control import AkControl
 from exhaustd_drivers.ak.settings import AkChannel, AkSettings
 from exhaustd_drivers.wire.polling import Answer, Poller, between
 from exhaustd_drivers.wire.troubles import FaultWatch
@@ -16,6 +17,10 @@ _NO_SUCH_REQUEST = (codec.UNKNOWN_CODE, "NA", "SE", "DF")
 
 class AkDriver(Driver[AkSettings]):
     settings_model = AkSettings
+
+    def gas_control(self) -> AkControl | None:
+        codes = self.settings.control
+        return AkControl(self.settings, codes) if codes else None
 
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         async with link.port(self.settings) as port:

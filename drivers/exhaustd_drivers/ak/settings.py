@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from exhaustd.instruments import ChannelSettings
+from exhaustd.instruments import ChannelSettings, Settings
 from exhaustd_drivers.ak.codec import NO_ADDRESS
 from exhaustd_drivers.wire.polling import PolledSettings
 
@@ -16,12 +16,44 @@ def _read_request(text: str) -> str:
     if not re.fullmatch(r"A[A-Z0-9]{3}( K([0-9]+|V)( [!-~]+)*)?", request):
         raise ValueError(
             f'"{text}" is not an AK read request. Write a code that starts with A, and its '
-            'channel, like "AKON K1". Codes that control or set an instrument are never sent.'
+            'channel, like "AKON K1". A source never controls or sets an instrument.'
         )
     return request
 
 
 ReadRequest = Annotated[str, AfterValidator(_read_request)]
+
+
+_ADJUSTING = ("SATK", "SNKA", "SEKA", "SCAL", "SNAB", "SPAB", "SLIN", "SFGR", "SRES")
+
+
+def _control_request(text: str) -> str:
+    request = " ".join(text.upper().split())
+    if not re.fullmatch(r"S[A-Z0-9]{3}( [!-~]+)*", request):
+        raise ValueError(
+            f'"{text}" is not an AK control request. Write a code that starts with S, and its '
+            'channel, like "SNGA K1".'
+        )
+    if request.startswith(_ADJUSTING):
+        raise ValueError(
+            f"{request[:4]} adjusts or resets the analyzer, which exhaustd never does. Use a code "
+            "that only opens a valve."
+        )
+    return request
+
+
+ControlRequests = Annotated[
+    tuple[Annotated[str, AfterValidator(_control_request)], ...],
+    BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
+]
+
+
+class ControlCodes(Settings):
+    remote: ControlRequests = ("SREM K0",)
+    zero: Annotated[ControlRequests, Field(min_length=1)] = ("SNGA K0",)
+    span: Annotated[ControlRequests, Field(min_length=1)] = ("SEGA K0",)
+    sample: Annotated[ControlRequests, Field(min_length=1)] = ("SMGA K0",)
+    manual: Annotated[ControlRequests, Field(min_length=1)] = ("SMAN K0",)
 
 
 class Dialect(NamedTuple):
@@ -60,6 +92,21 @@ class AkSettings(PolledSettings):
     address: str = Field(default=NO_ADDRESS, pattern=r"^[ -~]$")
     state: ReadRequest | Literal[False] | None = None
     fault_names: Mapping[int, str | Literal[False]] = {}
+    control: ControlCodes | None = None
+
+    @field_validator("control", mode="before")
+    @classmethod
+    def _true_is_the_usual_codes(cls, control: object) -> object:
+        return ({} if control else None) if isinstance(control, bool) else control
+
+    @model_validator(mode="after")
+    def _can_confirm_commands(self) -> Self:
+        if self.control and (self.state is False or self.dialect == "gasera"):
+            raise ValueError(
+                "`control` confirms each gas by SNGA, SEGA and SMGA in the state, which this "
+                "instrument does not give. Remove it, and switch the gas with Modbus `valves`."
+            )
+        return self
 
     @field_validator("state", mode="before")
     @classmethod

@@ -18,6 +18,10 @@ class AkSimulator(Simulator[AkSettings]):
     def __init__(self, settings: AkSettings, signals: Signals) -> None:
         super().__init__(settings, signals)
         self._framer = Framer()
+        self.gas = Status.OK
+        self.is_manual = settings.control is not None
+        codes = vars(settings.control) if settings.control else {}
+        self._commands = {request: name for name, each in codes.items() for request in each}
         # Its fault is the lowest number that neither voids a reading nor is passed over.
         spoken_for = {n for each in settings.channels.values() for n in each.invalid_on_faults}
         spoken_for |= {number for number, name in settings.fault_names.items() if name is False}
@@ -35,7 +39,9 @@ class AkSimulator(Simulator[AkSettings]):
         read = {name: each for name, each in channels if each.source == request}
         watched = {name: each for name, each in channels if settings.state_request(each) == request}
         faulty = self.signals.has_fault(t_s)
-        if read:
+        if request in self._commands:
+            data = self._obey(self._commands[request], t_s)
+        elif read:
             data = self._values(read, t_s)
             if rules.stamps_concentrations and frame.code == "AKON":
                 data.append(str(int(t_s * 10)))
@@ -49,6 +55,16 @@ class AkSimulator(Simulator[AkSettings]):
             return Frame(frame.address, UNKNOWN_CODE, ("0",))
         digit = "1" if faulty and not rules.digit_means_refusal else "0"
         return Frame(frame.address, frame.code, (digit, *data))
+
+    def _obey(self, command: str, t_s: float) -> list[str]:
+        if command in ("remote", "manual"):
+            self.is_manual = command == "manual"
+        elif self.is_manual:
+            return ["K0", "OF"]
+        else:
+            self.gas = {"zero": Status.ZERO, "span": Status.SPAN, "sample": Status.OK}[command]
+            self.signals.switch_gas(self.gas, "", t_s)
+        return []
 
     def _values(self, channels: dict[str, AkChannel], t_s: float) -> list[str]:
         runs: dict[str | None, dict[int, str]] = {None: {}}
@@ -67,9 +83,9 @@ class AkSimulator(Simulator[AkSettings]):
     def _states(self, channels: dict[str, AkChannel], t_s: float) -> list[str]:
         sections: dict[str, list[str]] = {}
         for name, channel in channels.items():
-            status = self.signals.read(name, t_s)[1]
+            status = self.gas or self.signals.read(name, t_s)[1]
             codes = _STATE_CODES.get(status, self.settings.sampling_state(channel)).split()
-            words = sections.setdefault(channel.ak_channel, ["SREM"])
+            words = sections.setdefault(channel.ak_channel, ["SMAN" if self.is_manual else "SREM"])
             words += [code for code in codes if code not in words]
         if len(sections) == 1:
             return sections.popitem()[1]

@@ -1,4 +1,4 @@
-"""Modbus reads, as bytes. pymodbus builds and checks the frames; this finds them amid noise."""
+"""Modbus requests as bytes. pymodbus builds and checks the frames; this finds them amid noise."""
 
 import struct
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
 FUNCTIONS = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 BIT_TABLES = ("coil", "discrete")
+WRITE_COIL, _COIL_ON = 5, 0xFF00
 MAX_COUNT = 125
 MAX_FRAME_BYTES = 260
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE, DEVICE_FAILURE = 1, 2, 3, 4
@@ -47,19 +48,25 @@ class Request(NamedTuple):
     span: Span
     transaction: int | None
     """None for RTU."""
+    switch_on: bool | None = None
+    """What to make of a coil. None reads."""
 
     @property
     def function(self) -> int:
-        return FUNCTIONS[self.span.table]
+        return FUNCTIONS[self.span.table] if self.switch_on is None else WRITE_COIL
 
     def encode(self) -> bytes:
         request_class, _ = _PDUS.pdu_table[self.function]
+        if self.switch_on is not None:
+            return self._frame(request_class(address=self.span.start, bits=[self.switch_on]))
         return self._frame(request_class(address=self.span.start, count=self.span.size))
 
     def encode_reply(self, reply: "Reply") -> bytes:
         _, reply_class = _PDUS.pdu_table[self.function]
         if reply.exception is not None:
             return self._frame(ExceptionResponse(self.function, reply.exception))
+        if self.switch_on is not None:
+            return self.encode()
         if self.span.table in BIT_TABLES:
             return self._frame(reply_class(bits=[bool(bit) for bit in reply.values]))
         return self._frame(reply_class(registers=reply.values))
@@ -92,7 +99,11 @@ class ReplyReader:
         self.pending = data[-MAX_FRAME_BYTES:]
         are_bits = span.table in BIT_TABLES
         byte_count = (span.size + 7) // 8 if are_bits else 2 * span.size
-        if pdu := self._find(data, bytes([function, byte_count]), 2 + byte_count):
+        if self._request.switch_on is not None:
+            echo = struct.pack(">BHH", function, span.start, _COIL_ON * self._request.switch_on)
+            if self._find(data, echo, len(echo)):
+                return Reply()
+        elif pdu := self._find(data, bytes([function, byte_count]), 2 + byte_count):
             reply = _PDUS.decode(pdu)
             return Reply([int(x) for x in reply.bits[: span.size]] if are_bits else reply.registers)
         if pdu := self._find(data, bytes([function | 0x80]), _EXCEPTION_PDU_BYTES):
@@ -100,7 +111,7 @@ class ReplyReader:
         return None
 
     def _find(self, data: bytes, pdu_start: bytes, pdu_bytes: int) -> bytes | None:
-        unit_id, _, transaction = self._request
+        unit_id, _, transaction, switch_on = self._request
         if transaction is not None:
             # The transaction number identifies a reply; some servers do not echo the unit.
             header = struct.pack(">HHH", transaction, 0, pdu_bytes + 1)
@@ -110,7 +121,8 @@ class ReplyReader:
             pdus = [_TCP.decode(header[:skipped] + frame)[3] for frame in frames]
             return next((pdu for pdu in pdus if pdu.startswith(pdu_start)), None)
         frames = _frames(data, bytes([unit_id]) + pdu_start, _RTU_EXTRA_BYTES + pdu_bytes)
-        echo = self._request.encode()
+        # A write is answered by itself, so only reading the coil back shows that it was done.
+        echo = self._request.encode() if switch_on is None else None
         return next(filter(None, (_rtu_pdu(frame) for frame in frames if frame != echo)), None)
 
 
@@ -125,7 +137,7 @@ def _frames(data: bytes, start: bytes, length: int) -> list[bytes]:
 
 
 class RequestFramer:
-    """Finds read requests in what a server receives."""
+    """Finds requests in what a server receives."""
 
     def __init__(self, *, tcp: bool) -> None:
         self._tcp = tcp
@@ -149,6 +161,8 @@ class RequestFramer:
         else:
             sound = _rtu_pdu(frame) is not None
         unit_id, function, start, size = struct.unpack_from(">BBHH", frame, 6 if self._tcp else 0)
+        if sound and function == WRITE_COIL:
+            return Request(unit_id, Span("coil", start), transaction, size == _COIL_ON)
         if not sound or function not in _TABLES:
             return None
         return Request(unit_id, Span(_TABLES[function], start, size), transaction)

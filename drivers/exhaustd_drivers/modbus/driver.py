@@ -1,4 +1,4 @@
-"""Polls Modbus instruments. Only the configured addresses are read, and nothing is written."""
+"""Polls Modbus instruments. Only the configured addresses are read."""
 
 import itertools
 import math
@@ -7,30 +7,21 @@ from typing import TypeVar
 
 from exhaustd.instruments import Driver, InstrumentError, Link, Reading, Report, Status
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
+from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Span
+from exhaustd_drivers.modbus.requests import new_poller, new_request, reader_of, refusal
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
+from exhaustd_drivers.modbus.valves import CoilValves
 from exhaustd_drivers.wire.flags import status_under
 from exhaustd_drivers.wire.flow import Differentiator
 from exhaustd_drivers.wire.polling import PATIENCE, Answer, Poller, between
 from exhaustd_drivers.wire.troubles import FaultWatch
 
-_EXCEPTIONS = {
-    codec.ILLEGAL_FUNCTION: "illegal function. Check whether the table is holding or input",
-    codec.ILLEGAL_ADDRESS: "illegal address. Check the address, its table and address_base",
-    codec.ILLEGAL_VALUE: "illegal value. Check the address and the type",
-    codec.DEVICE_FAILURE: "the instrument has failed",
-    6: "the instrument is busy",
-    10: "the gateway has no path to it. Check unit_id",
-    11: "the gateway got no reply from it. Check unit_id and the gateway's serial line",
-}
 _MISNUMBERED = (
     "Replies come with another transaction id than their requests. If they are late, raise "
     "timeout_s. If the instrument does not echo the id, set check_transaction_id = false."
 )
 _SANE_MAGNITUDES = (1e-20, 1e20)
 _MAX_DECIMALS = 9
-# Shared, so that instruments on one connection never use the same number.
-_TRANSACTIONS = itertools.count()
 
 Cell = tuple[str, int]
 MeaningT = TypeVar("MeaningT")
@@ -39,18 +30,14 @@ MeaningT = TypeVar("MeaningT")
 class ModbusDriver(Driver[ModbusSettings]):
     settings_model = ModbusSettings
 
+    def gas_control(self) -> CoilValves | None:
+        valves = self.settings.valves
+        return CoilValves(self.settings, valves) if valves else None
+
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         settings = self.settings
-        framing = "Modbus TCP (socket:// sends RTU)" if settings.is_tcp else "Modbus RTU"
         async with link.port(settings) as port:
-            poller = Poller(
-                port,
-                link.clock,
-                settings,
-                also_check=f"unit_id ({settings.unit_id}), that the instrument speaks {framing}",
-                least_gap_s=0 if settings.is_tcp else max(3.5 * 11 / settings.baud, 0.00175),
-                numbered=settings.is_tcp and settings.check_transaction_id,
-            )
+            poller = new_poller(port, link.clock, settings)
             scanner, watch = _Scanner(settings, poller), FaultWatch()
             decoders = [_Decoder(settings, name) for name in settings.channels]
             while True:
@@ -114,11 +101,10 @@ class _Scanner:
 
     async def _ask(self, span: Span) -> Answer[Reply] | None:
         settings = self._settings
-        transaction = next(_TRANSACTIONS) % 65535 + 1 if settings.is_tcp else None
-        request = Request(settings.unit_id, span, transaction)
+        request = new_request(settings, span)
         first = span.start + settings.address_base
         name = f"{span.table} {first}" + (f"-{first + span.size - 1}" if span.size > 1 else "")
-        own = ReplyReader(request, any_transaction=not settings.check_transaction_id)
+        own = reader_of(settings, request)
         other, misnumbered = ReplyReader(request, any_transaction=True), False
 
         def new_reader() -> Callable[[bytes], Reply | None]:
@@ -131,17 +117,11 @@ class _Scanner:
             misnumbered |= reply is None and other(data) is not None
             return reply
 
-        answer = await self._poller.ask(name, request.encode(), new_reader, _refusal)
+        answer = await self._poller.ask(name, request.encode(), new_reader, refusal)
         self._misnumbered = self._misnumbered + 1 if misnumbered and not answer else 0
         if self._misnumbered >= PATIENCE:
             raise InstrumentError(_MISNUMBERED)
         return answer
-
-
-def _refusal(reply: Reply) -> str | None:
-    if reply.exception is None:
-        return None
-    return f"exception {reply.exception}, {_EXCEPTIONS.get(reply.exception, 'see its manual')}."
 
 
 class _Decoder:

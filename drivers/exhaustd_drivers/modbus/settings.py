@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from exhaustd.instruments import Settings
+from exhaustd.instruments import Settings, Status
 from exhaustd_drivers.modbus.codec import BIT_TABLES, FUNCTIONS, Span, register_count
 from exhaustd_drivers.wire.flags import Flag
 from exhaustd_drivers.wire.flow import AmountChannel
@@ -79,18 +79,41 @@ class ModbusChannel(AmountChannel):
         return None if self.order else self.order_from
 
 
+class Valves(Settings):
+    zero: Source
+    span: Source | Annotated[Mapping[str, Source], Field(min_length=1)]
+    """One valve, or one for each channel or analyzer that has a bottle of its own."""
+    analyzers: tuple[str, ...] = ()
+
+    @property
+    def coils(self) -> dict[tuple[Status, str], str]:
+        spans = {"": self.span} if isinstance(self.span, str) else self.span
+        return {(Status.ZERO, ""): self.zero} | {(Status.SPAN, n): c for n, c in spans.items()}
+
+    @model_validator(mode="after")
+    def _are_coils(self) -> Self:
+        coils = list(self.coils.values())
+        if not all(coil.startswith("coil") for coil in coils) or len(set(coils)) < len(coils):
+            raise ValueError('Give each valve a coil of its own, like "coil 0".')
+        return self
+
+
 class ModbusSettings(PolledSettings):
     channels: Mapping[str, ModbusChannel] = Field(min_length=1)
     poll_hz: float = Field(default=10.0, gt=0, le=1000)
     unit_id: int = Field(default=1, ge=0, le=255)
     address_base: Literal[0, 1] = 0
     check_transaction_id: bool = True
+    valves: Valves | None = None
     flags: tuple[ModbusFlag, ...] = ()
 
     @model_validator(mode="after")
     def _is_addressable(self) -> Self:
         if self.unit_id == 0 and not self.is_tcp:
             raise ValueError("unit_id 0 is a broadcast, which nothing answers. Use 1 to 247.")
+        for coil in self.valves.coils.values() if self.valves else ():
+            if not 0 <= self.span(coil).start <= 65535:
+                raise ValueError(f'The valve "{coil}" has no address. Check address_base.')
         for name, channel in self.channels.items():
             if any(not 0 <= each.start <= 65536 - each.size for each in self.spans(channel)):
                 raise ValueError(

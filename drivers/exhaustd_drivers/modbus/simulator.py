@@ -3,9 +3,10 @@
 import math
 from contextlib import suppress
 
+from exhaustd.instruments import Status
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, RequestFramer, Span
+from exhaustd_drivers.modbus.codec import Reply, Request, RequestFramer, Span
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusFlag, ModbusSettings
 from exhaustd_drivers.wire.simulating import Display
 
@@ -20,13 +21,26 @@ class ModbusSimulator(Simulator[ModbusSettings]):
         own_flags = {name: channel.flags for name, channel in settings.channels.items()}
         self._display = Display(signals, settings.channels, own_flags, settings.flags)
         self._decimals: dict[str, int] = {}
+        coils = settings.valves.coils if settings.valves else {}
+        self._valves = {settings.cell(coil): gas for gas, coil in coils.items()}
+        self.coils: _Cells = dict.fromkeys(self._valves, 0)
 
     def receive_bytes(self, data: bytes, t_s: float) -> bytes:
         return b"".join(
-            request.encode_reply(self._read(request.span, t_s))
+            request.encode_reply(self._answer(request, t_s))
             for request in self._framer.feed(data)
             if request.unit_id == self.settings.unit_id
         )
+
+    def _answer(self, request: Request, t_s: float) -> Reply:
+        if request.switch_on is None:
+            return self._read(request.span, t_s)
+        if (cell := request.span.cells[0]) not in self.coils:
+            return Reply(exception=codec.ILLEGAL_ADDRESS)
+        self.coils[cell] = int(request.switch_on)
+        flowing = (gas for cell, gas in self._valves.items() if self.coils[cell])
+        self.signals.switch_gas(*next(flowing, (Status.OK, "")), t_s)
+        return Reply()
 
     def _read(self, span: Span, t_s: float) -> Reply:
         if not 1 <= span.size <= codec.MAX_COUNT:
@@ -44,7 +58,7 @@ class ModbusSimulator(Simulator[ModbusSettings]):
             if is_flagged and not math.isfinite(number):
                 number = 0  # An integer register cannot hold NaN, and the flag says enough.
             cells |= self._channel_cells(self.settings.channels[name], number)
-        return cells | self._flag_cells(flags)
+        return cells | self._flag_cells(flags) | self.coils
 
     def _flag_cells(self, flags: list[tuple[ModbusFlag, bool]]) -> _Cells:
         cells: _Cells = {}

@@ -36,6 +36,7 @@ class Chain:
         self._engine = engine
         self._cycle = cycle
         self._faults = [fault for fault in faults if sensor in fault.sensors]
+        self._switched_s, self._switched_to = [-math.inf], [Status.OK]
         self._spec = spec_of(sensor)
         self._is_analyzer = sensor in analyzers_among(plan.sensors)
         self._response = _first_order_weights(self._spec.response_s * plan.update_hz)
@@ -49,6 +50,10 @@ class Chain:
     def reach_s(self) -> tuple[float, float]:
         """The greatest and the least age of the engine states that a reading depends on."""
         return self._transport_s + len(self._response) / self._plan.update_hz, self._transport_s
+
+    def switch_gas(self, gas: Status, t_s: float) -> None:
+        self._switched_s.append(t_s)
+        self._switched_to.append(gas)
 
     def measure(self, state: State, first: int, count: int) -> tuple[Array, NDArray[np.uint8]]:
         """The values and statuses of `count` updates. For a counter, the flow that it counts."""
@@ -116,14 +121,17 @@ class Chain:
 
     def _through_valves(self, sample: Array, t_s: Array) -> Array:
         """A change of gas reaches the analyzer seconds after its status has changed."""
-        valves = self._cycle.analyzer_status(t_s - min(self._transport_s, _LONGEST_VALVE_DELAY_S))
+        opened_s = t_s - min(self._transport_s, _LONGEST_VALVE_DELAY_S)
+        switched = np.take(self._switched_to, np.searchsorted(self._switched_s, opened_s) - 1)
+        valves = np.maximum(self._cycle.analyzer_status(opened_s), switched)
         bottles = np.zeros(len(Status))
         bottles[Status.NOT_SAMPLING] = self._share_of(self._engine.air)
         bottles[Status.ZERO] = self.sensor.zero_gas or 0.0
         bottles[Status.SPAN] = self.sensor.span_gas or min(
             self._spec.span_gas, _SPAN_GAS_PER_FULL_SCALE * (self.sensor.full_scale or math.inf)
         )
-        return np.where(valves == Status.OK, sample, bottles[valves])
+        bottled = bottles[valves] * (1 + self._fault_size(t_s, "bottle") * (valves == Status.SPAN))
+        return np.where(valves == Status.OK, sample, bottled)
 
     def _noise(self, value: Array, t_s: Array, first: int) -> Array:
         seed, label = self._plan.seed, self.sensor.label

@@ -36,6 +36,7 @@ FAULTS = {
     "sample-leak": _Kind(list(GASES), 0.1, (0.0, 1.0)),
     "fuel-meter": _Kind(["fuel_flow", "fuel_total"], 0.08),
     "air-meter": _Kind(["air_flow", "exhaust_flow", "dilute_flow"], -0.08),
+    "bottle": _Kind(list(GASES), -1.0),
     "humidity": _Kind([], 0.0035, (-0.05, 0.05)),
     "chiller": _Kind([], 0.003, (-0.05, 0.05)),
     "frozen": _Kind(_ANY),

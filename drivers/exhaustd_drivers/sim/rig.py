@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from collections.abc import Mapping
 from functools import lru_cache
 from importlib import resources
 from itertools import pairwise
@@ -48,6 +49,11 @@ class EngineRig:
     @staticmethod
     def demo_config_text() -> str:
         return resources.files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
+
+    def switch_gas(self, gases: Mapping[str, Status], t_s: float) -> None:
+        for label, gas in gases.items():
+            self._chains[label].switch_gas(gas, t_s)
+        self._page.cache_clear()
 
     def read(self, label: str, t_s: float) -> tuple[float, Status]:
         number, place = divmod(math.floor(t_s * self._update_hz + 0.5), _PAGE_UPDATES)

@@ -35,7 +35,8 @@ class TappedLink:
     async def _opened(self, wire: AbstractAsyncContextManager[T], word: str) -> AsyncIterator[T]:
         async with AsyncExitStack() as stack:
             opened = await self.watch(stack.enter_async_context(wire))
-            self.tell(Kind.OPEN, word)
+            if not self.open_count:  # a command shares the wire that the driver holds
+                self.tell(Kind.OPEN, word)
             self.open_count += 1
             try:
                 yield opened
