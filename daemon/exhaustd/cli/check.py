@@ -35,6 +35,7 @@ def check(
     """
     from exhaustd.commissioning.listening import look_at, open_recordings
     from exhaustd.commissioning.plan import plan_of
+    from exhaustd.commissioning.unused_keys import unused_keys
     from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
     from exhaustd.publish.secrets import unreadable_secrets
@@ -44,6 +45,7 @@ def check(
     config = load_config(config_file)
     open_recordings(config)
     plan = plan_of(config)
+    plan["advice"] += unused_keys(config)
     # Only advice, since the service may run as another user and with another environment.
     for section, problem in unreadable_secrets(config):
         plan["advice"].append(f"[{section}] would stop `exhaustd run` for this user: {problem}")

@@ -33,6 +33,19 @@ def check_coherence(config: Config, findings: Findings) -> None:
             findings.add(_key_of(rig, quantity), _ONLY_DILUTE)
 
 
+def check_levels(rig: Rig, findings: Findings) -> None:
+    """Levels that no instrument or bottle can have."""
+    for channel in rig.channels:
+        if channel.full_scale is not None and channel.full_scale <= 0:
+            problem = "Every reading would be over range. Give the top of the range, or remove it."
+            findings.add([*channel.config_key, "full_scale"], problem)
+        for key, share in (("zero_gas", channel.zero_gas), ("span_gas", channel.span_gas)):
+            # Hydrocarbons are counted by their carbon atoms, so they can pass the whole.
+            if share and share > (6 if channel.quantity.startswith("thc") else 1 + 1e-9):
+                problem = f'No bottle holds {100 * share:g} %. Give its unit too, like "900 ppm".'
+                findings.add([*channel.config_key, key], problem)
+
+
 def _check_water(rig: Rig, findings: Findings) -> None:
     if rig.measures("intake_h2o"):
         return

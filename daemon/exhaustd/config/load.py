@@ -11,8 +11,9 @@ from exhaustd.config.assumptions import resolve_assumptions
 from exhaustd.config.blanks import refuse_blanks
 from exhaustd.config.captured import with_capture
 from exhaustd.config.channels import resolve_channel
-from exhaustd.config.coherence import check_coherence
+from exhaustd.config.coherence import check_coherence, check_levels
 from exhaustd.config.fuels import UNDECLARED_FUEL, resolve_fuel
+from exhaustd.config.gas_meters import as_metered
 from exhaustd.config.limits import check_limits_can_be_raised, resolve_limits
 from exhaustd.config.model import Config, Instrument, TopSettings, check_name
 from exhaustd.config.profiles import apply_profile
@@ -29,7 +30,8 @@ MOST_AUX_CHANNELS = 1000
 _ENGINE_OUT_HINT = (
     'If one is before the aftertreatment, add location = "engine_out" to it. Or else: '
 )
-_DIESEL_PRESET = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
+_DIESELS = re.compile(r"diesel|\b(?:b7|b20|hvo)\b")
+_OTHER_COMPRESSION_FUELS = re.compile(r"\b(?:dme|heavy-oil|canola-oil)\b")
 
 
 def load_config(path: Path, recording: Path | None = None) -> Config:
@@ -37,7 +39,10 @@ def load_config(path: Path, recording: Path | None = None) -> Config:
     return parse_config(Source.read(path), recording)
 
 
-def parse_config(source: Source, recording: Path | None = None) -> Config:
+def parse_config(
+    source: Source, recording: Path | None = None, *, format_1: bool = False
+) -> Config:
+    """With `format_1`, as it was understood when that format of the store was written."""
     findings = Findings(source)
     written = source.parse()
     refuse_blanks(written, findings)
@@ -55,7 +60,7 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
         with findings.at("instruments", name):
             check_name(name)
             if driver := _driver(name, table, findings):
-                channels = _channels(name, driver, fuels, findings)
+                channels = _channels(name, driver, fuels, None if format_1 else settings, findings)
                 instruments[name] = Instrument(name, driver, channels)
     findings.raise_any()
     if capture:
@@ -81,7 +86,7 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
         fuel_declared=settings.fuel is not None,
         assumptions=assumptions,
         exhaust_methods=settings.exhaust_methods,
-        no2_share=_no2_share(settings, fuels[MAIN_FUEL]),
+        no2_share=_no2_share(settings, fuels[MAIN_FUEL], format_1=format_1),
         specific_consumption_g_kwh=settings.energy.specific_consumption,
         corrections=settings.corrections.resolved(),
         drift=DriftLimits(**settings.drift.model_dump()),
@@ -89,6 +94,8 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     )
     config = Config(source, settings, instruments, rig)
     check_coherence(config, findings)
+    if not format_1:
+        check_levels(rig, findings)
     findings.raise_any()
     if rig.limits:
         check_limits_can_be_raised(rig, findings)
@@ -96,11 +103,12 @@ def parse_config(source: Source, recording: Path | None = None) -> Config:
     return config
 
 
-def _no2_share(settings: TopSettings, fuel: ConfiguredFuel) -> float:
+def _no2_share(settings: TopSettings, fuel: ConfiguredFuel, *, format_1: bool) -> float:
     """By default, that of 1065.655(c)(1) for the fuel's usual engine."""
     if settings.no2_percent is not None:
         return settings.no2_percent / 100
-    return 0.25 if _DIESEL_PRESET.search(fuel.label) else 0.0
+    is_other = not format_1 and _OTHER_COMPRESSION_FUELS.search(fuel.label)
+    return 0.25 if is_other or _DIESELS.search(fuel.label) else 0.0
 
 
 def _fuels(settings: TopSettings, findings: Findings) -> dict[str, ConfiguredFuel]:
@@ -147,12 +155,18 @@ def _driver(name: str, table: dict[str, Any], findings: Findings) -> AnyDriver |
 
 
 def _channels(
-    instrument: str, driver: AnyDriver, fuels: Mapping[str, ConfiguredFuel], findings: Findings
+    instrument: str,
+    driver: AnyDriver,
+    fuels: Mapping[str, ConfiguredFuel],
+    top: TopSettings | None,
+    findings: Findings,
 ) -> dict[str, Channel]:
     channels = {}
     for name, settings in driver.settings.channels.items():
         with findings.at("instruments", instrument, "channels", name):
-            channel = resolve_channel(instrument, name, settings, driver.describe(name), fuels)
+            facts = driver.describe(name)
+            metered = as_metered(fuels, top, name, settings, facts) if top else fuels
+            channel = resolve_channel(instrument, name, settings, facts, metered)
             channels[name] = replace(channel, driver=driver.settings.driver)
     return channels
 

@@ -22,7 +22,7 @@ def resolved(given: Config, provenance: Provenance) -> Provenance:
     for path in (Path(provenance.config_path), given.source.path):
         source = Source(path, provenance.config_text)
         try:
-            rig = parse_config(source).rig
+            rig = parse_config(source, format_1=True).rig
         except InputError as error:
             problem = error.problem
         else:

@@ -18,6 +18,7 @@ from exhaustd.tables.spreading import Rows, Spreader
 from exhaustd.tables.table import Table
 from exhaustd.tables.timeline import Timeline
 from exhaustd.tables.times import TimeFinder, Times, evenly_spaced
+from exhaustd.tables.workbook import is_workbook
 
 _GASES = {name for name, quantity in QUANTITIES.items() if quantity.kind is Kind.GAS}
 _FIRST_ROWS = 4000
@@ -155,3 +156,5 @@ def read_table(settings: TableSettings) -> Iterator[Block | Note]:
     if settings.status:
         sources.append(settings.status.source)
     yield from _Recording(open_table(settings.file, settings, sources), settings).read()
+    if settings.sheet is not None and not is_workbook(settings.file):
+        yield Note(f"{settings.file}: sheet has no effect, since this is no workbook.")

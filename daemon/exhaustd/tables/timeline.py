@@ -55,6 +55,8 @@ class Timeline:
         self._findings = findings
         zone = parse_zone(settings.time_zone) if settings.time_zone else None
         self._local = LocalTime(zone) if zone and times.dated and not times.zoned else None
+        if zone and not times.dated:
+            findings.remark("time_zone has no effect, since the times have no date.")
         self._shift_s = 0.0
         self._last_s = math.nan
         self._last_line = 0
