@@ -1,11 +1,13 @@
 """The pipeline over recorded files, at full speed."""
 
+import statistics
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import count
 
 import numpy as np
 
+from exhaustd.chemistry.numbers import Floats
 from exhaustd.config import Config, Instrument
 from exhaustd.config.captured import CapturedInstrument
 from exhaustd.instruments.captures.replaying import read_capture
@@ -21,6 +23,8 @@ _JUST_AFTER_S = 2e-6  # so that a sample at the very end of a recording is made
 _SCRATCH_BYTES = 16 << 20
 _READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any size
 _FEWEST_SLOW_SAMPLES = 100
+_FIRST_STEPS = 5
+_MOST_BLOCKS_AHEAD = 20
 
 
 @dataclass
@@ -38,11 +42,26 @@ class _Recording:
         series = (each for block in self.waiting for each in block.series.values())
         return min((float(each.t_s[0]) for each in series if len(each.t_s)), default=None)
 
+    @property
+    def first_steps_s(self) -> Floats:
+        """Between the first few instants that have a reading."""
+        series = (each for block in self.waiting for each in block.series.values())
+        stamps_s = np.concatenate([[], *(each.t_s for each in series)])
+        return np.diff(np.unique(stamps_s)[: _FIRST_STEPS + 1])
+
 
 def _items(instrument: Instrument) -> Iterator[Block | Note]:
     if isinstance(instrument, CapturedInstrument):
         return read_capture(instrument.driver, instrument.capture)
     return instrument.driver.read_recording()
+
+
+def _for_a_log(alert: Alert) -> Alert:
+    """A file has no cable to check."""
+    kind, _, instrument = alert.name.partition(":")
+    if kind != "stale":
+        return alert
+    return replace(alert, message=f"{instrument} has no readings for a while: the file has a gap.")
 
 
 class Replay:
@@ -76,12 +95,16 @@ class Replay:
         # system only to fault it in again. That saves a twentieth of the time.
         np.empty(_SCRATCH_BYTES, dtype=np.uint8)
         origin_s = self._find_origin()
+        for recording in self._recordings:
+            self._look_ahead(recording)
         self.origin_s = origin_s if self._recordings[0].dated else None
         rate_hz = self.pipeline.rig.rate_hz
         for output in self._outputs(origin_s):
             if self.origin_s is not None:
                 output.samples.columns["time"] = origin_s + output.samples.columns["t_s"]
-            self.alerts += [replace(a, seq=round(a.t_s * rate_hz)) for a in output.alerts]
+            self.alerts += [
+                replace(_for_a_log(a), seq=round(a.t_s * rate_hz)) for a in output.alerts
+            ]
             self.checks += [
                 CheckRecord.of(c, round(c.t_s * rate_hz), (self.origin_s or 0) + c.t_s)
                 for c in output.checks
@@ -136,6 +159,16 @@ class Replay:
                 "are not on one clock. Give both files dates, or both seconds from one start.",
             )
         return min(stamps)
+
+    def _look_ahead(self, recording: _Recording) -> None:
+        """So that the first row of a slow log is held until its second."""
+        for _ in range(_MOST_BLOCKS_AHEAD):
+            if recording.ended or len(recording.first_steps_s) >= _FIRST_STEPS:
+                break
+            self._read(recording)
+        if len(steps_s := recording.first_steps_s) > 1:
+            for channel in recording.instrument.channels.values():
+                self.pipeline.expect(channel, statistics.median_low(steps_s.tolist()))
 
     def _read(self, recording: _Recording) -> None:
         item = next(recording.items, None)

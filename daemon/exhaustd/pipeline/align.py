@@ -32,6 +32,7 @@ class Track:
         self._value: Floats = np.empty(0)
         self._state: Codes = np.empty(0, dtype=np.uint8)
         self._flushed_us = np.iinfo(np.int64).min
+        self.first_max_age_us = _FIRST_MAX_AGE_US
 
     def add(self, series: Series) -> None:
         t_us = to_us(series.t_s) - round(self.channel.delay_s * _US)
@@ -122,7 +123,7 @@ class Track:
         stamps_us = self._t_us[max(index - _PERIODS_REMEMBERED, 0) : index + 1].tolist()
         longest_first = sorted(map(int.__sub__, stamps_us[1:], stamps_us), reverse=True)
         if not longest_first:
-            return _FIRST_MAX_AGE_US
+            return self.first_max_age_us
         return _PERIODS_HELD * longest_first[: _PERIODS_REMEMBERED // 2][-1]
 
 
@@ -138,6 +139,11 @@ class Aligner:
     def add(self, channel: Channel, series: Series) -> None:
         if len(series.t_s):
             self._tracks[channel].add(series)
+
+    def expect(self, channel: Channel, period_s: float) -> None:
+        """A recording shows its period before the second reading comes."""
+        held_us = round(_PERIODS_HELD * period_s * _US)
+        self._tracks[channel].first_max_age_us = max(held_us, _FIRST_MAX_AGE_US)
 
     @property
     def next_t_s(self) -> float:

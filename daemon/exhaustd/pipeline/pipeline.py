@@ -37,6 +37,9 @@ class Pipeline(Processor):
     def add(self, channel: Channel, series: Series) -> None:
         self._aligner.add(channel, series)
 
+    def expect(self, channel: Channel, period_s: float) -> None:
+        self._aligner.expect(channel, period_s)
+
     @property
     def next_t_s(self) -> float:
         return self._aligner.next_t_s
