@@ -15,6 +15,7 @@ from exhaustd.model.units import Dimension
 from exhaustd.tables.columns import known_unit
 
 _BASIS = '"dry" after a chiller or dryer, "wet" if the sample is read hot'
+_OFFER = "The other columns. Remove the # to log one as it is, or give it its quantity too."
 _THC_UNIT = '"ppmC1", "ppm propane" or "ppm hexane", as the analyzer counts them'
 
 
@@ -74,6 +75,8 @@ class InstrumentDraft:
     comments: list[str] = field(default_factory=list)
     rate_hz: float | None = None
     """How often a log has a row."""
+    offers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """Further channels by name, written as a comment each."""
 
     def lines(self) -> Iterator[str]:
         yield from ["", *comment(*self.comments), f"[instruments.{self.name}]"]
@@ -84,6 +87,9 @@ class InstrumentDraft:
                 table = [f"[instruments.{self.name}.channels.{name}]", *key_lines(channel.keys)]
                 yield from ["", *comment(*channel.comments)]
                 yield from (line if channel.is_used else f"# {line}" for line in table)
+        if self.offers:
+            yield from ["", *comment(_OFFER), f"[instruments.{self.name}.channels]"]
+            yield from (f"# {toml_key(name)} = {toml(keys)}" for name, keys in self.offers.items())
 
 
 def comment(*paragraphs: str) -> Iterator[str]:

@@ -1,9 +1,12 @@
 """An instrument's table from the header and unit row of a log."""
 
+import re
+import statistics
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 from exhaustd.commissioning.drafts import Blank, ChannelDraft, InstrumentDraft, toml
@@ -11,15 +14,17 @@ from exhaustd.commissioning.guessing import Guess, guess
 from exhaustd.commissioning.guessing_time import add_time
 from exhaustd.commissioning.locations import is_engine_out
 from exhaustd.instruments.contract import ChannelFacts
-from exhaustd.model.quantities import GASES, POLLUTANTS, QUANTITIES, Kind
+from exhaustd.model.quantities import AUX, GASES, POLLUTANTS, QUANTITIES, Kind
 from exhaustd.model.units import parse_unit
 from exhaustd.tables import Column
-from exhaustd.tables.cells import Content, Source, content, keyword
-from exhaustd.tables.columns import find_columns, known_unit
+from exhaustd.tables.cells import Content, Source, content, fold, keyword, parse_number
+from exhaustd.tables.columns import find_columns, known_unit, split_name
 from exhaustd.tables.opening import open_unconfigured
 from exhaustd.tables.table import Table
 
 _MOST_ROWS = 100_000
+_ROWS_CHECKED = 4000
+_MOST_OFFERED = 300
 _MAIN_FLOWS = ("fuel_flow", "fuel_return_flow", "air_flow", "exhaust_flow")
 _NEEDS_COMPANIONS = ("humidity",)
 
@@ -32,7 +37,7 @@ def draft_from_table(path: Path) -> InstrumentDraft:
     rivals: defaultdict[str, list[Guess]] = defaultdict(list)
     for each in guesses:
         if each.column not in idle:
-            rivals[each.quantity].append(each)
+            rivals[each.quantity].append(_checked(table, each))
     _drop_commanded_lambda(rivals)
     channels = [c for q in QUANTITIES if q in rivals for c in _channels(table, q, rivals[q])]
     draft = InstrumentDraft("log", {"driver": "table"}, channels)
@@ -40,9 +45,46 @@ def draft_from_table(path: Path) -> InstrumentDraft:
     if idle:
         draft.comments.append(f"Left out as empty or all 0: {', '.join(c.label for c in idle)}.")
     if not any(channel.is_used for channel in channels):
-        channels.append(_example_channel(table))
+        channels.append(_example_channel())
     add_time(draft, table, [each[0].column for each in rivals.values()], partial(_source, table))
+    _offer_the_rest(draft, table, idle)
     return draft
+
+
+def _offer_the_rest(draft: InstrumentDraft, table: Table, idle: list[Column]) -> None:
+    time = draft.keys.get("time")
+    used = [*(time if isinstance(time, list) else [time])]
+    used += [channel.keys["source"] for channel in draft.channels if channel.is_used]
+    rest = [c for c in table.number_columns() if c not in idle]
+    taken = {*QUANTITIES, *(channel.name for channel in draft.channels)}
+    for column in rest[:_MOST_OFFERED]:
+        if (source := _source(table, column)) in used:
+            continue
+        stem, stated = split_name(column.name)
+        words = re.findall(r"[^\W_]+", fold(stem if stated == column.unit else column.name))
+        name = "_".join(words)[:50] or "column"
+        while name in taken or name == "column":
+            name = f"{name}_{column.number}"
+        taken.add(name)
+        unit = column.unit if column.unit and column.unit.isprintable() else None
+        draft.offers[name] = {"source": source, "quantity": AUX}
+        draft.offers[name] |= {"unit": unit} if unit and len(unit) <= 30 else {}
+    if len(rest) > _MOST_OFFERED:
+        draft.comments.append(
+            f"Of its {len(rest):,} columns, the first {_MOST_OFFERED} are listed."
+        )
+
+
+def _checked(table: Table, found: Guess) -> Guess:
+    """Lambda has no unit to tell it from an air-fuel ratio or a count, so its values must."""
+    if found.quantity != "lambda_sensor":
+        return found
+    cells = (cell for _, (cell,) in islice(table.rows([found.column]), _ROWS_CHECKED))
+    numbers = [
+        number for cell in cells if (number := parse_number(cell.strip().replace(",", "."), "."))
+    ]
+    is_usual = bool(numbers) and 0.6 < statistics.median(numbers) < 10
+    return found._replace(is_sure=found.is_sure and is_usual)
 
 
 def _drop_commanded_lambda(rivals: dict[str, list[Guess]]) -> None:
@@ -95,8 +137,13 @@ def _channels(table: Table, quantity: str, rivals: list[Guess]) -> Iterator[Chan
 
 
 def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> ChannelDraft:
-    quantity, first = channel.quantity, rivals[0]
+    quantity, sure = channel.quantity, [each for each in rivals if each.is_sure]
     is_gas = QUANTITIES[quantity].kind is Kind.GAS
+    if len(sure) == 1 and not is_gas and quantity not in _MAIN_FLOWS:
+        rivals = sure  # "Engine RPM" beside "Engine RPM x1000"
+    first = rivals[0]
+    if is_gas and any(re.search("dil|cvs", fold(each.column.name)) for each in rivals):
+        channel.comments.append('If this is diluted exhaust, set sampling = "dilute" at the top.')
     # A gas always has its basis to fill in, so its source does not pass unseen.
     if len(rivals) == 1 and (first.is_sure or is_gas):
         channel.keys["source"] = _source(table, first.column)
@@ -107,7 +154,7 @@ def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> Channe
             channel.comments.append(f"This is {first.column.label}.")
     else:
         channel.keys["source"] = Blank("one of the columns above, or else delete this table")
-        gives_distance = quantity == "vehicle_speed" and any(each.is_sure for each in rivals)
+        gives_distance = quantity == "vehicle_speed" and bool(sure)
         channel.is_used = is_gas or quantity in _MAIN_FLOWS or gives_distance
         channel.comments += [f"{quantity} may be:"]
         channel.comments += [_rival(table, each.column) for each in rivals]
@@ -125,13 +172,11 @@ def _rival(table: Table, column: Column) -> str:
     return f"  source = {toml(source)}  # {place}{unit}"
 
 
-def _example_channel(table: Table) -> ChannelDraft:
-    labels = ", ".join(column.label for column in table.layout.columns[:60])
+def _example_channel() -> ChannelDraft:
     channel = ChannelDraft("co2", {"source": Blank("a column's name, or its number from 1")})
     channel.comments += [
         f"No name in the header is known. Write a table like this for each of: "
         f"{', '.join(QUANTITIES)}.",
-        f"The log has {labels}.",
     ]
     channel.leave_blanks(ChannelFacts())
     return channel

@@ -15,8 +15,9 @@ _GAS = re.compile(
     rf"x?({'|'.join(sorted(GASES, key=len, reverse=True))}|hc)((?:[hl]|ir)?(?:d|w|dry|wet)?\d?)"
 )
 _NOT_A_MEASUREMENT = re.compile(
-    r"(?:set(?:point)?|sp|target|demand|cmd|commanded|limit|max|min|range|span|zero|status|state"
-    r"|flag|valid|error|dev|std|ratio|factor|delay|ref|bg|background|bag|specific|volts?|voltage|current|heater|trim)"
+    r"set(point)?|sp|target|demand|cmd|commanded|desired|requested|limit|max|min|range|span|zero"
+    r"|status|state|flag|valid|error|dev|std|ratio|factor|delay|ref|reference|bg|background|bag"
+    r"|specific|volts?|voltage|current|heater|trim|trip|wind|fan"
 )
 _FOREIGN_UNIT = re.compile(
     r"m?v(olts?|dc)?|m?a(mps?)?|k?hz|k?ohms?|k?ω|counts?|bits?|mpg|km/l|deg|°(ca|kw)?|\W+[cf]"
@@ -26,7 +27,7 @@ _FOREIGN_UNIT = re.compile(
 """Units that exhaustd does not convert, and that none of its quantities comes in."""
 _NOT_EXHAUST = {"amb", "ambient", "intake", "inlet", "air", "egr", "dilution", "room"}
 _FILLERS = {"conc", "concentration", "wet", "raw", "exhaust", "engine", "mass", "measured"}
-_FILLERS |= {"eng", "actual", "obd", "ecu", "can", "tailpipe"}
+_FILLERS |= {"eng", "actual", "obd", "ecu", "can", "tailpipe", "direct", "instant", "calculated"}
 # A gas has a basis to say that it is dry. A flow is always taken with its water.
 _GAS_FILLERS = _FILLERS | {"dry"}
 
@@ -37,10 +38,13 @@ _NAMES = {
     "fuel_flow": (r"fuel(flow|rate|flowrate|consumption)", r"fuel|kraftstoff"),
     "def_flow": (r"(def|adblue|urea)(flow|rate|flowrate|dosing)", r"adblue|urea"),
     "exhaust_flow": (r"exh(aust)?(gas)?flow(rate)?", r"exh|abgas"),
-    "air_flow": (r"(intake|inlet)?airflow(rate)?|maf|massairflow", r"air|maf|luft"),
-    "engine_speed": (r"(eng(ine)?)?(speed|rpm|speedrpm)|drehzahl", r"rpm|speed|spd"),
+    "air_flow": (
+        r"(intake|inlet)?airflow(rate)?|maf(airflow(rate)?)?|massairflow",
+        r"air|maf|luft",
+    ),
+    "engine_speed": (r"(eng(ine)?)?(speed|spd|rpm|speedrpm)|drehzahl", r"rpm|speed|spd"),
     "vehicle_speed": (
-        r"(veh(icle)?|gps|wheel(based.*)?)?speed(gps)?|velocity|vss",
+        r"(veh(icle)?|gps|ground|dyno|wheel(based.*)?)?(speed|spd)(gps)?|velocity|vss",
         r"speed|spd",
     ),
     "torque": (r"(brake)?torque|drehmoment", r"torque|trq"),
@@ -48,7 +52,7 @@ _NAMES = {
     "intake_h2o": (r"(abs(olute)?|ambient|intake)humidity|intakeh2o", r"hum"),
     "humidity": (r"rel(ative)?(ambient)?humidity|humidity|rh", r"hum"),
     "air_temperature": (r"(amb(ient)?|air|intakeair)temp(erature)?", r"amb"),
-    "air_pressure": (r"(amb(ient)?|air|baro(metric)?)pressure|baro(meter)?", r"amb|baro"),
+    "air_pressure": (r"(amb(ient)?|air|baro(metric)?)press(ure)?|baro(meter)?", r"amb|baro"),
 }
 
 
@@ -84,6 +88,8 @@ def _guess_by(name: str, column: Column) -> Guess | None:
     spellings = (whole, "".join(w for w in words if w not in _FILLERS), whole.replace("mass", ""))
     fitting = [quantity for quantity in _NAMES if _fits(quantity, column)]
     sure = [q for q in fitting if any(re.fullmatch(_NAMES[q][0], each) for each in spellings)]
+    if "dyno" in words and not known_unit(column.unit):  # an engine dyno's is in rpm
+        sure = []
     if sure:
         # "Speed" with no unit may be the engine's or the vehicle's.
         return Guess(sure[0], column, len(sure) == 1)

@@ -63,10 +63,14 @@ def add_time(
         return
     probes = [*read, *(c for c in table.number_columns() if not c.is_time), choices[0][0]]
     trials = [trial for columns in choices if (trial := _try(table, columns, probes[0]))]
+    # A full stamp needs no date beside it.
+    full = [t.columns[0] for t in trials if t.dated and len(t.columns) == 1]
+    trials = [t for t in trials if len(t.columns) != 2 or not all(c in full for c in t.columns)]
     sure = [t for t in trials if t.trust == 2] or [t for t in trials if t.trust]
     best = max(sure, key=lambda t: (not t.unsettled, t.rises_each_row, t.dated), default=None)
     if best is None or not all(_agree(best, other) for other in sure):
-        listed = ", ".join(toml(spelt(each)) for each in [*_counters(table, choices), *choices])
+        likely = [*_counters(table, choices), *([t.columns for t in trials] or choices)]
+        listed = ", ".join(toml(spelt(each)) for each in likely)
         draft.keys["time"] = Blank(f"perhaps {listed}; or else give interval_s")
         draft.comments.append("No column is surely the time.")
         draft.comments += [
@@ -165,7 +169,7 @@ def _agree(one: _Trial, other: _Trial) -> bool:
 
 
 def _counters(table: Table, choices: list[list[Column]]) -> Iterator[list[Column]]:
-    """Other columns that rise from each row to the next, whatever their names."""
+    """Other columns that keep rising, whatever their names."""
     rows = table.layout.data[:200]
     for column in table.number_columns():
         if [column] not in choices and all(r.holds(column.index) is Content.NUMBER for r in rows):
@@ -173,5 +177,6 @@ def _counters(table: Table, choices: list[list[Column]]) -> Iterator[list[Column
                 numbers = [float(row.cells[column.index].replace(",", ".")) for row in rows]
             except ValueError:
                 continue
-            if len(numbers) > 2 and (np.diff(numbers) > 0).all():
+            steps = np.diff(numbers)
+            if len(steps) > 1 and steps.min() >= 0 and (steps > 0).mean() > 0.1:
                 yield [column]

@@ -66,24 +66,31 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "ppb nmol/mol": 1e-9,
     },
     Dimension.MASS_RATIO: {"grains/lb gr/lb": 1 / 7000},
-    Dimension.MASS: {"mg": 1e-3, "g": 1, "kg": 1e3, "t": 1e6, "lb lbs lbm": _POUND_G},
+    Dimension.MASS: {"mg": 1e-3, "g gram grams": 1, "kg": 1e3, "t": 1e6, "lb lbs lbm": _POUND_G},
     Dimension.VOLUME: {
         "mL cm3 cc": 1e-3,
-        "L dm3 NL SL": 1,
+        "L dm3 NL SL liter liters litre litres ltr": 1,
         "m3 Nm3 Sm3": 1e3,
-        "gal USgal": _US_GALLON_L,
+        "gal USgal gallon gallons": _US_GALLON_L,
         "UKgal": 4.54609,
         "ft3 scf": _CUBIC_FOOT_L,
     },
     Dimension.AMOUNT: {"mmol": 1e-3, "mol": 1, "kmol": 1e3},
     Dimension.VOLUME_FLOW: {
         "lpm slpm slm nlpm": 1 / 60,
-        "lph": 1 / 3600,
-        "ccm sccm": 1e-3 / 60,
-        "cfm scfm": _CUBIC_FOOT_L / 60,
+        "lps": 1,
+        "lph slph nlph": 1 / 3600,
+        "ccps ccs sccs": 1e-3,
+        "ccm sccm ccpm": 1e-3 / 60,
+        "ccph": 1e-3 / 3600,
+        "cmh m3ph": 1e3 / 3600,
+        "cfm scfm acfm": _CUBIC_FOOT_L / 60,
+        "cfh scfh acfh": _CUBIC_FOOT_L / 3600,
         "gpm": _US_GALLON_L / 60,
         "gph": _US_GALLON_L / 3600,
     },
+    # "gps" is left out: it is grams to some and gallons to others.
+    Dimension.MASS_FLOW: {"kgps": 1e3, "kgph kgh": 1 / 3.6, "pph lbph": _POUND_G / 3600},
     Dimension.PRESSURE: {
         "Pa": 1e-3,
         "hPa mbar": 0.1,
@@ -94,8 +101,12 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "mmHg torr": 101.325 / 760,
         "inHg": 3.386389,
     },
-    Dimension.ROTATION: {"rpm 1/min r/min rev/min min-1": 1, "rad/s": 30 / math.pi},
-    Dimension.TORQUE: {"Nm N.m N*m N-m": 1, "kNm": 1e3, "lbf.ft lbft lb-ft ft-lb": 1.355817948},
+    Dimension.ROTATION: {"rpm 1/min U/min tr/min r/min rev/min min-1": 1, "rad/s": 30 / math.pi},
+    Dimension.TORQUE: {
+        "Nm N.m N*m N-m": 1,
+        "kNm": 1e3,
+        "lbf.ft lbf-ft lbft lb-ft ft-lb ft-lbs ft-lbf ftlb": 1.355817948,
+    },
     Dimension.POWER: {"W": 1e-3, "kW": 1, "MW": 1e3, "hp bhp": _HORSEPOWER_KW, "PS": 0.73549875},
     Dimension.ENERGY: {
         "J": 1e-6,
@@ -107,7 +118,7 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "kWh kW.h kW-h kW-hr": 3.6,
         "hph hp.h hp-h hp-hr bhp-hr": 3.6 * _HORSEPOWER_KW,
     },
-    Dimension.SPEED: {"kph kmh": 1, "mph": _MILE_KM, "knots knot kn kt": 1.852},
+    Dimension.SPEED: {"kph kmh kmph": 1, "mps": 3.6, "mph": _MILE_KM, "knots knot kn kt": 1.852},
     Dimension.DISTANCE: {"m": 1e-3, "km": 1, "mi mile miles": _MILE_KM},
     Dimension.TIME: {"ms": 1e-3, "s sec": 1, "min": 60, "h hr hour": 3600, "d day days": 86400},
 }
@@ -145,6 +156,7 @@ _QUOTIENTS = {
 _SPELLINGS = str.maketrans(
     {"\N{DEGREE SIGN}": "deg", "\N{MICRO SIGN}": "u", "\N{GREEK SMALL LETTER MU}": "u"}
     | {"\N{SUPERSCRIPT THREE}": "3", "\N{MIDDLE DOT}": ".", "^": None, " ": None}
+    | {"\N{DEGREE CELSIUS}": "degC", "\N{DEGREE FAHRENHEIT}": "degF"}
 )
 _NUMBER_AND_UNIT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d,].*)?")
 

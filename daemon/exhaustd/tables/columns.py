@@ -9,7 +9,7 @@ from exhaustd.model.units import Dimension, Unit, parse_unit
 from exhaustd.tables.cells import fold, tidy
 
 _BRACKETED = re.compile(r"[\[({<]([^\[\]{}<>()]*)[\])}>]")
-_LEADING_UNIT = re.compile(r"(%|vol\.?-?%|ppm|°[CF]|mbar|hPa) (\w.*)", re.IGNORECASE)
+_LEADING_UNIT = re.compile(r"(%|vol\.?-?%|ppm|°[CF]|mbar|hPa|mg/\w+) (\w.*)", re.IGNORECASE)
 """As Testo's analyzers write: "ppm CO"."""
 _TIME_NAME = re.compile(
     r"time(?!r|out)|date|datum|zeit|temps\b|tiempo|heure|\bhora\b|fecha|elapsed|epoch|clock|stamp"
