@@ -1,7 +1,7 @@
 """Zero and span periods: what the analyzer read, against the bottle."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from statistics import fmean
 from typing import Literal
@@ -73,6 +73,8 @@ class Calibration(Monitor):
         self._passed_t_s: dict[tuple[Channel | None, str], float] = {}
         self._failed: set[str] = set()
         """The checks that stand failed, like "co2 span"."""
+        self.commanded: set[str] = set()
+        """The channels, by label, whose gas exhaustd is switching. It judges those itself."""
 
     def _limit(self, channel: Channel) -> float:
         """The pollutants' analyzers are noisier, and 1065.550 allows them 4 %."""
@@ -85,6 +87,17 @@ class Calibration(Monitor):
             ticks.checks.append(replace(check, completes_calibration=complete))
             yield from alerts
 
+    def judged(
+        self, channel: Channel, gas: Literal["zero", "span"], reading: float, t_s: float
+    ) -> GasCheck:
+        """A settled reading of an analyzer that no one adjusted."""
+        return self._judge(channel, gas, reading, reading, t_s)
+
+    def see_commanded(self, checks: Sequence[GasCheck]) -> list[Alert]:
+        alerts = [alert for check in checks for alert in self._verdict(check)[0]]
+        self._passed_t_s.clear()
+        return alerts
+
     def save(self) -> list[str]:
         return sorted(self._failed)
 
@@ -94,6 +107,9 @@ class Calibration(Monitor):
         return {f"calibration:{which.split()[0]}" for which in self._failed}
 
     def _follow(self, channel: Channel, ticks: Ticks) -> list[GasCheck]:
+        if channel.label in self.commanded:
+            self._periods.pop(channel, None)
+            return []
         states = ticks.state[channel]
         on_gas = (states == State.ZERO) | (states == State.SPAN)
         after_gas = np.concatenate([[channel in self._periods], on_gas[:-1]])
@@ -101,20 +117,30 @@ class Calibration(Monitor):
         for index in np.flatnonzero(on_gas | after_gas).tolist():
             period = self._periods.get(channel)
             if period and period.state != states[index]:
-                checks.append(self._judge(channel, self._periods.pop(channel), ticks.t_s[index]))
+                del self._periods[channel]
+                readings = period.as_found, period.as_left
+                checks.append(
+                    self._judge(channel, _GASES[period.state], *readings, ticks.t_s[index])
+                )
             if on_gas[index]:
                 if channel not in self._periods:
                     self._periods[channel] = _Period(int(states[index]), self._ticker, channel)
                 self._periods[channel].add(float(ticks.shown[channel][index]))
         return checks
 
-    def _judge(self, channel: Channel, period: _Period, t_s: float) -> GasCheck:
-        gas = _GASES[period.state]
+    def _judge(
+        self,
+        channel: Channel,
+        gas: Literal["zero", "span"],
+        as_found: float | None,
+        as_left: float | None,
+        t_s: float,
+    ) -> GasCheck:
         bottle = channel.span_gas if gas == "span" else channel.zero_gas or 0.0
         passed = None
-        if channel.span_gas and bottle is not None and period.as_left is not None:
-            passed = abs(period.as_left - bottle) <= self._limit(channel) * channel.span_gas
-        return GasCheck(float(t_s), channel, gas, period.as_found, period.as_left, bottle, passed)
+        if channel.span_gas and bottle is not None and as_left is not None:
+            passed = abs(as_left - bottle) <= self._limit(channel) * channel.span_gas
+        return GasCheck(float(t_s), channel, gas, as_found, as_left, bottle, passed)
 
     def _verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
         """A check's alerts, and whether it completes a passed zero and span of CO2 and O2."""

@@ -15,6 +15,7 @@ from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
 from exhaustd.pipeline.monitors.recovery import Shown, is_healthy
 from exhaustd.pipeline.monitors.steadiness import Steady
+from exhaustd.pipeline.monitors.suspicion import Suspicion
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
 from exhaustd.pipeline.monitors.trend import Trend
 from exhaustd.pipeline.monitors.water import WaterRange, assumed_waters
@@ -49,6 +50,8 @@ class Comparison:
     baseline_rq: float | None
     limit_percent: float | None
     """At this load."""
+    co2_dry_mol_mol: float
+    o2_dry_mol_mol: float
 
 
 class Drift:
@@ -68,6 +71,7 @@ class Drift:
     def _forget(self) -> None:
         self.baseline = Baseline(self._ticker.count(CHUNK_S))
         self.trend = Trend()
+        self.suspicion = Suspicion(self._ticker, self._assumed)
         self.alarm: Literal["baseline", "theory"] | None = None
         self.shown = Shown(math.nan, math.nan, math.nan)
         self.waters = [WaterRange(water) for water in self._assumed]
@@ -119,6 +123,7 @@ class Drift:
             if point.t_s - self._waited_to_s >= _JUDGE_EVERY_S:
                 self._let_water_move(point.t_s)
             distance = self._distance(point)
+            self.suspicion.see(point, self.baseline)
             if window.oldest_was_judged:
                 self._to_learn.append(window.points[0])
         window.add(point, distance)
@@ -152,9 +157,9 @@ class Drift:
     def _compare(self, now: Steady) -> Comparison:
         rq = now.rq_expected / (1 + now.o2_excess)
         if self.baseline.progress < 1:
-            return Comparison(rq, None, None)
+            return Comparison(rq, None, None, now.co2, now.o2)
         shift, limit, *_ = self._distance(now)
-        return Comparison(rq, rq / (1 + shift), 100 * limit)
+        return Comparison(rq, rq / (1 + shift), 100 * limit, now.co2, now.o2)
 
     def _distance(self, point: Steady) -> Distance:
         healthy, sigma = self.baseline.expect(point.carbon)

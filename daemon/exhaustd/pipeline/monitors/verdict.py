@@ -1,7 +1,7 @@
 """The RQ watch as a whole: which ticks reach the drift monitor, its state, and what it keeps."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -41,6 +41,11 @@ class Verdict:
     rq: float | None = None
     baseline_rq: float | None = None
     limit_percent: float | None = None
+    co2_dry_mol_mol: float | None = None
+    o2_dry_mol_mol: float | None = None
+    """The gas in which `rq` was judged."""
+    suspect_percent: float | None = None
+    """A lasting shift of RQ that is worth a check with gas, though it may raise no alarm."""
 
 
 class RqWatch(Monitor):
@@ -108,6 +113,11 @@ class RqWatch(Monitor):
             return self.reset(check.t_s)
         return list(self._drift.see_check(check)) if check.channel in self._rq_channels else []
 
+    def see_commanded(self, checks: Sequence[GasCheck]) -> list[Alert]:
+        """Nothing was adjusted, so the baseline holds. Only the diagnosis's last word counts."""
+        self._drift.suspicion.excuse()
+        return [alert for check in checks for alert in self._see_check(check)][-1:]
+
     def _watch_gate(self, ticks: Ticks, conditions: Codes) -> Iterator[Alert]:
         """A fault must not be able to shut the steadiness gate unseen."""
         steady = conditions == STEADY
@@ -145,6 +155,7 @@ class RqWatch(Monitor):
             None if current and not self._unjudged_s else self._unjudged_s,
             100 * drift.baseline.progress,
             **(asdict(comparison) if comparison else {}),
+            suspect_percent=(shift := drift.suspicion.shift) and 100 * shift,
         )
 
     def bands(self) -> list[dict[str, float]]:
@@ -175,6 +186,7 @@ class RqWatch(Monitor):
             "identity": self._identity,
             "chunks": [_saved(c) for chunks in drift.baseline.chunks.values() for c in chunks],
             "air": drift.baseline.air and _saved(drift.baseline.air),
+            "excused": drift.suspicion.excused,
             "trend": list(drift.trend.points),
             "alarm": drift.alarm and [drift.alarm, _rounded(drift.shown.carbon)],
             "shown": drift.alarm and [*map(_rounded, drift.shown)],
@@ -190,6 +202,7 @@ class RqWatch(Monitor):
         for chunk in saved["chunks"]:
             drift.baseline.add_chunk(_loaded(chunk))
         drift.baseline.air = saved["air"] and _loaded(saved["air"])
+        drift.suspicion.excused = saved.get("excused", 0.0)
         drift.trend.points = [(ran_s, score) for ran_s, score in saved["trend"]]
         drift.alarm, carbon = saved["alarm"] or (None, math.nan)
         drift.shown = Shown(*saved.get("shown") or (0.0, carbon, 0.0))
