@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from exhaustd.chemistry.constants import GAS_CONSTANT_J_MOL_K
 from exhaustd.config.fuels import UNDECLARED_FUEL
+from exhaustd.config.uncertainty import share_of_reading
 from exhaustd.config.validation import KeyedError, about
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
@@ -30,7 +31,7 @@ _FLOWS = (Kind.FLUID_FLOW, Kind.GAS_FLOW)
 _COMMON_KEYS = set(ChannelSettings.model_fields)
 _NOT_FOR_AUX = (
     *("basis", "cutoff", "fuel", "reference_temperature", "reference_pressure"),
-    *("full_scale", "zero_gas", "span_gas", "location"),
+    *("full_scale", "zero_gas", "span_gas", "location", "accuracy", "zero_accuracy"),
 )
 _UNIT_FOLLOWS = ("unit_follows", "unit_from", "flow_from")
 
@@ -58,7 +59,7 @@ def resolve_channel(
     def conversion_from(unit_text: str) -> Conversion:
         return _conversion(quantity, unit_text, settings, fuels.get(fuel))
 
-    def level(key: str) -> float | None:
+    def level(key: str, *, is_difference: bool = False) -> float | None:
         """A level given as a number in the channel's unit, or as text with a unit of its own."""
         given: float | str | None = getattr(settings, key)
         if given is None:
@@ -70,7 +71,7 @@ def resolve_channel(
                 raise ValueError(f'Give it in the channel\'s own kind of unit, such as "{unit}".')
             if number < 0:
                 raise ValueError("This cannot be negative. Remove the sign.")
-            return float(own.apply(number))
+            return float(own.apply(number) - is_difference * own.apply(0.0))
 
     plain = conversion_from(unit)
     _check_applicable(quantity, settings)
@@ -79,6 +80,8 @@ def resolve_channel(
         raise KeyedError(
             "cutoff", "This is not below full_scale, so every reading would count as 0. Lower it."
         )
+    with about("accuracy"):
+        accuracy = None if settings.accuracy is None else share_of_reading(settings.accuracy)
     return Channel(
         instrument=instrument,
         name=name,
@@ -96,6 +99,8 @@ def resolve_channel(
         full_scale=full_scale,
         zero_gas=level("zero_gas"),
         span_gas=level("span_gas"),
+        accuracy=accuracy,
+        zero_accuracy=level("zero_accuracy", is_difference=True),
         **_reading_keys(settings),
     )
 

@@ -50,6 +50,8 @@ class ChannelSettings(Settings):
     full_scale: float | str | None = None
     zero_gas: float | str | None = None
     span_gas: float | str | None = None
+    accuracy: float | str | None = None
+    zero_accuracy: float | str | None = None
     location: Literal["tailpipe", "engine_out"] | None = None
 
 
