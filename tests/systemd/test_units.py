@@ -32,9 +32,14 @@ def test_the_template_differs_from_the_unit_only_in_naming_its_cell():
     assert "StateDirectory=exhaustd/%i" in differing
 
 
-def test_sysusers_makes_a_user_who_may_open_serial_ports(tmp_path):
+@pytest.mark.parametrize("group", ["", "g dialout 20 -\n"], ids=["alone", "as on Debian"])
+def test_sysusers_makes_a_user_who_may_open_serial_ports(tmp_path, group):
     (tmp_path / "etc/sysusers.d").mkdir(parents=True)
     shutil.copy(FOLDER / "exhaustd.sysusers", tmp_path / "etc/sysusers.d/exhaustd.conf")
-    subprocess.run([program("systemd-sysusers", "systemd"), f"--root={tmp_path}"], check=True)
+    if group:
+        (tmp_path / "etc/sysusers.d/basic.conf").write_text(group)
+    command = [program("systemd-sysusers", "systemd"), f"--root={tmp_path}"]
+    said = subprocess.run(command, check=True, capture_output=True, text=True).stderr
+    assert [line for line in said.splitlines() if not line.startswith("Creating ")] == []
     assert (tmp_path / "etc/passwd").read_text().startswith("exhaustd:")
     assert re.search(r"(?m)^dialout:.*:exhaustd$", (tmp_path / "etc/group").read_text())
