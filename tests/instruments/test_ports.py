@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 import serial
+from serial.tools.list_ports_common import ListPortInfo
 
 from exhaustd.instruments import Clock, InstrumentError, PortSettings, ports, wires
 from exhaustd.instruments.ports import PortPool
@@ -189,6 +190,32 @@ async def test_what_is_no_port_is_explained(port, message):
     with pytest.raises(InstrumentError, match=message):
         async with PortPool().open(on(port)):
             pass
+
+
+@pytest.mark.parametrize(
+    ("cause", "message"),
+    [
+        ("FileNotFoundError(2, 'Das System kann die Datei nicht finden.', None, 2)", "COM4 .USB"),
+        ("PermissionError(13, 'Access is denied.', None, 5)", "is busy"),
+        ("OSError(22, 'The semaphore timeout period has expired.', None, 121)", "Unplug it"),
+    ],
+)
+async def test_windows_errors_are_explained(monkeypatch, cause, message):
+    def refuse(*_, **__):  # in the words of pyserial's serialwin32.py
+        raise serial.SerialException(f"could not open port 'COM3': {cause}")
+
+    present = ListPortInfo("COM4")
+    present.description = "USB Serial Port"
+    monkeypatch.setattr(serial, "serial_for_url", refuse)
+    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [present])
+    with pytest.raises(InstrumentError, match=f"Cannot open COM3: .*{message}") as raised:
+        async with PortPool().open(on("COM3")):
+            pass
+    assert "line settings" not in str(raised.value)
+
+
+def test_the_spellings_of_a_com_port_are_one_port():
+    assert {wires.identity(port) for port in ("COM12", "com12", r"\\.\COM12")} == {"COM12"}
 
 
 async def test_a_pyserial_url_is_served_by_a_thread():

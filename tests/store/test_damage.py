@@ -5,6 +5,7 @@ import sqlite3
 import time
 from contextlib import closing
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -143,6 +144,26 @@ def test_damage_while_running_is_found_and_a_new_database_goes_on(config, how):
     assert (outcome.kept_seq, outcome.ledger.dropped_samples) == (310, 10)
     assert all(data in set_aside(config) for data in found)
     assert fill_store(config, 1).next_seq == 330
+
+
+def test_a_damaged_database_that_cannot_be_moved_yet_is_left_as_it_is(config, monkeypatch):
+    """As on Windows, while a download reads it."""
+
+    def in_use(*_):
+        raise PermissionError("The file is being used by another process")
+
+    fill_store(config, 30)
+    path = config.state_dir / "exhaustd.db"
+    DAMAGE["middle"](path)
+    damaged = path.read_bytes()
+    monkeypatch.setattr(Path, "rename", in_use)
+    with closing(Writer(config.state_dir)) as writer:
+        batch = Batch(replace(writer.ledger, next_seq=310))
+        assert "cannot be moved yet" in writer.commit(batch, config.settings.store).problem
+        assert SecondCopy(config.state_dir).read().next_seq == 310
+        monkeypatch.undo()
+        assert writer.commit(batch, config.settings.store).problem is None
+    assert set_aside(config) == [damaged]
 
 
 def test_deleting_the_log_while_running_loses_nothing(config):

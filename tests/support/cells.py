@@ -3,7 +3,6 @@
 import asyncio
 import os
 import re
-import resource
 import socket
 import subprocess
 import threading
@@ -20,6 +19,7 @@ from exhaustd.service import Service
 from exhaustd.simulation import make_rig, serve_instruments
 from exhaustd.store.reader import read_store
 from exhaustd.system.clock import Clock
+from exhaustd.system.tasks import run_loop
 from support.processes import PATIENCE_S, Daemon, free_port
 
 DELAY_S = 0.4
@@ -52,7 +52,7 @@ class Cell:
         self.path.write_text(text)
         self.rig = make_rig(load_config(self.path), cycle=cycle)
         self._settings = {"state_dir": str(self.folder / "state")} | settings
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
+        self._thread = threading.Thread(target=lambda: run_loop(self._serve()), daemon=True)
         self._ready = threading.Event()
 
     async def _serve(self):
@@ -196,6 +196,8 @@ class Disk:
 @contextmanager
 def limited_files(size_bytes):
     """Yields a function that keeps a process from writing beyond this place in any file."""
+    import resource  # which Windows lacks
+
     usual, pids = resource.getrlimit(resource.RLIMIT_FSIZE), []
 
     def limit(pid):

@@ -26,13 +26,12 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Run the real daemon on simulated instruments, and end on a summary."""
-    import asyncio
-
     from exhaustd.cli.demo_run import DemoOptions, run_demo
     from exhaustd.cli.views import summary_view
+    from exhaustd.system.tasks import run_loop
 
     options = DemoOptions(duration, speed, faults or [], cycle, listen, mqtt, quiet=as_json)
-    summary = asyncio.run(run_demo(options))
+    summary = run_loop(run_demo(options))
     if as_json:
         print_json(summary)
     else:

@@ -16,7 +16,7 @@ def gateway(config_file: ConfigFile) -> None:
     from exhaustd.gateway.server import Gateway
     from exhaustd.publish.broker import tls_context
     from exhaustd.system.logs import log_to_stderr
-    from exhaustd.system.tasks import on_signals
+    from exhaustd.system.tasks import on_signals, run_loop
 
     source = Source.read(config_file)
     settings, state_dir = read_gateway_settings(source)
@@ -33,4 +33,4 @@ def gateway(config_file: ConfigFile) -> None:
         async with Gateway.open(settings.mqtt, settings.http.listen, state_dir):
             await stop.wait()
 
-    asyncio.run(serve())
+    run_loop(serve())

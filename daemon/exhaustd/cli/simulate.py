@@ -29,7 +29,7 @@ def simulate(
     from exhaustd.config import load_config
     from exhaustd.simulation import make_rig, serve_instruments
     from exhaustd.system.clock import Clock
-    from exhaustd.system.tasks import on_signals, wait_at_most
+    from exhaustd.system.tasks import on_signals, run_loop, wait_at_most
 
     config = load_config(config_file)
     with blame("simulate"):
@@ -50,4 +50,4 @@ def simulate(
             await wait_at_most(stop, duration)
 
     with tempfile.TemporaryDirectory(prefix="exhaustd-simulate-") as temporary:
-        asyncio.run(serve(folder or Path(temporary)))
+        run_loop(serve(folder or Path(temporary)))

@@ -16,7 +16,7 @@ from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Reading
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InputError, suggest
-from exhaustd.system.tasks import on_signals, running, wait_at_most
+from exhaustd.system.tasks import on_signals, run_loop, running, wait_at_most
 
 _SAVE_EVERY_S = 0.25
 _MOST_FAILURES = 5
@@ -40,7 +40,7 @@ def capture_to(path: Path, config: Config, name: str, duration_s: float, *, forc
         problem = "This is a recording already. Capture an instrument on a port or a bus."
         raise config.source.error(["instruments", name], problem)
     with new_file(path, force=force, inputs=config.files) as file:
-        return asyncio.run(_capture(config.instruments[name], file, duration_s))
+        return run_loop(_capture(config.instruments[name], file, duration_s))
 
 
 async def _capture(instrument: Instrument, file: TextIO, duration_s: float) -> Tally:

@@ -1,6 +1,5 @@
 """A short look at what each instrument gives."""
 
-import asyncio
 from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import islice
@@ -15,7 +14,7 @@ from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Block, Note, Reading, Status
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InputError
-from exhaustd.system.tasks import running
+from exhaustd.system.tasks import run_loop, running
 
 _SHORTEST_S, _LONGEST_S = 3.0, 15.0
 _MOST_KEPT = 20_000
@@ -86,7 +85,7 @@ def look_at(config: Config, duration_s: float | None) -> list[Look]:
         if look.instrument.file:
             _read_start(look)
     if live := [look for look in looks if not look.instrument.file]:
-        asyncio.run(_listen(live, duration_s or _SHORTEST_S, duration_s or _LONGEST_S))
+        run_loop(_listen(live, duration_s or _SHORTEST_S, duration_s or _LONGEST_S))
     return looks
 
 

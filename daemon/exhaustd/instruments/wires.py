@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import os
+import re
 import socket
 import threading
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -21,6 +22,10 @@ from exhaustd.system.errors import InstrumentError
 CONNECT_TIMEOUT_S = 5.0
 WRITE_TIMEOUT_S = 5.0
 MAX_UNSENT_BYTES = 65536
+
+_COM_PORT = re.compile(r"(?i)(?:\\\\\.\\)?(COM\d+)")
+# On Windows pyserial gives the system's error only as text, with its number last.
+_WINDOWS_ERROR = re.compile(r"could not open port .*, None, (\d+)\)")
 
 Write = Callable[[bytes], Awaitable[None]]
 """Raises OSError: a TimeoutError if the other end takes no data."""
@@ -42,6 +47,8 @@ def identity(port: str) -> str:
     """The same text for every spelling of one port, such as a device and a link to it."""
     if is_tcp(port):
         return "{}:{}".format(*_tcp_address(port))
+    if com := _COM_PORT.fullmatch(port):
+        return com[1].upper()
     return os.path.realpath(port) if _is_posix_device(port) else port
 
 
@@ -166,6 +173,10 @@ def _close_serial(device: serial.Serial) -> None:
 
 
 def _explain_serial(port: str, error: Exception) -> str:
+    if code := _WINDOWS_ERROR.search(str(error)):
+        return _explain_windows(int(code[1]))
+    if _COM_PORT.fullmatch(port) and posix.AVAILABLE:
+        return f"only Windows has such names. {_ports_here()}"
     match getattr(error, "errno", None):
         case errno.EACCES | errno.EPERM:
             group = posix.group_of(port)
@@ -181,6 +192,22 @@ def _explain_serial(port: str, error: Exception) -> str:
         case errno.EBUSY | errno.EAGAIN:
             return "the port is busy. Stop the program that has it, such as another exhaustd."
     return f"{error}. Check that it is a serial port and that it supports the line settings."
+
+
+def _explain_windows(code: int) -> str:
+    match code:
+        case 2 | 3 | 123 | 161 | 433 | 1167:  # not found, a bad name, or unplugged
+            return f"no such device. Check that it is plugged in. {_ports_here()}"
+        case 5 | 32 | 170:  # Windows calls a port that is in use "access denied"
+            return "the port is busy. Stop the program that has it, such as the maker's own."
+    return f"the device does not answer (Windows error {code}). Unplug it and plug it in again."
+
+
+def _ports_here() -> str:
+    from serial.tools.list_ports import comports
+
+    ports = ", ".join(f"{each.device} ({each.description})" for each in sorted(comports()))
+    return f"This machine has {ports.replace(' (n/a)', '') or 'no serial port'}."
 
 
 @asynccontextmanager

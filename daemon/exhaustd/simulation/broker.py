@@ -10,6 +10,7 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 
 from exhaustd.config.service import split_address
+from exhaustd.system import windows
 
 _START_TIMEOUT_S = 5.0
 _RETRY_S = 0.02
@@ -38,23 +39,23 @@ async def private_broker(folder: Path) -> AsyncIterator[str | None]:
     port, settings = _free_port(), folder / "mosquitto.conf"
     settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
     # In a session of its own, so that Ctrl-C leaves it there to hear the daemon's last words.
-    broker = await asyncio.create_subprocess_exec(
-        *(program, "-c", os.fspath(settings)),
+    broker = subprocess.Popen(  # noqa: ASYNC220, since on Windows the loop has no subprocesses
+        [program, "-c", os.fspath(settings)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
+        creationflags=windows.OWN_GROUP,
     )
     try:
         yield f"mqtt://127.0.0.1:{port}" if await _comes_up(broker, port) else None
     finally:
-        with suppress(ProcessLookupError):
-            broker.terminate()
-        await broker.wait()
+        broker.terminate()
+        await asyncio.to_thread(broker.wait)
 
 
-async def _comes_up(broker: asyncio.subprocess.Process, port: int) -> bool:
+async def _comes_up(broker: subprocess.Popen[bytes], port: int) -> bool:
     for _ in range(round(_START_TIMEOUT_S / _RETRY_S)):
-        if broker.returncode is not None:
+        if broker.poll() is not None:
             break
         with suppress(OSError):
             _, writer = await asyncio.open_connection("127.0.0.1", port)

@@ -14,13 +14,14 @@ from typing import TypeVar
 from exhaustd.store import schema
 from exhaustd.store.reader import Reader
 from exhaustd.store.sealing import DamageError
-from exhaustd.system import posix
+from exhaustd.system import posix, windows
 from exhaustd.system.errors import ServiceError
 
 T = TypeVar("T")
 
 # A larger one would hold up the start. Its damage shows when the place is read or written.
 _CHECKED_WHOLE_UP_TO_BYTES = 64 << 20
+_PENDING_LOCK_BYTE = 1 << 30  # fixed by SQLite's file format
 
 
 class Database:
@@ -32,6 +33,8 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._opened_as: list[int | None] = []
         self._size_bytes = 0
+        self._unmoved: tuple[str, Path] | None = None
+        """Why and where the files are to be set aside, while a reader on Windows prevents it."""
         self.damage: str | None = None
         """What damage has been found, and where the damaged files are kept."""
         if earlier := sorted(folder.glob("damaged-*")):
@@ -63,6 +66,10 @@ class Database:
 
     def connect(self) -> sqlite3.Connection:
         """For writing. SQLite would go on writing to a deleted or shortened file; this does not."""
+        if self._unmoved:
+            self.set_aside(self._unmoved[0])
+        if self._unmoved:
+            raise OSError("it is damaged, and cannot be moved yet")
         if self._connection:
             inodes, size_bytes = self._inodes(), _size_bytes(self.path)
             if inodes[0] == self._opened_as[0] and size_bytes < self._size_bytes:
@@ -99,18 +106,22 @@ class Database:
         self._connection = None
 
     def set_aside(self, reason: str) -> None:
-        # Closing copies the log into the database, unless that has been moved first.
+        # Closing copies the log into the database, unless that has been moved first. Windows
+        # moves no open file, so there SQLite is kept from the lock that it needs for copying.
         if not posix.AVAILABLE:
-            self.disconnect()
-        aside = self._free_name()
+            with windows.locked_byte(self.path, _PENDING_LOCK_BYTE):
+                self.disconnect()
+        aside = self._unmoved[1] if self._unmoved else self._free_name()
         try:
             for suffix in ("-wal", "-shm", ""):
                 with suppress(FileNotFoundError):
                     Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
         except OSError as error:
             self.damage = f"{self.path} is damaged ({reason}) and cannot be moved: {error}."
+            self._unmoved = reason, aside
         else:
             self.damage = f"The database was damaged ({reason}) and is kept as {aside}."
+            self._unmoved = None
         self.disconnect()
 
     def keep_log(self) -> None:

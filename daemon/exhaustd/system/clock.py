@@ -9,15 +9,16 @@ class Clock:
 
     def __init__(self, speed: float = 1.0) -> None:
         self.speed = speed
-        self._origin_s = time.monotonic()
+        # On Windows, `time.monotonic` steps by 16 ms. Elsewhere the two are one clock.
+        self._origin_s = time.perf_counter()
 
     def now_s(self) -> float:
         """The time to stamp on a reading. It never jumps."""
-        return (time.monotonic() - self._origin_s) * self.speed
+        return (time.perf_counter() - self._origin_s) * self.speed
 
     def wall_s(self) -> float:
         """Seconds since 1970, only ever a label: it may jump either way."""
-        return time.time() + (self.speed - 1) * (time.monotonic() - self._origin_s)
+        return time.time() + (self.speed - 1) * (time.perf_counter() - self._origin_s)
 
     async def sleep(self, duration_s: float) -> None:
         await asyncio.sleep(max(duration_s, 0.0) / self.speed)

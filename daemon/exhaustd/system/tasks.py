@@ -2,14 +2,29 @@
 
 import asyncio
 import signal
+import sys
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterable
 from contextlib import asynccontextmanager, suppress
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _FIRST_RETRY_S = 0.5
 _LONGEST_RETRY_S = 10.0
 _TIMER_STEP_S = 0.001
+_SIGNALS_SEEN_WITHIN_S = 0.25
+
+
+def new_loop() -> asyncio.AbstractEventLoop:
+    """Windows' default loop cannot watch a socket, as MQTT and the simulators need."""
+    return asyncio.SelectorEventLoop()
+
+
+def run_loop(job: Coroutine[Any, Any, T]) -> T:
+    """In place of `asyncio.run`."""
+    with asyncio.Runner(loop_factory=new_loop) as runner:
+        return runner.run(job)
 
 
 def retry_delay_s(failures: int) -> float:
@@ -65,9 +80,17 @@ async def wait_at_most(event: asyncio.Event, timeout_s: float | None) -> bool:
 def on_signals(**actions: Callable[[], None]) -> None:
     """Call each action, in the running loop, on the signal of its name if this system has it."""
     loop = asyncio.get_running_loop()
+    if sys.platform == "win32":
+        actions["SIGBREAK"] = actions["SIGINT"]
+        _keep_waking(loop)
     for name, action in actions.items():
         if number := getattr(signal, name, None):
             try:
                 loop.add_signal_handler(number, action)
             except NotImplementedError:
                 signal.signal(number, lambda *_, act=action: loop.call_soon_threadsafe(act))
+
+
+def _keep_waking(loop: asyncio.AbstractEventLoop) -> None:
+    """On Windows a signal does not end the loop's wait."""
+    loop.call_later(_SIGNALS_SEEN_WITHIN_S, _keep_waking, loop)

@@ -108,7 +108,8 @@ class PortServer:
 
     def _bind(self) -> socket.socket:
         server = self._resources.enter_context(socket.socket())
-        server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if posix.AVAILABLE:  # on Windows it would take a port that is in use
+            server.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         server.bind((_HOST, self._tcp_port))
         self._tcp_port = server.getsockname()[1]
         return server

@@ -2,13 +2,16 @@
 
 import asyncio
 import json
+import subprocess
 import sys
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from concurrent.futures import ThreadPoolExecutor
+from io import BufferedReader
+from typing import Self, cast
 from urllib.parse import quote
 
 from aiohttp import web
 
+from exhaustd.system import windows
 from exhaustd.web.context import DOWNLOADING, STATION, RefusalError, query_of
 
 _PIECE_BYTES = 1 << 16
@@ -50,9 +53,8 @@ def _hang_up(request: web.Request) -> None:
 async def _download(request: web.Request, suffix: str, content_type: str) -> web.StreamResponse:
     query, config = query_of(request, "trip", "from", "to"), request.app[STATION].config
     order = {"path": str(config.source.path), "text": config.source.text, "suffix": suffix}
-    async with request.app[DOWNLOADING].take(), _worker(order | query) as worker:
-        assert worker.stdout
-        heading = await _next_piece(request, worker.stdout, line=True)
+    async with request.app[DOWNLOADING].take(), _Worker(order | query) as worker:
+        heading = await _while_awaited(request, worker.read_line())
         answer = json.loads(heading or '{"status": 500, "error": "The file could not be made."}')
         if "error" in answer:
             raise RefusalError(answer["status"], answer["error"])
@@ -61,37 +63,57 @@ async def _download(request: web.Request, suffix: str, content_type: str) -> web
         await response.prepare(request)
         if request.method == "HEAD":
             return response
-        while piece := await _next_piece(request, worker.stdout):
+        while piece := await _while_awaited(request, worker.read_piece()):
             await send(request, response, piece)
-        if await worker.wait():
+        if await worker.exit_status():
             _hang_up(request)
     return response
 
 
-async def _next_piece(
-    request: web.Request, output: asyncio.StreamReader, *, line: bool = False
-) -> bytes:
+async def _while_awaited(request: web.Request, piece: asyncio.Future[bytes]) -> bytes:
     """However long it takes, for as long as the client waits."""
     while request.transport and not request.transport.is_closing():
-        with suppress(TimeoutError):
-            async with asyncio.timeout(_LOOK_EVERY_S):
-                return await (output.readline() if line else output.read(_PIECE_BYTES))
+        await asyncio.wait([piece], timeout=_LOOK_EVERY_S)
+        if piece.done():
+            return piece.result()
     raise ConnectionResetError
 
 
-@asynccontextmanager
-async def _worker(order: dict[str, str]) -> AsyncIterator[asyncio.subprocess.Process]:
-    pipe = asyncio.subprocess.PIPE
-    worker = await asyncio.create_subprocess_exec(
-        sys.executable, "-P", "-m", "exhaustd.web.worker", stdin=pipe, stdout=pipe
-    )
-    try:
-        assert worker.stdin
-        worker.stdin.write(json.dumps(order).encode())
-        worker.stdin.close()
-        yield worker
-    finally:
-        if worker.returncode is None:
-            with suppress(ProcessLookupError):
-                worker.terminate()
-        await worker.communicate()
+class _Worker:
+    """The process, tended by a thread, since on Windows the event loop cannot watch a pipe."""
+
+    def __init__(self, order: dict[str, str]) -> None:
+        self._order = json.dumps(order).encode()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="download")
+
+    async def __aenter__(self) -> Self:
+        self._process = subprocess.Popen(  # noqa: ASYNC220
+            [sys.executable, "-P", "-m", "exhaustd.web.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            creationflags=windows.IN_BACKGROUND,
+        )
+        self._output = cast(BufferedReader, self._process.stdout)
+        self._thread.submit(self._give_order)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._process.terminate()
+        self._thread.submit(self._output.close)
+        ended = self.exit_status()
+        self._thread.shutdown(wait=False)
+        await asyncio.shield(ended)
+
+    def _give_order(self) -> None:
+        assert self._process.stdin
+        with self._process.stdin as orders:
+            orders.write(self._order)
+
+    def read_line(self) -> asyncio.Future[bytes]:
+        return asyncio.wrap_future(self._thread.submit(self._output.readline))
+
+    def read_piece(self) -> asyncio.Future[bytes]:
+        return asyncio.wrap_future(self._thread.submit(self._output.read1, _PIECE_BYTES))
+
+    def exit_status(self) -> asyncio.Future[int]:
+        return asyncio.wrap_future(self._thread.submit(self._process.wait))
