@@ -2,6 +2,7 @@
 
 from exhaustd.instruments.contract import (
     Bus,
+    CanFilter,
     ChannelFacts,
     Driver,
     Frame,
@@ -39,6 +40,7 @@ __all__ = [
     "Block",
     "Bus",
     "BusSettings",
+    "CanFilter",
     "ChannelFacts",
     "ChannelSettings",
     "Clock",

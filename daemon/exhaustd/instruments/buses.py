@@ -8,10 +8,10 @@ import math
 import threading
 import time
 from collections import deque
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from exhaustd.instruments.contract import Bus, Frame
+from exhaustd.instruments.contract import Bus, CanFilter, Frame
 from exhaustd.instruments.settings import BusSettings
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InstrumentError
@@ -34,10 +34,11 @@ _DROP_LOG_INTERVAL_S = 60.0
 class BusPool:
     """Lends out buses. A dead one is replaced when an instrument next asks for it."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, filters: Sequence[CanFilter] = ()) -> None:
         self.dropped_frames = 0
         """Frames lost because an instrument, or the event loop, did not keep up."""
         self._clock = clock
+        self._filters = filters
         self._buses: dict[str, _SharedBus] = {}
         self._drop_logged_s = -math.inf
 
@@ -63,7 +64,9 @@ class BusPool:
         key = channel if is_serial else json.dumps(arguments, sort_keys=True, default=str)
         shared = self._buses.get(key)
         if shared is None or shared.failure:
-            shared = self._buses[key] = _SharedBus(arguments, self._clock, self._count_drop, shared)
+            shared = self._buses[key] = _SharedBus(
+                arguments, self._filters, self._clock, self._count_drop, shared
+            )
         elif shared.arguments != arguments:
             raise InstrumentError(f"Give every instrument on {channel} the same `bus` table.")
         return shared
@@ -85,6 +88,7 @@ class _SharedBus:
     def __init__(
         self,
         arguments: Mapping[str, Any],
+        filters: Sequence[CanFilter],
         clock: Clock,
         count_drop: Callable[[int], None],
         predecessor: "_SharedBus | None",
@@ -93,6 +97,7 @@ class _SharedBus:
         self.taps: set[_Tap] = set()
         self.failure: str | None = None
         self._clock = clock
+        self._filters = filters
         self._count_drop = count_drop
         self._loop = asyncio.get_running_loop()
         self._adapter: CanAdapter | None = None
@@ -148,7 +153,8 @@ class _SharedBus:
 
             if earlier_thread:
                 earlier_thread.join(_CALL_TIMEOUT_S)
-            with contextlib.closing(CanAdapter(self.arguments, self._clock)) as self._adapter:
+            adapter = CanAdapter(self.arguments, self._clock, self._filters)
+            with contextlib.closing(adapter) as self._adapter:
                 self._tell_loop(self._opened.set)
                 self._read(self._adapter)
         except Exception as error:

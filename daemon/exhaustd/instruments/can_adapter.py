@@ -4,12 +4,13 @@ import contextlib
 import logging
 import struct
 import threading
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import can
 
-from exhaustd.instruments.contract import Frame
+from exhaustd.instruments.contract import CanFilter, Frame
 from exhaustd.instruments.socketcand import SocketcandBus
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InstrumentError, suggest
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 _SEND_TIMEOUT_S = 0.5
 _MOST_DAMAGED_IN_A_ROW = 50
+_SIGN_OF_LIFE_EVERY_S = 1.0
+_MOST_KERNEL_FILTERS = 512
 _BUS_OFF = 0x40
 """The bit that says so in the identifier of a Linux error frame."""
 
@@ -36,7 +39,9 @@ _BUS_OFF_MEND = (
 class CanAdapter:
     """An open adapter. Its methods raise only InstrumentError."""
 
-    def __init__(self, arguments: Mapping[str, Any], clock: Clock) -> None:
+    def __init__(
+        self, arguments: Mapping[str, Any], clock: Clock, filters: Sequence[CanFilter] = ()
+    ) -> None:
         self._clock = clock
         self._interface = str(arguments.get("interface", ""))
         self._channel = arguments.get("channel", "")
@@ -57,9 +62,36 @@ class CanAdapter:
             raise self._failure("cannot be opened", error, mend) from error
         except Exception as error:
             raise self._failure("cannot be opened", error) from error
+        # Only the kernel filters for less than a driver takes to pass a frame over.
+        is_ours_to_filter = self._interface == "socketcan" and "can_filters" not in arguments
+        self._filters = (
+            filters if is_ours_to_filter and len(filters) <= _MOST_KERNEL_FILTERS else ()
+        )
+        self._filtered_since_s: float | None = None
 
     def receive(self, timeout_s: float) -> Frame | None:
         """The next data frame, or None if there was silence or something else."""
+        frame = self._receive(timeout_s)
+        if self._filters:
+            self._filter_after(frame)
+        return frame
+
+    def _filter_after(self, frame: Frame | None) -> None:
+        """Once a second an unwanted frame gets through, which tells a busy bus from a dead one."""
+        if self._filtered_since_s is not None:
+            if time.monotonic() - self._filtered_since_s > _SIGN_OF_LIFE_EVERY_S:
+                self._filtered_since_s = None
+                self._bus.set_filters(None)
+        elif frame and not any(each.passes(frame) for each in self._filters):
+            self._filtered_since_s = time.monotonic()
+            self._bus.set_filters(
+                [
+                    {"can_id": each.identifier, "can_mask": each.mask, "extended": each.extended}
+                    for each in self._filters
+                ]
+            )
+
+    def _receive(self, timeout_s: float) -> Frame | None:
         try:
             message = self._bus.recv(timeout_s)
         except (ValueError, IndexError, TypeError, struct.error) as error:

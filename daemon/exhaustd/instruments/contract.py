@@ -33,6 +33,18 @@ class Frame(NamedTuple):
     data: bytes
 
 
+class CanFilter(NamedTuple):
+    """The frames whose identifier is this one in every bit of the mask."""
+
+    identifier: int
+    extended: bool
+    mask: int = 0x1FFFFFFF
+
+    def passes(self, frame: Frame) -> bool:
+        differing = frame.identifier ^ self.identifier
+        return frame.extended == self.extended and not differing & self.mask
+
+
 class Bus(Protocol):
     """An open CAN bus. Its methods raise InstrumentError once it is dead."""
 
@@ -117,6 +129,10 @@ class Driver(Generic[SettingsT]):
     def describe(self, channel: str) -> ChannelFacts:
         """What the protocol fixes about a channel. Raises ValueError if it cannot be read."""
         return ChannelFacts()
+
+    def can_filters(self) -> Sequence[CanFilter]:
+        """The frames that `read` uses; empty for all. Others may still come."""
+        return ()
 
     def gas_control(self) -> GasControl | None:
         """None unless the settings let exhaustd switch its gas. It opens nothing."""

@@ -12,13 +12,13 @@ from contextlib import suppress
 from typing import TypeVar
 
 from exhaustd.instruments import wires
-from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, Link
+from exhaustd.instruments.contract import HUNG_AFTER_S, AnyDriver, CanFilter, Link
 from exhaustd.instruments.links import SharedLink
 from exhaustd.instruments.readings import Asleep, Faults, Note, Reading, Report, Status
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InputError, InstrumentError
 from exhaustd.system.logs import QuietLog
-from exhaustd.system.tasks import retry_delay_s, running
+from exhaustd.system.tasks import new_loop, retry_delay_s, running
 
 _MOST_QUEUED_READINGS = 200_000
 _RECOVERED_AFTER_S = 5.0
@@ -123,9 +123,9 @@ class _Line:
 
     def __init__(self, drivers: Mapping[str, AnyDriver], clock: Clock) -> None:
         self.instruments = {name: Supervised(name, driver) for name, driver in drivers.items()}
-        self.link = SharedLink(clock)
+        self.link = SharedLink(clock, _can_filters(drivers))
         self._is_stopped = False
-        self._loop = asyncio.new_event_loop()
+        self._loop = new_loop()
         self._stop, self._command_lock = asyncio.Event(), asyncio.Lock()
         self._thread = threading.Thread(target=self._main, name="+".join(drivers), daemon=True)
         self._thread.start()
@@ -217,6 +217,12 @@ def prepare(drivers: Mapping[str, AnyDriver]) -> None:
     """Import what a line would import, which beside a busy pipeline takes many times as long."""
     if any(getattr(driver.settings, "bus", None) for driver in drivers.values()):
         importlib.import_module("exhaustd.instruments.can_adapter")
+
+
+def _can_filters(drivers: Mapping[str, AnyDriver]) -> list[CanFilter]:
+    """For the instruments on one bus. None at all if any of them wants every frame."""
+    wanted = [driver.can_filters() for driver in drivers.values()]
+    return sorted({each for filters in wanted for each in filters}) if all(wanted) else []
 
 
 def _by_line(drivers: Mapping[str, AnyDriver]) -> dict[str, dict[str, AnyDriver]]:

@@ -16,6 +16,7 @@ from exhaustd.instruments.settings import InstrumentSettings
 from exhaustd.instruments.virtual_time import VirtualLoop, closing_loop
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InstrumentError
+from exhaustd.system.tasks import new_loop
 from exhaustd.testing.bus_server import BusServer
 from exhaustd.testing.captures import replay_capture
 from exhaustd.testing.gas_control import command_in_silence, switch_through_gases
@@ -181,6 +182,7 @@ class DriverConformance:
 
         async def run() -> Trial:
             cable = Cable()
+            cable.can_filters = self.driver(self._settings(None)).can_filters()
             trial = self._start(SimulatedLink(self._new_simulator(), cable), None, HUNG_AFTER_S)
             await script(trial, cable)
             await trial.cancel()
@@ -197,7 +199,7 @@ class DriverConformance:
             async with self._served(link.clock) as server:
                 await script(server, lambda: self._start(link, server, self.patience_s))
 
-        with closing_loop(asyncio.new_event_loop()) as loop:
+        with closing_loop(new_loop()) as loop:
             loop.run_until_complete(run())
 
     @asynccontextmanager

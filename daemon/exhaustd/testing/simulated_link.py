@@ -2,10 +2,10 @@
 
 import asyncio
 import random
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
-from exhaustd.instruments.contract import Bus, Frame, Port
+from exhaustd.instruments.contract import Bus, CanFilter, Frame, Port
 from exhaustd.instruments.settings import BusSettings, PortSettings
 from exhaustd.instruments.virtual_time import VirtualClock
 from exhaustd.testing.simulators import AnySimulator
@@ -24,6 +24,8 @@ class Cable:
         """How often noise comes, before a message or by itself."""
         self.piece_size: int | None = None
         """The most bytes or frames that one read gives."""
+        self.can_filters: Sequence[CanFilter] = ()
+        """If there are any, only the instrument's frames that pass one get through."""
         self._random = random.Random(1065)
 
     def _is_noisy(self, traffic: object) -> bool:
@@ -39,6 +41,8 @@ class Cable:
     def carry_frames(self, frames: list[Frame], t_s: float) -> list[Frame]:
         """CAN's own checksum keeps data intact, so noise is other nodes' frames, and short ones."""
         noise, chance = [], self._random
+        if self.can_filters:
+            frames = [f for f in frames if any(each.passes(f) for each in self.can_filters)]
         if self._is_noisy(frames):
             for bits in (11, 29):
                 data = chance.randbytes(chance.randrange(9))

@@ -1,8 +1,9 @@
 """J1939's identifiers, reserved codes and multi-packet transport (SAE J1939-21 and -71)."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from exhaustd.instruments import Frame
+from exhaustd.instruments import CanFilter, Frame
 
 EVERYONE = 0xFF
 NULL_ADDRESS = 0xFE
@@ -25,6 +26,14 @@ def pgn_of(identifier: int) -> int:
     """Below 0xF000 the low byte is a destination, and no part of the number."""
     pgn = identifier >> 8 & 0x3FFFF
     return pgn if pgn & 0xF000 == 0xF000 else pgn & 0x3FF00
+
+
+def filters_for(pgns: Iterable[int]) -> list[CanFilter]:
+    """These messages from any node to any, and the packets that longer ones come in."""
+    return [
+        CanFilter(pgn << 8, True, 0x3FFFF00 if pgn & 0xF000 == 0xF000 else 0x3FF0000)
+        for pgn in sorted({*pgns, *TRANSPORT_PGNS})
+    ]
 
 
 def make_identifier(pgn: int, sender: int, priority: int = 6) -> int:

@@ -9,9 +9,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from exhaustd.instruments import Status
+from exhaustd.instruments import CanFilter, Status
 from exhaustd_drivers.canbus.decoding import Decoder, Value
-from exhaustd_drivers.canbus.j1939 import TRANSPORT_PGNS, Reassembler, pgn_of
+from exhaustd_drivers.canbus.j1939 import TRANSPORT_PGNS, Reassembler, filters_for, pgn_of
 from exhaustd_drivers.dbc.database import ChannelPlan
 from exhaustd_drivers.dbc.settings import DbcSettings
 from exhaustd_drivers.dbc.signals import Message, Signal
@@ -56,6 +56,10 @@ class DbcDecoder(Decoder):
             only_sender = signal.message.sender if settings.channels[name].sender is None else None
             checks = [(flags[each.signal], each.good_raws) for each in conditions]
             self._contents(signal.message).wanted.append(_Wanted(name, signal, only_sender, checks))
+
+    def can_filters(self) -> list[CanFilter]:
+        plain = [CanFilter(*key) for key in self._by_identifier]
+        return plain + (filters_for(self._by_pgn) if self._by_pgn else [])
 
     def decode(self, t_s: float, identifier: int, extended: bool, data: bytes) -> Sequence[Value]:
         contents, sender = self._by_identifier.get((identifier, extended)), 0

@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from exhaustd.instruments import Block, ChannelFacts, Driver, Link, Note, Report
+from exhaustd.instruments import Block, CanFilter, ChannelFacts, Driver, Link, Note, Report
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
@@ -27,6 +27,9 @@ class DbcDriver(Driver[DbcSettings]):
         if unit and stated and unit.lower() == "ppm" and stated.lower().startswith("ppm"):
             return ChannelFacts()
         return ChannelFacts(unit)
+
+    def can_filters(self) -> Sequence[CanFilter]:
+        return DbcDecoder(self.settings, self._database.plans()).can_filters()
 
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         listener = Listener(self.settings, DbcDecoder(self.settings, self._database.plans()))

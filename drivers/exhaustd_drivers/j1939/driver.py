@@ -2,14 +2,14 @@
 
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from exhaustd.instruments import Block, ChannelFacts, Driver, Frame, Link, Note, Report
-from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, pgn_of
+from exhaustd.instruments import Block, CanFilter, ChannelFacts, Driver, Frame, Link, Note, Report
+from exhaustd_drivers.canbus.j1939 import SENSOR_PGNS, filters_for, pgn_of
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
 from exhaustd_drivers.j1939.codec import ENGINE_PGN, J1939Decoder, read_parameter
 from exhaustd_drivers.j1939.parameters import ENGINE_SPEED, PARAMETERS, pgns_of, unit_of
-from exhaustd_drivers.j1939.requests import Requester, request_periods_s
+from exhaustd_drivers.j1939.requests import CLAIM_PGN, REQUEST_PGN, Requester, request_periods_s
 from exhaustd_drivers.j1939.settings import J1939Settings
 
 _KEY_OFF_SILENCE_S = 1.0
@@ -31,6 +31,12 @@ class J1939Driver(Driver[J1939Settings]):
         source = self.settings.channels[channel].parsed_source
         is_wet = pgns_of(source)[0] in SENSOR_PGNS
         return ChannelFacts(unit_of(source), "wet" if is_wet else None)
+
+    def can_filters(self) -> Sequence[CanFilter]:
+        channels = self.settings.channels.values()
+        read = (pgn for channel in channels for pgn in pgns_of(channel.parsed_source))
+        answered = (CLAIM_PGN, REQUEST_PGN) if request_periods_s(self.settings) else ()
+        return filters_for([*read, *answered, ENGINE_PGN])  # the last tells of key-off
 
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         listener = Listener(self.settings, J1939Decoder(self.settings))

@@ -9,7 +9,7 @@ from exhaustd_drivers.j1939.parameters import pgns_of
 from exhaustd_drivers.j1939.settings import J1939Settings
 from exhaustd_drivers.wire.timing import Schedule
 
-REQUEST_PGN, _CLAIM_PGN = 0xEA00, 0xEE00
+REQUEST_PGN, CLAIM_PGN = 0xEA00, 0xEE00
 _CLAIM_WAIT_S = 0.25
 # The lowest NAME wins an address. Ours is all ones above its identity number, and so always loses.
 _NAME = (0xFFFEFFFFFFE00000 | secrets.randbits(21)).to_bytes(8, "little")
@@ -41,10 +41,10 @@ class Requester:
             return []
         if any(map(self._claims_our_address, heard)):
             self.lost_address = True
-            return make_frames(t_s, _CLAIM_PGN, NULL_ADDRESS, _NAME)  # "cannot claim"
+            return make_frames(t_s, CLAIM_PGN, NULL_ADDRESS, _NAME)  # "cannot claim"
         if self._claimed_s is None or any(map(self._asks_for_claim, heard)):
             self._claimed_s = t_s if self._claimed_s is None else self._claimed_s
-            return make_frames(t_s, _CLAIM_PGN, self._address, _NAME)
+            return make_frames(t_s, CLAIM_PGN, self._address, _NAME)
         if t_s - self._claimed_s < _CLAIM_WAIT_S:
             return []
         return [
@@ -57,9 +57,9 @@ class Requester:
         return (
             pgn_of(frame.identifier) == REQUEST_PGN
             and frame.identifier >> 8 & 0xFF in (EVERYONE, self._address)
-            and int.from_bytes(frame.data[:3], "little") == _CLAIM_PGN
+            and int.from_bytes(frame.data[:3], "little") == CLAIM_PGN
         )
 
     def _claims_our_address(self, frame: Frame) -> bool:
-        is_claim = pgn_of(frame.identifier) == _CLAIM_PGN and frame.data != _NAME
+        is_claim = pgn_of(frame.identifier) == CLAIM_PGN and frame.data != _NAME
         return is_claim and frame.identifier & 0xFF == self._address

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from exhaustd.instruments import Frame, Status
+from exhaustd.instruments import CanFilter, Frame, Status
 from exhaustd_drivers.canbus.decoding import Decoder, Value
 from exhaustd_drivers.obd.pids import DATA_BYTES, Source
 from exhaustd_drivers.obd.settings import ObdSettings
@@ -45,10 +45,15 @@ def sender_of(identifier: int, extended: bool) -> int | None:
     return identifier if 0x7E8 <= identifier <= 0x7EF else None
 
 
+DIAGNOSTIC_FILTERS = (
+    CanFilter(0x7DF, False),
+    CanFilter(0x7E0, False, 0x7F0),
+    CanFilter(0x18DA0000, True, 0x1FFE0000),
+)
+
+
 def is_diagnostic(frame: Frame) -> bool:
-    if frame.extended:
-        return frame.identifier >> 16 in (0x18DA, 0x18DB)
-    return 0x7DF <= frame.identifier <= 0x7EF
+    return any(each.passes(frame) for each in DIAGNOSTIC_FILTERS)
 
 
 def request_identifier(extended: bool, sender: int | None = None) -> int:

@@ -2,12 +2,22 @@
 
 from collections.abc import AsyncIterator, Iterator, Sequence
 
-from exhaustd.instruments import Block, Bus, ChannelFacts, Clock, Driver, Link, Note, Report
+from exhaustd.instruments import (
+    Block,
+    Bus,
+    CanFilter,
+    ChannelFacts,
+    Clock,
+    Driver,
+    Link,
+    Note,
+    Report,
+)
 from exhaustd_drivers.canbus.live import RECEIVE_TIMEOUT_S, Listener
 from exhaustd_drivers.canbus.recording import read_blocks
 from exhaustd_drivers.canbus.settings import NO_BUS
 from exhaustd_drivers.obd.can_tester import CanTester
-from exhaustd_drivers.obd.codec import ObdDecoder, sender_of
+from exhaustd_drivers.obd.codec import DIAGNOSTIC_FILTERS, ObdDecoder, sender_of
 from exhaustd_drivers.obd.elm_tester import ElmTester
 from exhaustd_drivers.obd.polling import CarPoller
 from exhaustd_drivers.obd.settings import ObdSettings
@@ -30,6 +40,9 @@ class ObdDriver(Driver[ObdSettings]):
         unit = self.settings.channels[channel].parsed_source.unit
         # The only gas among the PIDs is NOx, from a sensor in the exhaust.
         return ChannelFacts(unit, "wet" if unit == "ppm" else None)
+
+    def can_filters(self) -> Sequence[CanFilter]:
+        return DIAGNOSTIC_FILTERS
 
     async def read(self, link: Link) -> AsyncIterator[Sequence[Report]]:
         settings, clock = self.settings, link.clock
