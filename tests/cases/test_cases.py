@@ -9,6 +9,7 @@ import pytest
 
 from exhaustd.config import load_config
 from exhaustd.history.recorded import first_time_s
+from exhaustd.system.errors import InputError
 from support.commissioning import command_json
 
 HERE = Path(__file__).parent
@@ -118,3 +119,63 @@ def test_what_is_left_over_is_offered(tmp_path):
     text = text.replace('preset = "FILL IN"', 'preset = "e10"').replace("FILL IN", "745 g/L")
     config.write_text(text, encoding="utf-8")
     assert "aux_o2_sensor_voltage" in command_json("check", config)["fields"]
+
+
+def drafted(tmp_path, header, row, count=40):
+    (log := tmp_path / "log.csv").write_text("\n".join([header, *map(row, range(count))]))
+    command_json("init", config := tmp_path / "cell.toml", "--log", log)
+    return tomllib.loads(config.read_text(encoding="utf-8"))["instruments"]["log"]
+
+
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [
+        ("Vehicle Speed Sensor [km/h]", "vehicle_speed"),
+        ("Air Flow Rate from Mass Flow Sensor [g/s]", "air_flow"),
+        ("Ambient Air Temperature [degC]", "air_temperature"),
+        ("EngineSpeed", "engine_speed"),
+        ("Fuel [kg/h]", "fuel_flow"),
+        ("Fuel [%]", None),
+        ("Average speed (GPS) [km/h]", None),
+        ("O2 sensor lambda", "lambda_sensor"),
+    ],
+)
+def test_names_that_loggers_write(name, quantity, tmp_path):
+    channels = drafted(tmp_path, f"t,{name}", lambda n: f"{n},1.05")["channels"]
+    assert next((key for key, c in channels.items() if c["source"] == name), None) == quantity
+
+
+def test_a_phones_own_clock_comes_before_its_receivers(tmp_path):
+    def row(n):
+        return f"Mon Sep 03 14:00:{n:02} GMT+02:00 2018,03-Sep-2018 14:00:{n:02}.123,3.6"
+
+    assert drafted(tmp_path, "GPS Time,Device Time,Fuel [L/h]", row)["time"] == "Device Time"
+
+
+def test_rows_grouped_by_name_are_not_strung_together(tmp_path):
+    config = shutil.copytree(HERE / "long-format-csv", tmp_path / "case") / "config.toml"
+    header, *rows = (log := config.with_name("input.csv")).read_text().splitlines()
+    log.write_text("\n".join([header, *sorted(rows, key=lambda row: row.split(";")[1])]))
+    with pytest.raises(InputError, match="grouped by name"):
+        command_json("replay", config)
+    second = '[instruments.two]\ndriver = "table"\nfile = "input.csv"\ntime = 1\nchannels.veh'
+    config.write_text(config.read_text().replace("channels.veh", second))
+    assert_right(command_json("replay", config), RIGHT["long-format-csv"])
+
+
+def test_a_key_for_text_is_named_on_a_binary_file(tmp_path):
+    config = shutil.copytree(HERE / "tdms-refused", tmp_path / "case") / "config.toml"
+    config.write_text(config.read_text() + "header_line = 3\n")
+    assert "header_line has no effect" in str(command_json("replay", config)["notes"])
+
+
+@pytest.mark.parametrize("digits", [15, 5])
+def test_can_times_with_an_exponent_need_all_their_digits(digits, tmp_path):
+    config = shutil.copytree(HERE / "can-csv-refused", tmp_path / "case") / "config.toml"
+    text = (log := config.with_name("input.csv")).read_text()
+    log.write_text(re.sub(r"\d+\.\d+", lambda stamp: f"{float(stamp[0]):.{digits}E}", text))
+    if digits == 15:
+        assert_right(command_json("replay", config), TEN_SECONDS)
+    else:
+        with pytest.raises(InputError, match="not a time in full"):
+            command_json("replay", config)

@@ -13,7 +13,7 @@ from exhaustd.instruments import PortSettings, Status
 from exhaustd.system.errors import InputError
 from exhaustd.testing import BusServer, PortServer, Simulator
 from exhaustd_drivers.canbus.j1939 import make_frames
-from exhaustd_drivers.modbus import driver as modbus_driver
+from exhaustd_drivers.modbus import requests as modbus_requests
 from support.can_bench import Node
 from support.commissioning import FUEL, command, command_json, served, simulator_of, write_config
 from support.serial_bench import Script
@@ -187,7 +187,7 @@ class SwapsTheTransactionId(Simulator):
 
 
 def test_a_modbus_device_that_mangles_the_transaction_id(tmp_path, monkeypatch):
-    monkeypatch.setattr(modbus_driver, "_TRANSACTIONS", itertools.count())  # 0x0101 would pass
+    monkeypatch.setattr(modbus_requests, "_TRANSACTIONS", itertools.count())  # 0x0101 would pass
     with served(PortServer, SwapsTheTransactionId(), tcp_port=0) as server:
         meter = METER.format(port=f"tcp://{server.address}", order="ABCD") + "timeout_s = 0.2\n"
         refused = check(write_config(tmp_path / "c.toml", it=meter))

@@ -41,6 +41,7 @@ blend = [{ preset = "methane", percent = 50 }, { formula = "C3H8", percent = 50 
         ('preset = "propane"\ndensity = "2.01 kg/m3"', 2.01, "density is used"),
         ('preset = "methane"\ndensity = "0.668 kg/m3"', 16.043 / 22.414, "density is not used"),
         ('preset = "natural-gas"\ndensity = "0.8 kg/m3"', 0.8, "density is used"),
+        ('formula = "C3H6"\ndensity = "1.91 kg/m3"', 1.91, "density is used"),
         ('preset = "propane"\ndensity = "508 g/L"', 508, "a liquid's"),
     ],
 )
@@ -67,6 +68,11 @@ def test_a_gas_meters_litre(fuel, density_g_l, said, quantity, unit):
             "not 0.8",
         ),
         (CO2 % "full_scale = 0", 'preset = "diesel"', "full_scale: Every reading"),
+        (CO2 % "span_gas = 1, zero_gas = 5", 'preset = "diesel"', "more than the zero gas"),
+        (meter("cutoff = 1e9", unit="kg/h"), 'preset = "diesel"', "cutoff: Every reading"),
+        (meter(""), 'preset = "diesel"\ndensity = "0.835 g/L"', "too light for this liquid"),
+        (meter(""), 'preset = "b20"\ndensity = "84.5 g/L"', "too light for this liquid"),
+        (meter(""), 'formula = "CH1.85"\ndensity = "0.745 kg/m3"', "too light for this liquid"),
         (CO2 % "span_gas = 1200", 'preset = "diesel"', "span_gas: No bottle holds 1200 %"),
     ],
 )
@@ -88,6 +94,35 @@ def test_refusals(channel, fuel, message):
 def test_keys_with_no_effect_are_named(more, top, keys, unused):
     advice = unused_keys(config_of(CO2 % more, top=top, keys=keys))
     assert [line.split()[0].rpartition(".")[2] for line in advice] == unused
+
+
+@pytest.mark.parametrize(
+    ("top", "unused"),
+    [
+        ('http = { token_file = "a", token_env = "B" }', "token_env"),
+        ("trips.stop_after_s = 5", "stop_after_s"),
+        ("trips = { automatic = true, stop_after_s = 5 }", ""),
+        ('mqtt = { url = "mqtt://b", verify_tls = true, live_rate_hz = 10 }', "verify_tls"),
+        ('mqtt = { url = "mqtts://b", verify_tls = false, ca_file = "a" }', "ca_file"),
+        ('mqtt = { url = "mqtt://b", live_rate_hz = 11 }', "live_rate_hz"),
+        ('mqtt = { url = "mqtt://b", history_rate_hz = 0, accept_resend = true }', "accept_resend"),
+        ('assume.torque = "90 Nm"', "torque"),
+        ('assume.air_pressure = "1 bar"', "air_pressure"),
+        ('assume = { dewpoint = "5 C", air_pressure = "1 bar" }', ""),
+        ('assume = { dewpoint = "5 C", air_pressure = "1 bar", intake_h2o = "1 %" }', "intake_h2o"),
+    ],
+)
+def test_other_tables_keys_with_no_effect_are_named(top, unused):
+    advice = unused_keys(config_of(CO2 % "delay_s = 1", top=top))
+    assert [line.split()[0].rpartition(".")[2] for line in advice] == unused.split()
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [("full_scale = 10, span_gas = 12", "over its range of 10 %"), ("full_scale = 5000", "5000 %")],
+)
+def test_a_doubtful_range_is_named(keys, said):
+    assert [said in line for line in unused_keys(config_of(CO2 % keys))] == [True]
 
 
 def test_the_example_configs_have_none():

@@ -17,7 +17,7 @@ _GAS = re.compile(
 _NOT_A_MEASUREMENT = re.compile(
     r"set(point)?|sp|target|demand|cmd|commanded|desired|requested|limit|max|min|range|span|zero"
     r"|status|state|flag|valid|error|dev|std|ratio|factor|delay|ref|reference|bg|background|bag"
-    r"|specific|volts?|voltage|current|heater|trim|trip|wind|fan"
+    r"|specific|volts?|voltage|current|heater|trim|trip|wind|fan|level"
 )
 _FOREIGN_UNIT = re.compile(
     r"m?v(olts?|dc)?|m?a(mps?)?|k?hz|k?ohms?|k?ω|counts?|bits?|mpg|km/l|deg|°(ca|kw)?|\W+[cf]"
@@ -28,6 +28,7 @@ _FOREIGN_UNIT = re.compile(
 _NOT_EXHAUST = {"amb", "ambient", "intake", "inlet", "air", "egr", "dilution", "room"}
 _FILLERS = {"conc", "concentration", "wet", "raw", "exhaust", "engine", "mass", "measured"}
 _FILLERS |= {"eng", "actual", "obd", "ecu", "can", "tailpipe", "direct", "instant", "calculated"}
+_FILLERS |= {"sensor", "instantaneous"}
 # A gas has a basis to say that it is dry. A flow is always taken with its water.
 _GAS_FILLERS = _FILLERS | {"dry"}
 
@@ -39,19 +40,19 @@ _NAMES = {
     "def_flow": (r"(def|adblue|urea)(flow|rate|flowrate|dosing)", r"adblue|urea"),
     "exhaust_flow": (r"exh(aust)?(gas)?flow(rate)?", r"exh|abgas"),
     "air_flow": (
-        r"(intake|inlet)?airflow(rate)?|maf(airflow(rate)?)?|massairflow",
+        r"(intake|inlet)?airflow(rate)?(fromflow)?|maf(airflow(rate)?)?|massairflow",
         r"air|maf|luft",
     ),
     "engine_speed": (r"(eng(ine)?)?(speed|spd|rpm|speedrpm)|drehzahl", r"rpm|speed|spd"),
     "vehicle_speed": (
-        r"(veh(icle)?|gps|ground|dyno|wheel(based.*)?)?(speed|spd)(gps)?|velocity|vss",
+        r"(veh(icle)?|gps|(gps)?ground|dyno|wheel(based.*)?)?(speed|spd)(gps)?|velocity|vss1?",
         r"speed|spd",
     ),
     "torque": (r"(brake)?torque|drehmoment", r"torque|trq"),
     "power": (r"(brake)?power|leistung", r"pow|pwr"),
     "intake_h2o": (r"(abs(olute)?|ambient|intake)humidity|intakeh2o", r"hum"),
     "humidity": (r"rel(ative)?(ambient)?humidity|humidity|rh", r"hum"),
-    "air_temperature": (r"(amb(ient)?|air|intakeair)temp(erature)?", r"amb"),
+    "air_temperature": (r"(amb(ient)?|(amb(ient)?|intake)?air)temp(erature)?", r"amb"),
     "air_pressure": (r"(amb(ient)?|air|baro(metric)?)press(ure)?|baro(meter)?", r"amb|baro"),
 }
 
@@ -80,14 +81,21 @@ def _guess_by(name: str, column: Column) -> Guess | None:
     # An equivalence ratio is 1 / lambda, except in OBD-II.
     if "equiv" in name.lower() and fold(column.unit or "") in ("lambda", "λ"):
         return Guess("lambda_sensor", column, True, is_commanded="commanded" in words)
-    if any(map(_NOT_A_MEASUREMENT.fullmatch, words)):
+    is_average = "average" in words and "speed" in words  # over the trip so far
+    if is_average or any(map(_NOT_A_MEASUREMENT.fullmatch, words)):
         return None
+    if "o2" in words and "lambda" in fold(f"{name} {column.unit}"):  # "O2 sensor lambda"
+        return Guess("lambda_sensor", column, True) if _fits("lambda_sensor", column) else None
     if gases := [match for word in words if (match := _GAS.fullmatch(word))]:
         return _guess_gas(column, gases, words)
     whole = "".join(words)
     spellings = (whole, "".join(w for w in words if w not in _FILLERS), whole.replace("mass", ""))
     fitting = [quantity for quantity in _NAMES if _fits(quantity, column)]
-    sure = [q for q in fitting if any(re.fullmatch(_NAMES[q][0], each) for each in spellings)]
+    # The fullest spelling decides: "Engine speed" is not also a plain "speed".
+    named = ([q for q in fitting if re.fullmatch(_NAMES[q][0], each)] for each in spellings)
+    sure: list[str] = next(filter(None, named), [])
+    if whole == "fuel" and known_unit(column.unit) and "fuel_flow" in fitting:
+        sure = ["fuel_flow"]
     if "dyno" in words and not known_unit(column.unit):  # an engine dyno's is in rpm
         sure = []
     if sure:

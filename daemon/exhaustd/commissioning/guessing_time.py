@@ -67,7 +67,7 @@ def add_time(
     full = [t.columns[0] for t in trials if t.dated and len(t.columns) == 1]
     trials = [t for t in trials if len(t.columns) != 2 or not all(c in full for c in t.columns)]
     sure = [t for t in trials if t.trust == 2] or [t for t in trials if t.trust]
-    best = max(sure, key=lambda t: (not t.unsettled, t.rises_each_row, t.dated), default=None)
+    best = max(sure, key=_merit, default=None)
     if best is None or not all(_agree(best, other) for other in sure):
         likely = [*_counters(table, choices), *([t.columns for t in trials] or choices)]
         listed = ", ".join(toml(spelt(each)) for each in likely)
@@ -92,6 +92,12 @@ def add_time(
         draft.comments.append("It has no unit, and is taken as seconds. If not, set time_unit.")
     if others := [toml(spelt(each)) for each in choices if each != best.columns]:
         draft.comments.append(f"Other times are {', '.join(others)}.")
+
+
+def _merit(trial: _Trial) -> tuple[bool, ...]:
+    # A receiver's clock stands still in a tunnel.
+    is_receivers = any("gps" in fold(column.name) for column in trial.columns)
+    return not trial.unsettled, trial.rises_each_row, trial.dated, not is_receivers
 
 
 def _bare_name(name: str) -> str:

@@ -6,12 +6,13 @@ from typing import Any
 from exhaustd.config import Config, Instrument
 from exhaustd.config.gas_meters import FUEL_METERS, LIGHTEST_LIQUID_G_L
 from exhaustd.model.channel import Channel
-from exhaustd.model.quantities import Kind
+from exhaustd.model.quantities import AUX, Kind
 from exhaustd.model.units import Dimension, parse_unit
 
 _Reasons = Iterator[tuple[str, str]]
 """Keys, separated by spaces, and why they would have no effect."""
 
+_FRAMING = "data_bits parity stop_bits flow_control"
 _REFERENCE = "reference_temperature reference_pressure"
 
 
@@ -19,6 +20,7 @@ def unused_keys(config: Config) -> Iterator[str]:
     """Of those that the config itself sets: a profile has to serve every kind of port."""
     written = config.source.parse()
     tables: list[tuple[list[str], _Reasons]] = [([], _of_the_rig(config))]
+    tables += [(["assume"], _of_the_air(config)), ([], _of_the_service(config))]
     for name, instrument in config.instruments.items():
         tables.append((["instruments", name], _of_instrument(instrument)))
         tables += [
@@ -30,6 +32,7 @@ def unused_keys(config: Config) -> Iterator[str]:
             paths = ([*place, *key.split(".")] for key in keys.split())
             yield from (f"{'.'.join(p)} has no effect: {why}." for p in paths if _has(written, p))
     yield from _overruled_densities(config)
+    yield from _doubtful_ranges(config)
 
 
 def _has(table: Any, path: list[str]) -> bool:
@@ -51,6 +54,40 @@ def _of_the_rig(config: Config) -> _Reasons:
     if not any(channel.is_gas for channel in rig.channels):
         yield "drift.limit_percent drift.theory_limit_percent", "no gas is measured"
         yield "drift.calibration_limit_percent", "no gas is measured"
+    if not rig.measures("co2"):
+        yield "drift.carbon_limit_percent", "a carbon balance needs co2"
+    if not rig.has("engine_speed"):
+        yield "assume.torque", "power needs engine_speed too"
+
+
+def _of_the_air(config: Config) -> _Reasons:
+    """The water in the intake air comes from the best source that there is."""
+    rig = config.rig
+    if "dewpoint" in rig.assumptions and rig.has("air_pressure"):
+        yield "humidity intake_h2o", "the dewpoint comes first"
+    elif {"humidity", "air_temperature", "air_pressure"} <= rig.assumptions.keys():
+        yield "intake_h2o", "the humidity comes first"
+    if not (rig.has("humidity") or rig.has("dewpoint")):
+        yield "air_pressure", "it serves humidity and dewpoint, and there is neither"
+
+
+def _of_the_service(config: Config) -> _Reasons:
+    settings = config.settings
+    if settings.http.token_file:
+        yield "http.token_env", "token_file comes first"
+    if not settings.trips.automatic:
+        yield "trips.stop_after_s", "it ends automatic trips, which are off"
+    if (mqtt := settings.mqtt) is None:
+        return
+    if not mqtt.uses_tls:
+        yield "mqtt.verify_tls", 'without "mqtts://" nothing is encrypted or verified'
+    elif not mqtt.verify_tls:
+        yield "mqtt.ca_file", "verify_tls is off"
+    if mqtt.history_rate_hz == 0:
+        yield "mqtt.accept_resend", "history_rate_hz = 0 turns the history off"
+    for key in ("live_rate_hz", "history_rate_hz"):
+        if (getattr(mqtt, key) or 0) > settings.rate_hz:
+            yield f"mqtt.{key}", f"rate_hz gives only {settings.rate_hz:g} samples a second"
 
 
 def _of_instrument(instrument: Instrument) -> _Reasons:
@@ -59,7 +96,7 @@ def _of_instrument(instrument: Instrument) -> _Reasons:
     if port.startswith(("tcp://", "socket://")):
         # Modbus RTU takes the gap between its frames from the baud rate.
         baud = "" if driver == "modbus" and port.startswith("socket") else "baud"
-        yield f"{baud} data_bits parity stop_bits flow_control", "a device server has its own"
+        yield f"{baud} {_FRAMING}", "a device server has its own"
     if driver == "modbus" and not port.startswith("tcp://"):
         yield "check_transaction_id", "Modbus RTU has no transaction id"
     if driver == "line" and keys["request"]:
@@ -69,7 +106,15 @@ def _of_instrument(instrument: Instrument) -> _Reasons:
     if driver == "obd" and port:
         yield "id_bits", "an ELM327 takes elm_protocol"
     elif driver == "obd":
-        yield "elm_protocol baud", "it is for an ELM327 on a port"
+        yield f"elm_protocol baud {_FRAMING}", "it is for an ELM327 on a port"
+        if not keys["poll_hz"]:
+            yield "id_bits wake_s", "nothing is asked without poll_hz"
+    if driver == "j1939" and not any(each.request_s for each in keys["channels"].values()):
+        yield "address", "nothing is sent without a request_s"
+    if driver == "j1939" and not {"torque", "power", AUX} & {
+        channel.quantity for channel in instrument.channels.values()
+    }:
+        yield "reference_torque_nm", "no channel reads torque"
     if not instrument.file:
         yield "file_bus", "it chooses a bus in a file"
     if driver == "table" and keys["interval_s"]:
@@ -122,3 +167,14 @@ def _overruled_densities(config: Config) -> Iterator[str]:
                 f"The fuel's density is not used for {channel.label}: at its reference conditions "
                 f"this gas weighs {_density_g_l(config, channel):.4g} kg/m3."
             )
+
+
+def _doubtful_ranges(config: Config) -> Iterator[str]:
+    for channel in config.channels:
+        if not (channel.is_gas and channel.full_scale):
+            continue
+        top = channel.show(channel.full_scale)
+        if channel.span_gas and channel.span_gas > channel.full_scale:
+            yield f"The span_gas of {channel.label} is over its range of {top}. Check both."
+        if channel.full_scale > 1 + 1e-9 and not channel.quantity.startswith("thc"):
+            yield f'{channel.label} has a full_scale of {top}. Give its unit too, like "900 ppm".'

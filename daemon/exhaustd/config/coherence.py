@@ -39,6 +39,12 @@ def check_levels(rig: Rig, findings: Findings) -> None:
         if channel.full_scale is not None and channel.full_scale <= 0:
             problem = "Every reading would be over range. Give the top of the range, or remove it."
             findings.add([*channel.config_key, "full_scale"], problem)
+        if channel.span_gas and channel.span_gas <= (channel.zero_gas or 0):
+            problem = "A span gas holds more than the zero gas. Check both, and their units."
+            findings.add([*channel.config_key, "span_gas"], problem)
+        if channel.cutoff and channel.cutoff >= channel.about.possible[1]:
+            problem = "Every reading would count as 0. Lower this, or check its unit."
+            findings.add([*channel.config_key, "cutoff"], problem)
         for key, share in (("zero_gas", channel.zero_gas), ("span_gas", channel.span_gas)):
             # Hydrocarbons are counted by their carbon atoms, so they can pass the whole.
             if share and share > (6 if channel.quantity.startswith("thc") else 1 + 1e-9):

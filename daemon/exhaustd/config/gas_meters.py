@@ -16,6 +16,7 @@ from exhaustd.model.units import Dimension, parse_unit
 
 FUEL_METERS = ("fuel_flow", "fuel_return_flow", "fuel_total")
 LIGHTEST_LIQUID_G_L = 60.0  # liquid hydrogen has 71
+_LIGHTEST_OIL_G_L = 500.0  # hot petrol has 650
 _HEAVIEST_GAS_G_MOL = 60.0  # butane has 58
 _REAL_GAS = 0.025
 """How far a stated density may be from an ideal gas's and still be of the same conditions."""
@@ -36,6 +37,13 @@ def _molar_mass_g_mol(written: FuelSettings, fuel: ConfiguredFuel) -> float | No
     return float(molar_mass)
 
 
+def _is_oil(written: FuelSettings, fuel: ConfiguredFuel) -> bool:
+    """Petrol, diesel and their kin, which no meter sees as a gas. LPG has more hydrogen."""
+    atoms = fuel.composition
+    has_their_atoms = not atoms.low_carbon and 1.2 < atoms.alpha < 2.3 and atoms.beta < 0.2
+    return bool(has_their_atoms and _molar_mass_g_mol(written, fuel) is None)
+
+
 def as_metered(
     fuels: Mapping[str, ConfiguredFuel],
     top: TopSettings,
@@ -51,6 +59,11 @@ def as_metered(
     with about("unit"):
         is_volume = parse_unit(unit).dimension in (Dimension.VOLUME, Dimension.VOLUME_FLOW)
     fuel, stated_g_l = fuels[key], fuels[key].density_g_l
+    if is_volume and stated_g_l and stated_g_l < _LIGHTEST_OIL_G_L and _is_oil(written, fuel):
+        raise ValueError(
+            f"The fuel's density is {stated_g_l:g} g/L, which is too light for this liquid. "
+            'Check its unit: 835 g/L is "0.835 kg/L" or "835 kg/m3".'
+        )
     has_conditions = channel.reference_temperature and channel.reference_pressure
     if not is_volume or (stated_g_l and (stated_g_l > LIGHTEST_LIQUID_G_L or not has_conditions)):
         return fuels

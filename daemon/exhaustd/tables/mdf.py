@@ -18,6 +18,7 @@ from exhaustd.tables.findings import library_errors, missing_extra
 from exhaustd.tables.signals import Signal, SignalTable, TimeBase, signal_table
 
 _BUS_EVENT = re.compile(r"(CAN|LIN|FLX|ETH)_\w*(Frame|Error)\b")
+_BYTES_AT_ONCE = 8 << 20
 _SYNC_TIME = 1
 _LOCAL_TIME_FLAG = 1
 _YEAR_2000_S = 946_684_800
@@ -28,6 +29,7 @@ def open_mdf(path: Path, sources: Sequence[Source]) -> SignalTable:
     """Raises InputError."""
     mdf = _open(path)
     with _guarded(path):
+        mdf.configure(read_fragment_size=_BYTES_AT_ONCE)
         signals = list(_signals(path, mdf))
     # Version 3 knows only local time.
     flags = getattr(mdf.header, "time_flags", _LOCAL_TIME_FLAG)

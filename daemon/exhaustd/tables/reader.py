@@ -11,9 +11,11 @@ from exhaustd.tables.channels import NO_READING, StateColumn, ValueColumn, ceili
 from exhaustd.tables.columns import Column
 from exhaustd.tables.findings import Findings, quote, refusal
 from exhaustd.tables.grid import Grid
+from exhaustd.tables.long_format import LongTable
 from exhaustd.tables.numbers import NumberColumn, find_decimal_marks
 from exhaustd.tables.opening import open_table
 from exhaustd.tables.settings import TableSettings
+from exhaustd.tables.signals import SignalTable
 from exhaustd.tables.spreading import Rows, Spreader
 from exhaustd.tables.table import Table
 from exhaustd.tables.timeline import Timeline
@@ -22,6 +24,7 @@ from exhaustd.tables.workbook import is_workbook
 
 _GASES = {name for name, quantity in QUANTITIES.items() if quantity.kind is Kind.GAS}
 _FIRST_ROWS = 4000
+_KEYS_FOR_TEXT = {"encoding", "delimiter", "header_line", "decimal"}
 _NO_TIME = "Skipped {rows} with no readable time"
 
 
@@ -51,7 +54,8 @@ class _Recording:
         self._is_gas = np.array([(c.quantity or n) in _GASES for n, c in settings.channels.items()])
         self._timed_rows = 0
         self._times = self._find_times()
-        self._timeline = Timeline(self._times, settings, findings)
+        mixes_names = isinstance(table, LongTable) and len(set(channels.values())) > 1
+        self._timeline = Timeline(self._times, settings, findings, mixes_names=mixes_names)
 
     def _numbers(self, column: Column, unit: str | None, *, is_aux: bool = False) -> NumberColumn:
         mark, is_set = self._marks[column], bool(self._table.decimal or self._settings.decimal)
@@ -66,7 +70,7 @@ class _Recording:
         return finder.find(self._time_columns)
 
     def read(self) -> Iterator[Block | Note]:
-        spreader = Spreader(self._findings)
+        spreader = Spreader(self._findings, " and ".join(c.label for c in self._time_columns))
         for grid in self._table.grids(self._columns, self._marks, self._findings):
             yield from self._block(spreader.take(self._rows(grid)), grid.progress)
         yield from self._block(spreader.finish(), progress=1.0)
@@ -155,6 +159,10 @@ def read_table(settings: TableSettings) -> Iterator[Block | Note]:
     sources = [*settings.time_sources, *(channel.source for channel in settings.channels.values())]
     if settings.status:
         sources.append(settings.status.source)
-    yield from _Recording(open_table(settings.file, settings, sources), settings).read()
+    table = open_table(settings.file, settings, sources)
+    yield from _Recording(table, settings).read()
+    if isinstance(table, SignalTable):
+        for key in sorted(settings.model_fields_set & _KEYS_FOR_TEXT):
+            yield Note(f"{settings.file}: {key} has no effect, since this is no text file.")
     if settings.sheet is not None and not is_workbook(settings.file):
         yield Note(f"{settings.file}: sheet has no effect, since this is no workbook.")

@@ -38,8 +38,9 @@ class Rows(NamedTuple):
 class Spreader:
     """Holds back the last two stamps' rows, since a run's times depend on the run after it."""
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, findings: Findings, time_label: str) -> None:
         self._findings = findings
+        self._time_label = time_label
         self._held: Rows | None = None
         self._run_before = (-np.inf, 1)
         """The stamp and the number of rows of the last run let go."""
@@ -107,5 +108,6 @@ class Spreader:
             )
 
     def _stuck(self, line: int, count: str) -> InputError:
-        problem = f"The time stays the same for {count} rows. Name another time, or use interval_s."
-        return refusal(self._findings.path, line, problem)
+        problem = f"The time stays the same for {count} rows of {self._time_label}."
+        mend = "Name another time, or use interval_s."
+        return refusal(self._findings.path, line, f"{problem} {mend}")

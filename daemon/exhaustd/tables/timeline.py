@@ -49,8 +49,12 @@ class LocalTime:
 class Timeline:
     """Takes the stamps of a file's rows in order."""
 
-    def __init__(self, times: Times, settings: TableSettings, findings: Findings) -> None:
+    def __init__(
+        self, times: Times, settings: TableSettings, findings: Findings, *, mixes_names: bool
+    ) -> None:
+        """`mixes_names`: each row is of one signal, and several signals are read."""
         self._times = times
+        self._mixes_names = mixes_names
         self._backwards = settings.time_backwards
         self._findings = findings
         zone = parse_zone(settings.time_zone) if settings.time_zone else None
@@ -122,6 +126,11 @@ class Timeline:
         problem = f"Time runs back by {back_s:.6g} s from line {self._last_line} to {quote(cell)}."
         if self._times.dated and not self._times.zoned and abs(back_s - HOUR_S) < 300:
             problem += ' If summer time ended, set time_zone, such as "Europe/Berlin".'
+        if self._mixes_names:
+            problem += (
+                " If the rows are grouped by name, sort them by time or give each channel an "
+                "instrument of its own: time_backwards would not line them up."
+            )
         return (
             f'{problem} Set time_backwards = "continue" if the clock started again, or "skip" to '
             "drop rows that are out of order; or use interval_s in place of time."

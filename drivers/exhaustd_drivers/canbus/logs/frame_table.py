@@ -85,7 +85,8 @@ def _date_s(text: str) -> float:
 
 def _stamp_reader(header: _Header, stamps: Sequence[str]) -> Callable[[str], float]:
     name, usual = header.names[header.places["time"]], stamps[len(stamps) // 2]
-    if not re.fullmatch(r"-?\d+([.,]\d*)?([eE]-\d+)?", usual):
+    # A spreadsheet's 1.70963E+09 has lost its seconds. One with all its digits has not.
+    if not re.fullmatch(r"-?\d+([.,]\d*)?([eE]-\d+)?|\d[.,]\d{12,}[eE]\+?\d+", usual):
         try:
             _date_s(usual)
         except ValueError:
