@@ -122,7 +122,8 @@ def test_diluted_sampling():
     options = {"top": {"sampling": "dilute"}, "dilute_flow": {"unit": "mol/s"}}
     sample = solved(readings, **options)
     assert (sample["co2_g_s"], sample["rq"]) == close((CLEAN.co2_made_g_s, CLEAN.rq))
-    assert sample["co2_tailpipe_g_s"] == close(tunnel.gas["co2"] * 44.0095)
+    air_co2_g_s = CLEAN.gas["co2"] * 44.0095 - CLEAN.co2_made_g_s  # of which the excess air's goes
+    assert sample["co2_tailpipe_g_s"] == close(CLEAN.co2_made_g_s + air_co2_g_s / 2.2)
     assert sample["exhaust_mol_s"] is sample["lambda"] is None
 
     sample = solved(readings | {"air_flow": CLEAN.air_g_s}, **options)

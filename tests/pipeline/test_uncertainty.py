@@ -90,7 +90,7 @@ def test_a_gas_that_reads_nothing_is_still_uncertain_by_its_zero():
 
 @pytest.mark.parametrize(
     ("flow", "top", "mass_percent", "specific_percent"),
-    [("air_flow", {}, 3.2, 4.3)],
+    [("air_flow", {}, 3.2, 4.3), ("exhaust_flow", {"defaults": "field"}, 6.4, 11.4)],
 )
 def test_the_regulations_accuracies_are_the_defaults(flow, top, mass_percent, specific_percent):
     """The root sums of squares of 1065.205 and 1065.915, and a little for the air's water."""
@@ -181,3 +181,25 @@ def test_a_replay_gives_the_uncertainty_and_what_would_shrink_it(tmp_path):
 def test_an_accuracy_that_could_be_misread_is_refused(keys, words):
     with pytest.raises(ConfigError, match=words):
         config_of(fuel_flow=keys)
+
+
+def test_the_fuels_analysis_and_an_assumptions_bound_replace_the_defaults():
+    stated = {"fuel_carbon": "0.1 %", "assumed": {"fuel_flow": "0.36 kg/h"}}
+    top = {"assume": {"fuel_flow": "2 g/s"}, "uncertainty": stated}
+    config = config_of("engine_speed", top=top)
+    found = shares(config, "co2_g", engine_speed=1500)
+    assert found == approx({"assumed fuel_flow": 0.05, "fuel_carbon": 0.001}, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("stated", "words"),
+    [
+        ({"fuel_carbon": 0.2}, "percentage"),
+        ({"assumed": {"torque": "5 Nm"}}, "not under .assume."),
+        ({"assumed": {"intake_h2o": "-1 mmol/mol"}}, "no sign"),
+        ({"assumed": {"intake_h2o": 1}}, "with its unit"),
+    ],
+)
+def test_a_bound_that_could_be_misread_is_refused(stated, words):
+    with pytest.raises(ConfigError, match=words):
+        config_of("fuel_flow", top={"uncertainty": stated})

@@ -1,6 +1,7 @@
 """`[assume]`: constants that stand in for quantities that no instrument measures."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from exhaustd.config.channels import resolve_channel
 from exhaustd.config.validation import Findings, KeyedError
@@ -26,9 +27,41 @@ def resolve_assumptions(
     return assumptions
 
 
+def with_bounds(
+    assumptions: Mapping[str, Assumption],
+    bounds: Mapping[str, str | float],
+    fuels: Mapping[str, ConfiguredFuel],
+    findings: Findings,
+) -> dict[str, Assumption]:
+    """`bounds` are offsets. Each becomes the zero accuracy of its assumption's channel."""
+    bounded = dict(assumptions)
+    for quantity, text in bounds.items():
+        with findings.at("uncertainty", "assumed", quantity):
+            if not (assumed := assumptions.get(quantity)):
+                raise ValueError(f"This is not under [assume]. {suggest(quantity, assumptions)}")
+            number, given = _channel_for(quantity, text, fuels)
+            if given.conversion.dimension is not assumed.channel.conversion.dimension or number < 0:
+                raise ValueError(f'Give it with no sign, in a unit like "{assumed.channel.unit}".')
+            offset = float(given.conversion.apply(number) - given.conversion.apply(0.0))
+            channel = replace(assumed.channel, zero_accuracy=offset)
+            bounded[quantity] = replace(assumed, channel=channel)
+    return bounded
+
+
 def _resolve(
     quantity: str, text: str | float, fuels: Mapping[str, ConfiguredFuel]
 ) -> tuple[Channel, float]:
+    number, channel = _channel_for(quantity, text, fuels)
+    value = float(channel.conversion.apply(number))
+    lowest, highest = channel.about.possible
+    if not max(lowest, 0) <= value <= highest:
+        raise ValueError(f'"{text}" is not a possible {quantity}. Check the number and its unit.')
+    return channel, value
+
+
+def _channel_for(
+    quantity: str, text: str | float, fuels: Mapping[str, ConfiguredFuel]
+) -> tuple[float, Channel]:
     if quantity not in QUANTITIES:
         raise ValueError(f"This key is unknown. {suggest(quantity, QUANTITIES)}")
     about = QUANTITIES[quantity]
@@ -42,11 +75,7 @@ def _resolve(
         channel = resolve_channel("assume", quantity, ChannelSettings(source=""), facts, fuels)
     except KeyedError as error:  # its key is a channel's, which an assumption does not have
         raise ValueError(str(error)) from None
-    value = float(channel.conversion.apply(number))
-    lowest, highest = about.possible
-    if not max(lowest, 0) <= value <= highest:
-        raise ValueError(f'"{text}" is not a possible {quantity}. Check the number and its unit.')
-    return channel, value
+    return number, channel
 
 
 def _number_and_unit(given: str | float, about: Quantity) -> tuple[float, str]:

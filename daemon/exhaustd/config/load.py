@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from exhaustd.config.assumptions import resolve_assumptions
+from exhaustd.config.assumptions import resolve_assumptions, with_bounds
 from exhaustd.config.blanks import refuse_blanks
 from exhaustd.config.captured import with_capture
 from exhaustd.config.channels import resolve_channel
@@ -51,6 +51,7 @@ def parse_config(
     fuels = _fuels(settings, findings)
     findings.raise_any()
     assumptions = resolve_assumptions(settings.assume, fuels, findings)
+    assumptions = with_bounds(assumptions, settings.uncertainty.assumed, fuels, findings)
     tables = settings.instruments
     capture = Capture.read(recording) if recording and is_capture(recording) else None
     if recording and not capture:
@@ -91,6 +92,8 @@ def parse_config(
         corrections=settings.corrections.resolved(),
         drift=DriftLimits(**settings.drift.model_dump()),
         limits=resolve_limits(settings.limits, in_order, findings),
+        default_accuracies=settings.uncertainty.defaults,
+        stated_bounds=settings.uncertainty.shares(),
     )
     config = Config(source, settings, instruments, rig)
     check_coherence(config, findings)
@@ -99,7 +102,12 @@ def parse_config(
     findings.raise_any()
     if rig.limits:
         check_limits_can_be_raised(rig, findings)
-        findings.raise_any()
+    with findings.at("test"):
+        settings.test.resolved()
+    if settings.in_use:
+        with findings.at("in_use"):
+            settings.in_use.check(rig)
+    findings.raise_any()
     return config
 
 

@@ -10,16 +10,20 @@ from pydantic import AfterValidator, Field
 
 from exhaustd.config.calibration import GasLine, gas_line
 from exhaustd.config.corrections import CorrectionSettings, EnergySettings
+from exhaustd.config.cycles import CycleSettings, standards_of
 from exhaustd.config.fuels import FuelSettings
+from exhaustd.config.in_use import InUseSettings
 from exhaustd.config.limits import LimitSettings
 from exhaustd.config.service import HttpSettings, MqttSettings, StoreSettings
 from exhaustd.config.source import Source
 from exhaustd.config.text import shareable_text
 from exhaustd.config.trips import TripSettings
+from exhaustd.config.uncertainty import UncertaintySettings
 from exhaustd.config.webhook import WebhookSettings
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.settings import ConfigPath, Settings
 from exhaustd.model.channel import Channel
+from exhaustd.model.cycle import Cycle
 from exhaustd.model.fields import EXHAUST_METHODS, ExhaustMethod
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.rig import Rig
@@ -56,6 +60,9 @@ class TopSettings(Settings):
     instruments: dict[str, dict[str, Any]] = Field(min_length=1)
     corrections: CorrectionSettings = Field(default_factory=CorrectionSettings)
     energy: EnergySettings = Field(default_factory=EnergySettings)
+    uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
+    test: CycleSettings = Field(default_factory=CycleSettings)
+    in_use: InUseSettings | None = None
     drift: DriftSettings = Field(default_factory=DriftSettings)
     limits: dict[str, LimitSettings] = Field(default_factory=dict)
     webhook: WebhookSettings | None = None
@@ -117,6 +124,14 @@ class Config:
                     )
             lines |= {name: line} if line else {}
         return lines
+
+    @cached_property
+    def cycle(self) -> Cycle | None:
+        return self.settings.test.resolved()
+
+    @property
+    def standards_g_kwh(self) -> dict[str, float]:
+        return standards_of(self.settings.test.standards)
 
     @cached_property
     def provenance(self) -> Provenance:

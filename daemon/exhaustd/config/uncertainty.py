@@ -1,5 +1,10 @@
-"""95 % bounds as a config states them."""
+"""95 % bounds as a config states them: a channel's, and those of `[uncertainty]`."""
 
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, Field
+
+from exhaustd.instruments.settings import Settings
 from exhaustd.model.units import split_value
 
 
@@ -13,3 +18,21 @@ def share_of_reading(given: object) -> float:
     if unit != "%" or not 0 <= percent <= 100:
         raise ValueError('Give a percentage from 0 to 100 with no sign, like "2 %".')
     return percent / 100
+
+
+_Share = Annotated[float, BeforeValidator(share_of_reading)]
+
+
+class UncertaintySettings(Settings):
+    defaults: Literal["laboratory", "field"] = "laboratory"
+    fuel_carbon: _Share | None = None
+    fuel_density: _Share | None = None
+    heating_value: _Share | None = None
+    specific_consumption: _Share | None = None
+    ch4_response: _Share | None = None
+    background: _Share | None = None
+    assumed: dict[str, str | float] = Field(default_factory=dict)
+    """By quantity, an offset with its unit."""
+
+    def shares(self) -> dict[str, float]:
+        return self.model_dump(exclude={"defaults", "assumed"}, exclude_none=True)

@@ -15,12 +15,10 @@ from exhaustd.config import Config
 from exhaustd.live.engine import EngineWatch
 from exhaustd.live.recorder import Recorder
 from exhaustd.model.budget import combined
-from exhaustd.model.point import Point
+from exhaustd.model.point import MOST_POINTS, Point
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark, Trip
 from exhaustd.store.trips import newest_in
-
-MOST_POINTS = 300
 
 
 class Trips:

@@ -99,7 +99,7 @@ def _in_unit_of(channel: Channel, offset: float) -> str:
 
 
 def _of_channel(rig: Rig, channel: Channel) -> Iterator[ErrorSource]:
-    column = int(channel.driver in ECU_DRIVERS)
+    column = int(channel.driver in ECU_DRIVERS or rig.default_accuracies == "field")
     share, offset = channel.accuracy, channel.zero_accuracy
     if share is None:
         share = (_GAS_SHARES if channel.is_gas else _SHARES.get(channel.quantity, (0, 0)))[column]
@@ -141,7 +141,7 @@ def _of_properties(rig: Rig) -> Iterator[ErrorSource]:
         channels: tuple[Channel, ...] = (),
     ) -> ErrorSource:
         usual, remedy = _PROPERTIES[key]
-        share, is_default = usual, True
+        share, is_default = rig.stated_bounds.get(key, usual), key not in rig.stated_bounds
         name = f"{key} of {of}" if of else key
         return ErrorSource(name, _percent(share), is_default, remedy, channels, share, 0.0, change)
 

@@ -9,7 +9,10 @@ import numpy as np
 
 from exhaustd.chemistry.numbers import known
 from exhaustd.model.budget import Effects, bound
+from exhaustd.model.cycle import POWER, Kind
 from exhaustd.model.samples import Samples, format_time
+
+MOST_POINTS = 300
 
 
 @dataclass(frozen=True)
@@ -30,10 +33,21 @@ class Point:
     """By field: how many values, their mean, and the sum of their squared distances from it."""
     effects: Mapping[str, Effects] | None = None
     """On the mean of each rate. None until it has ended, and if a restart ended it."""
+    mode: int | None = None
+    """Its number in the cycle."""
+    kind: Kind = "steady"
+
+    @property
+    def title(self) -> str:
+        if self.mode is None:
+            return f"Point {self.number}"
+        return f"Mode {self.mode}" + f" ({self.label})" * (self.label != f"mode {self.mode}")
 
     def including(self, samples: Samples, rate_hz: float) -> "Point":
         names = [name for name, each in samples.fields.items() if not (each.exact or each.choices)]
         table = np.array([samples.columns[name] for name in names])
+        if self.kind == "run" and POWER in names:  # 1065.650(d)(5)
+            table[names.index(POWER)] = np.maximum(samples.columns[POWER], 0)
         count, mean, squares = np.array([self.moments.get(name, (0, 0, 0)) for name in names]).T
         # Welford's update, for a block at a time.
         count = count + known(table).sum(axis=1)
@@ -63,6 +77,7 @@ class Point:
         return {
             "number": self.number,
             "label": self.label,
+            "mode": self.mode,
             "weight": self.weight,
             "state": self.state,
             "start": format_time(self.time_s),

@@ -78,6 +78,9 @@ class Rig:
     corrections: Corrections
     drift: DriftLimits
     limits: Mapping[str, Limit] = field(default_factory=dict)
+    default_accuracies: Literal["laboratory", "field"] = "laboratory"
+    stated_bounds: Mapping[str, float] = field(default_factory=dict)
+    """Of properties such as the fuel's carbon, each as a share of itself at 95 %."""
 
     def plain(self) -> dict[str, Any]:
         def finite(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from exhaustd.chemistry.numbers import NONE, Floats, clip, either, known, only, 
 from exhaustd.model.fields import CO2_METHODS
 from exhaustd.pipeline.engine import FUELLED_G_S
 from exhaustd.pipeline.flows import choose_method
-from exhaustd.pipeline.situation import Results, Situation, per_second
+from exhaustd.pipeline.situation import Results, Situation, background_co2_mol_s, per_second
 
 
 class Carbon:
@@ -66,8 +66,11 @@ def carbon_balance(now: Situation) -> Results:
     x = now.analysis.balance
     in_gas = (x.co2_dry + x.co_dry + x.thc_dry) * (1 - x.h2o_exh)
     in_gas = only(now.analysis.carbon_complete, in_gas)
-    from_air = flow * (in_gas - x.carbon)
+    emitted = flow * in_gas - background_co2_mol_s(now, flow)  # 1065.643(c)
+    from_air = emitted - flow * x.carbon  # 1065.643(b)(2) and (6)
+    if (air_mol_s := now.inputs.mol_s("air_flow", now.intake.molar_mass_g_mol)) is not None:
+        from_air = otherwise(only(known(emitted), air_mol_s * now.intake.co2), from_air)  # (b)(1)
     return {
         "carbon_in_g_s": (fuel_carbon + from_air) * MOLAR_MASS_G_MOL["C"],
-        "carbon_out_g_s": flow * in_gas * MOLAR_MASS_G_MOL["C"],
+        "carbon_out_g_s": emitted * MOLAR_MASS_G_MOL["C"],
     }

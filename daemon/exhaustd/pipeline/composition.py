@@ -15,7 +15,7 @@ from exhaustd.chemistry.numbers import (
 )
 from exhaustd.model.quantities import GASES
 from exhaustd.pipeline.analysis import Analysis
-from exhaustd.pipeline.situation import Results, Situation, per_second
+from exhaustd.pipeline.situation import Results, Situation, background_co2_mol_s, per_second
 
 
 def flow_results(now: Situation) -> Results:
@@ -80,7 +80,8 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
         implied_co2 = now.mixture.products.co2 / now.mixture.products.total
         wet["co2"] = otherwise(wet.get("co2", UNKNOWN), implied_co2)
     for name, fraction in wet.items():
-        rate_g_s = per_second(flow, fraction) * GASES[name].molar_mass_g_mol
+        background_mol_s = background_co2_mol_s(now, flow) if name == "co2" else 0.0
+        rate_g_s = (per_second(flow, fraction) - background_mol_s) * GASES[name].molar_mass_g_mol
         results["co2_tailpipe_g_s" if name == "co2" else f"{name}_g_s"] = rate_g_s
     return results
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from exhaustd.chemistry import Air, Concentration
-from exhaustd.chemistry.numbers import Bools, Floats, either, floats
+from exhaustd.chemistry.numbers import Bools, Floats, either, floats, otherwise
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
 from exhaustd.pipeline.engine import is_stopped
@@ -66,3 +66,13 @@ def assess(rig: Rig, inputs: Inputs, inference: FuelInference | None) -> Situati
 def per_second(flow_mol_s: Floats, per_mol: ArrayLike) -> Floats:
     """What a flow carries a second. With no flow that is none, whatever the analyzer is doing."""
     return floats(either(flow_mol_s == 0, 0.0, flow_mol_s * floats(per_mol)))
+
+
+def background_co2_mol_s(now: Situation, flow_mol_s: Floats) -> Floats | float:
+    """What the dilution air brings into the sampled flow."""
+    if now.is_raw or not now.analysis:
+        return 0.0
+    x = now.analysis.balance
+    # 1065.667(c), or else (d), which takes a lean engine's excess air for dilution air.
+    air_mol_s = otherwise(flow_mol_s - now.flows.exhaust_mol_s, per_second(flow_mol_s, x.dil_exh))
+    return floats(either(flow_mol_s == 0, 0.0, air_mol_s * x.dilution.co2))

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from exhaustd.model.composite import MASS_RATES, POWER, composites, modes_of, weighted_mean
+from exhaustd.model.composite import MASS_RATES, composites, modes_of, weighted_mean
+from exhaustd.model.cycle import POWER
 from exhaustd.model.point import Point
 from exhaustd.reports.markup import (
     Content,
