@@ -10,7 +10,7 @@ DAEMON, DRIVERS = PROJECT / "daemon" / "exhaustd", PROJECT / "drivers" / "exhaus
 # Each may import only those before it.
 ORDER = [
     *("chemistry", "system", "model", "instruments", "tables", "testing", "pipeline", "config"),
-    *("simulation", "store", "history", "reports", "live", "publish", "web"),
+    *("simulation", "store", "history", "data", "reports", "live", "publish", "web"),
     *("service", "gateway", "commissioning", "cli", "__main__", "__init__"),
 ]
 
