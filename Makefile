@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+PINS ?= constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --constraint $(PINS)
+BUILD ?= --no-build-isolation
+NEWEST_PYTHON ?= python3.15
 
 # Programs that the tests use, as program:Debian package.
 PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl \
@@ -9,13 +12,27 @@ PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:
 
 BENCHMARKS := bench-delays bench-drift bench-fleet bench-history
 
-.PHONY: demo test lint docs bench $(BENCHMARKS) chaos bytecode programs lock
+.PHONY: demo test test-versions test-lowest test-newest lint docs bench $(BENCHMARKS) chaos bytecode programs lock
 
 demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
 
 test: $(VENV)/.dev programs bytecode
 	$(BIN)/pytest --numprocesses 2 $(ARGS)
+
+test-versions: test-lowest test-newest
+
+# With each package at the lowest version that pyproject.toml allows.
+test-lowest: .venv-lowest/pins.txt
+	$(MAKE) test VENV=.venv-lowest PINS=$<
+
+.venv-lowest/pins.txt: pyproject.toml
+	mkdir -p $(@D)
+	grep -oE '"[A-Za-z0-9_-]+>=[0-9.]+' $< | sed 's/"//; s/>=/==/' > $@
+
+# Some packages have no wheel for it yet, and bring their own tools to be built.
+test-newest:
+	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) BUILD=
 
 # The fault campaign, about 25 minutes. ARGS="--short", or the names of some of its parts.
 chaos: $(VENV)/.dev programs
@@ -54,13 +71,13 @@ lock:
 	uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header \
 		--no-annotate --output-file constraints.txt pyproject.toml
 
-$(VENV)/.runtime: pyproject.toml constraints.txt
+$(VENV)/.runtime: pyproject.toml $(PINS)
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "exhaustd needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) hatchling editables
-	$(PIP) --no-build-isolation --editable .
+	$(PIP) $(BUILD) --editable .
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.runtime
-	$(PIP) --no-build-isolation --editable '.[dev]'
+	$(PIP) $(BUILD) --editable '.[dev]'
 	touch $@
