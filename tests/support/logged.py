@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from exhaustd.config.load import MOST_AUX_CHANNELS
 from exhaustd.instruments import Status
 from support.cells import CONFIG, quick_cell
+from support.processes import free_port
 
 ODD_NAME, ODD_UNIT = "\N{LATIN CAPITAL LETTER O WITH DIAERESIS}l-T", '<b>"\N{DEGREE SIGN}C\\'
 # The longest names that are allowed make the largest messages.
@@ -22,7 +23,8 @@ def _config_text():
             f'channels.{name} = {{ source = "holding {number}", type = "int16", unit = "ppm", '
             f'basis = "wet"{where} }}'
         )
-    lines.append('[instruments.plc]\ndriver = "modbus"\nport = "tcp://127.0.0.1:502"\npoll_hz = 1')
+    plc = f"tcp://127.0.0.1:{free_port()}"
+    lines.append(f'[instruments.plc]\ndriver = "modbus"\nport = "{plc}"\npoll_hz = 1')
     for number, name in enumerate(NAMES):
         lines.append(
             f'channels."{name}" = {{ source = "holding {number}", type = "int16", '

@@ -21,16 +21,8 @@ async def get_setup(request: web.Request) -> web.Response:
             "fuel": fuels if config.settings.fuel else None,
             "rate_hz": config.settings.rate_hz,
             "commit_interval_s": config.settings.store.commit_interval_s,
-            "fields": sorted(pipeline.outline.valued),
-            "shown_fields": shown_fields(station),
-            "channels": {
-                channel.key: {
-                    "instrument": channel.instrument,
-                    "label": channel_label(channel),
-                    "quantity": channel.quantity,
-                }
-                for channel in config.channels
-            },
+            "rig": config.provenance.id,
+            **({} if request.query.get("rig") == config.provenance.id else _of_rig(station)),
             "counts_co2": bool(pipeline.outline.co2_methods),
             "automatic_trips": config.settings.trips.automatic,
             "bands": pipeline.monitors.baseline()["bands"],
@@ -40,6 +32,22 @@ async def get_setup(request: web.Request) -> web.Response:
             "channel_flags": CHANNEL_FLAGS,
         }
     )
+
+
+def _of_rig(station: Station) -> dict[str, object]:
+    """With many channels this is large, so a page that has it is not sent it again."""
+    return {
+        "fields": sorted(station.pipeline.outline.valued),
+        "shown_fields": shown_fields(station),
+        "channels": {
+            channel.key: {
+                "instrument": channel.instrument,
+                "label": channel_label(channel),
+                "quantity": channel.quantity,
+            }
+            for channel in station.config.channels
+        },
+    }
 
 
 def _fuel_line(station: Station) -> dict[str, object] | None:

@@ -14,6 +14,7 @@ import { showTrips } from "./trips.js";
 
 const ASK_EVERY_MS = 500;
 const SETUP_EVERY_MS = 5000;
+const SETUP_WITHIN_MS = 20000;
 const LEAST_STALE_S = 4;
 
 /** How long ago a value last changed, by the browser's own clock. */
@@ -39,7 +40,7 @@ async function ask() {
   const isReset = newer.drift.learned_percent < status?.drift.learned_percent;
   const isNews = !isConnected || isReset || newer.drift.state !== status.drift.state || !status.sample;
   if (isNews || performance.now() - setupMs > SETUP_EVERY_MS) {
-    setup = await get("page/setup", LOST_AFTER_MS);
+    setup = { ...setup, ...(await get(`page/setup?rig=${setup?.rig ?? ""}`, SETUP_WITHIN_MS)) };
     setupMs = performance.now();
   }
   status = newer;
