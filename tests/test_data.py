@@ -43,6 +43,7 @@ def test_a_log_gives_a_table_with_its_gap_unknown(tmp_path, monkeypatch):
 
     told = json.loads(exhaustd("replay", path, "--json").stdout)
     assert result.totals == {name: told[name] for name in result.totals}
+    assert result.uncertainty == told["uncertainty"]
     assert result.alerts == told["alerts"]
     assert "limit:thirsty" in [alert["name"] for alert in result.alerts]
 
@@ -69,6 +70,7 @@ async def test_the_store_is_read_by_time_or_trip_across_a_restart(tmp_path):
         result = data.history(bench.path, trip="loaded")
         assert result.totals["fuel_g"] == approx(trip["totals"]["fuel_g"]) == approx(60, rel=0.03)
         assert result.totals["co2_g_kwh"] == approx(300 * CO2_PER_FUEL, rel=1e-3)
+        assert result.uncertainty["fuel_g"] == approx(0.02 * 60, rel=0.03)  # 1065.205's meter
         assert data.history(bench.path, trip=1).totals == result.totals
 
         exhaustd("export", bench.path, "--trip", "1", "--out", tmp_path / "trip.csv")

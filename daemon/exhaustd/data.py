@@ -37,6 +37,8 @@ class Result:
 
     totals: dict[str, float | None]
     """By name, such as `co2_g`. None if nothing was counted; `uncovered_s` is the time left out."""
+    uncertainty: dict[str, float | None] = field(repr=False)
+    """Each total's bound at 95 %, in its own unit, from the config's accuracies."""
     columns: dict[str, NDArray[Any]] = field(repr=False)
     """An array for each field, with a row for each sample.
 
@@ -71,7 +73,8 @@ def replay(config: _Path, file: _Path | None = None) -> Result:
     columns = _columns(interval, summary, blocks)
     told = result_of(loaded.name, run.pipeline, summary, run.alerts, run.notes)
     totals = run.pipeline.odometer.readings
-    return Result(totals, columns, _units(interval, totals), told["alerts"], told["notes"])
+    units = _units(interval, totals)
+    return Result(totals, told["uncertainty"], columns, units, told["alerts"], told["notes"])
 
 
 def history(
@@ -111,7 +114,8 @@ def history(
     totals |= {name: counted.intensity(name) for name in counted.intensities if name in TOTALS}
     told = ("name", "t_s", "cleared_t_s", "message", "evidence")
     alerts = [{key: getattr(each, key) for key in told} for each in episodes(stored.alerts)]
-    return Result(totals, columns, _units(stored, totals), alerts, stored.notes)
+    uncertainty = summary.budget.plain(totals)["uncertainty"]
+    return Result(totals, uncertainty, columns, _units(stored, totals), alerts, stored.notes)
 
 
 def _units(interval: Interval, totals: Mapping[str, object]) -> dict[str, str]:
