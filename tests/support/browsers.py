@@ -39,6 +39,7 @@ def visit(browser, url, *, tolerated=(), **options):
         page = context.new_page()
         page.on("console", lambda line: line.type == "error" and errors.append(line.text))
         page.on("pageerror", lambda error: errors.append(error.stack))
+        page.on("response", lambda answer: answer.ok or print(answer.status, answer.url))
         page.goto(url)
         yield page
     unexpected = {error for error in errors if not any(words in error for words in tolerated)}

@@ -14,6 +14,7 @@ from pytest import approx
 
 from exhaustd.config import load_config
 from exhaustd.instruments import Status
+from exhaustd.model.fields import TOTALS
 from exhaustd.reports.markup import duration
 from support.browsers import visit
 from support.cells import CONFIG, quick_cell, standing
@@ -339,3 +340,20 @@ def test_a_hung_daemon_is_not_shown_as_live_for_over_4_s(browser, daemon):
         page.clock.run_for(4000)
         assert page.text_content("#connection") == "No connection"
         page.unroute_all(behavior="ignoreErrors")
+
+
+def test_the_totals_come_with_their_uncertainty_and_its_causes(browser, daemon):
+    with visit(browser, daemon.url, **LAPTOP) as page:
+        expect(page.locator("#odometer .note")).to_contain_text(re.compile(r"^± \S+ k?g"))
+        page.press("#open-totals", "Enter")
+        fuel = page.locator("#all-totals tr", has_text=TOTALS["fuel_g"].meaning).locator("td").first
+        expect(fuel).to_contain_text("±")
+        value, bound = map(number_in, re.match(r"(\S+) ± (\S+) kg", fuel.text_content()).groups())
+        # What the store held at the start was counted with no uncertainty.
+        before_g = daemon.status()["unassessed"]["fuel_g"]
+        assert 1000 * bound == approx(0.02 * (1000 * value - before_g), rel=0.15)  # 1065.205
+        expect(fuel).to_contain_text("kg or more")
+        largest = page.locator("#error-list tr").first
+        expect(largest).to_contain_text(re.compile("meter.fuel_flow.*2 %.*by default"))
+        page.keyboard.press("Escape")
+        expect(page.locator("#open-totals")).to_be_focused()

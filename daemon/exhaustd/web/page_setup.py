@@ -5,7 +5,7 @@ from aiohttp import web
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.live.station import Station
 from exhaustd.model.alerts import ALERT_KINDS
-from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS
+from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS, TOTALS
 from exhaustd.web.context import STATION
 from exhaustd.web.shown_fields import channel_label, shown_fields
 
@@ -38,6 +38,7 @@ def _of_rig(station: Station) -> dict[str, object]:
     """With many channels this is large, so a page that has it is not sent it again."""
     return {
         "fields": sorted(station.pipeline.outline.valued),
+        "totals": {name: {"meaning": f.meaning, "unit": f.unit} for name, f in TOTALS.items()},
         "shown_fields": shown_fields(station),
         "channels": {
             channel.key: {

@@ -15,12 +15,25 @@ export function figure(value, digits = 4) {
   const wholeDigits = value ? Math.floor(Math.log10(Math.abs(value))) + 1 : 1;
   // Fixed decimals would turn it into a zero.
   if (wholeDigits < -2) return value.toExponential(digits - 1).replace(/^-/, "\u2212");
-  return fixed(value, Math.min(Math.max(digits - wholeDigits, 0), digits + 1));
+  return fixed(value, Math.max(digits - wholeDigits, 0));
 }
 
-export function mass(grams) {
-  if (!isKnown(grams)) return UNKNOWN;
-  return Math.abs(grams) < 1000 ? `${figure(grams)} g` : `${figure(grams / 1000)} kg`;
+/** The unit to show a value in, and what to divide it by. */
+const fitted = (value, unit) => (unit === "g" && Math.abs(value) >= 1000 ? ["kg", 1000] : [unit, 1]);
+
+export function withUnit(value, unit, digits = 4) {
+  if (!isKnown(value)) return UNKNOWN;
+  const [shown, divisor] = fitted(value, unit);
+  return `${figure(value / divisor, digits)} ${shown}`.trim();
+}
+
+export const mass = (grams) => withUnit(grams, "g");
+
+/** With no bound, the value alone: an unknown uncertainty is not a zero one. */
+export function giveOrTake(value, bound, unit) {
+  if (!isKnown(value) || !bound) return withUnit(value, unit);
+  const [shown, divisor] = fitted(value, unit);
+  return `${figure(value / divisor)} \u00b1 ${figure(bound / divisor, 2)} ${shown}`.trim();
 }
 
 /** As Python rounds: a tie goes to the even digit. Only a multiple of 1/64 is an exact tie here. */

@@ -9,6 +9,7 @@ import { followHistory, redrawHistory } from "./history.js";
 import { showInstruments } from "./instruments.js";
 import { startTheme } from "./theme.js";
 import { showTiles } from "./tiles.js";
+import { showTotals } from "./totals.js";
 import { showTripList } from "./trip-list.js";
 import { showTrips } from "./trips.js";
 
@@ -85,7 +86,7 @@ function show() {
   byId("about").textContent = listed(setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`);
   byId("clock").textContent = moment(status.time, { second: "2-digit", timeZoneName: "short" });
   const now = { status, setup, stale, isConnected };
-  for (const panel of [showAlerts, showTiles, showDrift, showTrips, showTripList, showInstruments, followHistory]) {
+  for (const panel of [showAlerts, showTiles, showTotals, showDrift, showTrips, showTripList, showInstruments, followHistory]) {
     panel(now);
   }
 }

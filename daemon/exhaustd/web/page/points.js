@@ -13,6 +13,7 @@ function reading(point, { name, label, unit, scale }) {
   return {
     label,
     text: `${figure(scale * mean)}${scatter} ${unit}`.trim(),
+    bound: point.uncertainty[name] ? `U ${figure(scale * point.uncertainty[name], 2)}` : "",
     doubt: known < WELL_KNOWN ? `${fixed(Math.floor(100 * known), 0)} % known` : "",
   };
 }
@@ -28,11 +29,11 @@ function pointRow({ number, label }) {
   const [about, headline, table] = [note("", "span"), element("p", { className: "headline" }), element("tbody")];
   const details = element("details", {},
     element("summary", {}, element("strong", {}, `${number}. ${label}`), about, headline),
-    element("table", {}, element("caption", { className: "note" }, "Mean \u00b1 standard deviation"), table));
+    element("table", { className: "list" }, element("caption", { className: "note" }, "Mean \u00b1 standard deviation. U is the mean\u2019s uncertainty, at 95 %."), table));
   let every = () => [];
   // A point can have hundreds of fields, so its table waits until it is opened.
-  const showTable = () => details.open && fill(table, every(), ({ label, text, doubt }) =>
-    element("tr", {}, element("th", {}, label), element("td", {}, text), element("td", { className: "doubt" }, doubt)));
+  const showTable = () => details.open && fill(table, every(), ({ label, text, bound, doubt }) =>
+    element("tr", {}, element("th", {}, label), element("td", {}, text), element("td", {}, bound, doubt && element("p", { className: "doubt" }, doubt))));
   details.addEventListener("toggle", showTable);
   return [element("li", {}, details), ({ fields, ...point }) => {
     const known = fields.filter(({ name }) => isKnown(point.mean[name]));

@@ -2,7 +2,7 @@
 
 import { byId, element, fill, setText } from "./dom.js";
 import { channelFlags, doubtOf, isUncounted } from "./flags.js";
-import { UNKNOWN, age, duration, figure, fixed, isKnown, listed, mass } from "./format.js";
+import { UNKNOWN, age, duration, figure, fixed, isKnown, listed, mass, withUnit } from "./format.js";
 
 const METHODS = {
   measured: "measured",
@@ -77,6 +77,11 @@ function meter(id, describe) {
   };
 }
 
+/** A part that was counted before uncertainties were kept would make the bound look too small. */
+function bound({ uncertainty, unassessed }) {
+  return uncertainty.co2_g && `\u00b1 ${withUnit(uncertainty.co2_g, "g", 2)}${unassessed.co2_g ? " or more" : ""}`;
+}
+
 const uncounted = (totals) => totals.uncovered_s >= 1 && `${duration(totals.uncovered_s)} not counted`;
 
 const TILES = [
@@ -86,6 +91,7 @@ const TILES = [
     isCounting: true,
     isDoubted: isUncounted(now, "speed_km_h"),
     note: listed(
+      bound(now.status),
       isKnown(totals.fuel_g) && `${mass(totals.fuel_g)} of fuel`,
       isKnown(totals.distance_km) && `${fixed(totals.distance_km, 1)} km`,
       isUncounted(now, "speed_km_h") && "distance not counting",
@@ -96,7 +102,7 @@ const TILES = [
     title: trip?.state === "ended" ? "Last trip\u2019s CO\u2082" : "Trip CO\u2082",
     grams: trip?.totals.co2_g,
     isCounting: Boolean(trip) && trip.state !== "ended",
-    note: trip ? listed(duration(trip.duration_s), uncounted(trip.totals)) : "no trip yet",
+    note: trip ? listed(bound(trip), duration(trip.duration_s), uncounted(trip.totals)) : "no trip yet",
   })),
   sampled("exhaust_mol_s", "Exhaust flow", "mol/s", figure, (s) => EXHAUST_FROM[s.exhaust_method], (s) => METHODS[s.exhaust_method]),
   sampled("co2_g_s", "CO\u2082 rate", "g/s", figure, (s) => s.co2_method && co2From(s), (s) =>
