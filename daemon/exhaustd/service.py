@@ -2,19 +2,21 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from exhaustd.config import Config, load_config
+from exhaustd.history.amending import state_amounts
 from exhaustd.instruments.contract import Driver
 from exhaustd.live.station import Station
 from exhaustd.live.status import instruments_of, is_progressing
+from exhaustd.model.fields import BY_COUNTER, INTEGRALS
 from exhaustd.publish.mqtt import MqttPublisher
 from exhaustd.publish.secrets import unreadable_secrets
 from exhaustd.publish.webhook import Webhook
 from exhaustd.system import posix
 from exhaustd.system.clock import Clock
-from exhaustd.system.errors import InputError
+from exhaustd.system.errors import InputError, ServiceError
 from exhaustd.system.tasks import cancel, first_of
 from exhaustd.web.api import make_app
 from exhaustd.web.server import serve
@@ -87,11 +89,15 @@ class Service:
     def stop(self) -> None:
         self._stop.set()
 
+    @property
+    def is_stopped(self) -> bool:
+        return self._stop.is_set()
+
     def reload(self) -> None:
         self._reload.set()
 
     async def run(self) -> None:
-        """Until `stop`."""
+        """Until `stop`, or until another store takes the place of the station's."""
         log.info("%s is running, and serves %s", self.station.config.name, self.url)
         posix.notify_systemd("READY=1")
         try:
@@ -178,3 +184,43 @@ class Service:
             f"{up} of {len(instruments)} instruments up; "
             f"alerts: {', '.join(self.station.board.active) or 'none'}"
         )
+
+
+async def run_service(
+    config: Config, new_clock: Callable[[], Clock], on_start: Callable[[Service], None]
+) -> None:
+    """Until it is stopped. If the real store appears late, it starts again from that one."""
+    left: tuple[Service, Mapping[str, float | None]] | None = None
+    while True:
+        async with Service.open(config, new_clock()) as service:
+            on_start(service)
+            if left and left[0].is_stopped:
+                service.stop()
+            if left:
+                await _carry_over(service.station, left[1])
+            before = dict(service.station.pipeline.odometer.totals.peaks)
+            await service.run()
+        station = service.station
+        if not station.recorder.is_replaced or service.is_stopped:
+            return
+        peaks = station.pipeline.odometer.totals.peaks
+        config, left = station.config, (service, {n: peaks[n] - before.get(n, 0) for n in peaks})
+
+
+async def _carry_over(station: Station, gains: Mapping[str, float | None]) -> None:
+    """What was counted into the store that gave way. A fuel counter covers its own totals."""
+    by_counter = BY_COUNTER if station.config.rig.measures("fuel_total") else ()
+    names = (total.field.name for total in INTEGRALS if total.field.name not in by_counter)
+    amounts = {name: gain for name in names if (gain := gains.get(name))}
+    message = (
+        f"Another store appeared in {station.config.state_dir} after the start, and exhaustd has "
+        "gone on from it. Have that folder mounted before exhaustd starts."
+    )
+    if amounts:
+        try:
+            reason = "Counted before this state folder appeared"
+            outcome = await asyncio.to_thread(state_amounts, station.config, amounts, reason)
+            message += f" What was counted until then is amendment {outcome.amendment.id}."
+        except (InputError, ServiceError) as error:
+            message += f" {amounts} was counted until then, and could not be booked: {error}"
+    station.board.post("store_replaced", station.clock.wall_s(), message)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli import baseline, calc, calibration, trip
+from exhaustd.cli import amend, baseline, calc, calibration, trip
 from exhaustd.cli.align import align
 from exhaustd.cli.capture import capture
 from exhaustd.cli.check import check
@@ -36,6 +36,7 @@ for command in (
     # Left to itself, the list of commands cuts each line short.
     app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 app.add_typer(trip.app, name="trip")
+app.add_typer(amend.app, name="amend")
 app.add_typer(baseline.app, name="baseline")
 app.add_typer(calibration.app, name="calibration")
 app.add_typer(calc.app, name="calc")

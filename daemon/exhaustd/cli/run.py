@@ -17,7 +17,7 @@ def run(config_file: ConfigFile) -> None:
 
     from exhaustd.config import load_config
     from exhaustd.instruments.supervision import forgo_recordings
-    from exhaustd.service import Service
+    from exhaustd.service import Service, run_service
     from exhaustd.system.clock import Clock
     from exhaustd.system.logs import log_to_stderr
     from exhaustd.system.tasks import on_signals
@@ -26,11 +26,9 @@ def run(config_file: ConfigFile) -> None:
     config = load_config(config_file)
     log_to_stderr()
 
-    async def serve() -> None:
-        async with Service.open(config, Clock()) as service:
-            on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.reload)
-            for number in early:
-                signal.raise_signal(number)
-            await service.run()
+    def on_start(service: Service) -> None:
+        on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.reload)
+        while early:
+            signal.raise_signal(early.pop(0))
 
-    asyncio.run(serve())
+    asyncio.run(run_service(config, Clock, on_start))

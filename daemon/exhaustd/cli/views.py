@@ -104,6 +104,12 @@ def status_view(status: Mapping[str, Any]) -> Group:
             ("Flags", ", ".join(sample["flags"]) or "none"),
         ]
     figures += _totals({name: status["totals"][name] for name in _AT_A_GLANCE}, status)
+    if status.get("amendments"):
+        for name in _AT_A_GLANCE:
+            if (amended := status["amended_totals"][name]) != status["totals"][name]:
+                figures.append(
+                    (f"{TOTALS[name].meaning}, amended", number(amended, TOTALS[name].unit))
+                )
     if status["drift"]:
         figures.append(("Drift", describe_drift(status["drift"])))
     if mqtt := status["mqtt"]:

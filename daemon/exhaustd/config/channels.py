@@ -111,6 +111,8 @@ def _reading_keys(settings: ChannelSettings) -> dict[str, Any]:
         "max_age_s": settings.max_age_s,
         "priority": settings.priority,
         "source": str(settings.source),
+        "no_value": tuple(settings.no_value),
+        "hold_out": settings.hold_out,
         "decoding": settings.model_dump_json(exclude=_COMMON_KEYS, exclude_defaults=True),
         "unit_follows": any(getattr(settings, key, None) for key in _UNIT_FOLLOWS),
     }

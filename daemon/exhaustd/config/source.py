@@ -10,6 +10,7 @@ from typing import Any
 
 from exhaustd.system.errors import InputError
 from exhaustd.system.text import read_text
+from exhaustd.system.toml import STRING_OR_COMMENT, parse_toml
 
 Key = Sequence[str | int]
 
@@ -19,11 +20,8 @@ _DOTTED_KEY = rf"{_KEY_PART}(?:\s*\.\s*{_KEY_PART})*"
 _TABLE_LINE = re.compile(rf"\s*\[\[?\s*({_DOTTED_KEY})\s*\]")
 _VALUE_LINE = re.compile(rf"\s*({_DOTTED_KEY})\s*=")
 _WORD_PROCESSORS = (b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_STRING_OR_COMMENT = (
-    r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|' r"'''.*?'{3,5}|'[^'\n]*'|#[^\n]*"
-)
 _ODD_SPACE = "[\u00a0\u2000-\u200b\u202f\u3000\ufeff]"
-_ODD_SPACE_OR_TEXT = re.compile(f"({_STRING_OR_COMMENT})|{_ODD_SPACE}", re.DOTALL)
+_ODD_SPACE_OR_TEXT = re.compile(f"({STRING_OR_COMMENT})|{_ODD_SPACE}", re.DOTALL)
 
 
 @dataclass(frozen=True)
@@ -46,9 +44,7 @@ class Source:
 
     def parse(self) -> dict[str, Any]:
         try:
-            return tomllib.loads(self.text)
-        except RecursionError:
-            raise InputError(str(self.path), "Brackets nest too deeply. Check the file.") from None
+            return parse_toml(self.text)
         except tomllib.TOMLDecodeError as error:
             at_line = re.search(r"\s*\(at line (\d+), column \d+\)", str(error))
             lines = self.text.split("\n")
@@ -56,7 +52,7 @@ class Source:
             problem = str(error)[: at_line.start()] if at_line else str(error)
             raise InputError(
                 f"{self.path}:{number}",
-                f"This is not valid TOML: {problem}. {_toml_mend(lines[number - 1], problem)}",
+                f"This is not valid TOML: {problem}. {_toml_advice(lines[number - 1], problem)}",
             ) from None
 
     def error(self, key: Key, problem: str) -> InputError:
@@ -96,7 +92,9 @@ def _tidy(text: str) -> str:
     return _ODD_SPACE_OR_TEXT.sub(lambda match: match[1] or " ", text)
 
 
-def _toml_mend(line: str, problem: str) -> str:
+def _toml_advice(line: str, problem: str) -> str:
+    if problem.startswith(("A key has over", "Brackets nest")):
+        return "Check that this file is a config."
     if re.search("[\u201c\u201d\u2018\u2019\u201e]", line):
         return 'Replace the curly quotes with straight ones (").'
     if line.lstrip().startswith("```"):

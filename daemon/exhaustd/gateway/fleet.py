@@ -29,6 +29,8 @@ def _lasts_s(period_s: float) -> float:
 class Member:
     totals: dict[str, float] = field(default_factory=dict)
     """The highest that it has reported. Replaced, never changed: a scrape may be reading it."""
+    amended_totals: dict[str, float] = field(default_factory=dict)
+    """As last reported, since they can fall."""
     is_behind: bool = False
     """Whether its last report was lower."""
     committed: str | None = None
@@ -60,6 +62,7 @@ class Member:
                 self._take_totals(*payloads.read_totals(payload))
             case ["totals"]:
                 self.totals, self.is_behind, self.committed = {}, False, None
+                self.amended_totals = {}
             case ["alerts", name] if payload:
                 self._take_alert(name, payloads.read_alert(payload))
             case ["alerts", name]:
@@ -72,8 +75,10 @@ class Member:
         if self.is_offline:
             self.forget_live()
 
-    def _take_totals(self, reported: dict[str, float], time_s: float | None) -> None:
-        self.committed = format_time(time_s)
+    def _take_totals(
+        self, reported: dict[str, float], amended: dict[str, float], time_s: float | None
+    ) -> None:
+        self.committed, self.amended_totals = format_time(time_s), amended
         highest = {name: max(v, self.totals.get(name, v)) for name, v in reported.items()}
         self.is_behind = highest != reported
         self.totals = self.totals | highest
@@ -101,6 +106,7 @@ class Member:
             "running": running,
             "sample": self.sample if has_sample else None,
             "totals": {**self.totals, "time": self.committed},
+            "amended_totals": self.amended_totals,
             "alerts": {name: {"active": active} for name, active in self.alerts.items()},
             **(health or _NOT_HEARD),
         }

@@ -108,11 +108,14 @@ def read_numbers(payload: bytes, names: Iterable[str]) -> dict[str, float]:
     return _numbers(_OBJECT.validate_json(payload), names)
 
 
-def read_totals(payload: bytes) -> tuple[dict[str, float], float | None]:
-    """With the time of their commit."""
+def read_totals(payload: bytes) -> tuple[dict[str, float], dict[str, float], float | None]:
+    """As published and as amended, with the time of their commit."""
     written = _OBJECT.validate_json(payload)
     time = _TIME.validate_python(written.get("time"))
-    return checked_totals(written), time.timestamp() if time and 1970 <= time.year < 3000 else None
+    # A daemon from before there were amendments sends none.
+    amended = _OBJECT.validate_python(written.get("amended_totals", written))
+    time_s = time.timestamp() if time and 1970 <= time.year < 3000 else None
+    return checked_totals(written), _numbers(amended, KNOWN_TOTALS), time_s
 
 
 def checked_totals(written: dict[str, Any]) -> dict[str, float]:

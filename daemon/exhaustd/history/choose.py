@@ -1,5 +1,6 @@
 """From a command's config, `--from`, `--to` and `--trip` to an interval."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -48,6 +49,42 @@ def open_interval(
         yield stored_interval(
             config, reader, range(start, end), recompute=recompute, on_progress=on_progress
         )
+
+
+def stored_seqs(
+    config: Config, from_time: str | None, to_time: str | None, trip: str | None
+) -> tuple[range, int | None]:
+    """The samples, and the trip's number."""
+    if trip is not None:
+        with open_trip(config, trip, from_time, to_time) as (_, found):
+            if not found.kept_samples:
+                raise InputError(
+                    "--trip", "None of its samples is kept. State an amount with --add."
+                )
+            return found.seqs, found.trip.id
+    with read_store(config.state_dir) as reader:
+        start = reader.seq_at(_time_s("--from", from_time)) if from_time else 0
+        return range(start, reader.seq_at(_time_s("--to", to_time)) if to_time else END), None
+
+
+def stored_times_s(
+    config: Config, from_time: str | None, to_time: str | None, trip: str | None
+) -> tuple[tuple[float, float] | None, int | None]:
+    """The same as times, which outlast the samples. None if nothing is given."""
+    if trip is not None:
+        with open_trip(config, trip, from_time, to_time) as (_, found):
+            start_s, end_s = found.trip.times_s(found.now)
+        if start_s is None or end_s is None:
+            raise InputError("--trip", "The clock was not set during it. Leave out --trip.")
+        return (start_s, end_s), found.trip.id
+    if not from_time:
+        if to_time:
+            raise InputError("--to", "Give --from as well, or neither.")
+        return None, None
+    return (
+        _time_s("--from", from_time),
+        _time_s("--to", to_time) if to_time else time.time(),
+    ), None
 
 
 def _time_s(option: str, text: str) -> float:

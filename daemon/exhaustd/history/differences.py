@@ -25,6 +25,8 @@ _UNNAMED = (
     "flush_s",
     "rank",
     "decoding",
+    "no_value",
+    "hold_out",
 )
 _WORDS = {"rank": "priority", "decoding": "key of its driver"}
 

@@ -7,10 +7,12 @@ from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.model.alerts import Alert
+from exhaustd.model.amendment import Amendment
 from exhaustd.model.fields import Field
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, format_time
+from exhaustd.model.totals import Totals
 from exhaustd.store.records import CheckRecord
 from exhaustd.system.errors import InputError
 
@@ -61,7 +63,12 @@ class Interval:
     recorded: "Interval | None" = None
     """As it stands on the record, if these samples have been recomputed with `config`."""
 
-    _times_s: dict[int, tuple[float, float]] = field(default_factory=dict)
+    amendments: list[Amendment] = field(default_factory=list)
+    """Those that its stretches or `stated` have in them."""
+    stated: Totals = field(default_factory=lambda: Totals({}, {}))
+    """Amounts that belong to its time, and are in no sample."""
+    times_s: dict[int, tuple[float, float]] = field(default_factory=dict)
+    """Of the first and last sample that have been read, by each stretch's first `seq`."""
 
     def blocks(self) -> Iterator[tuple[Stretch, Samples]]:
         for stretch in self.stretches:
@@ -86,17 +93,17 @@ class Interval:
     def note_times(self, stretch: Stretch, samples: Samples) -> None:
         """For `applied`."""
         first_s, last_s = samples.columns["time" if self.dated else "t_s"][[0, -1]].tolist()
-        self._times_s[stretch.seqs.start] = (
-            self._times_s.get(stretch.seqs.start, (first_s,))[0],
+        self.times_s[stretch.seqs.start] = (
+            self.times_s.get(stretch.seqs.start, (first_s,))[0],
             last_s,
         )
 
     def applied(self) -> list[dict[str, Any]]:
         """Each rig, with the times for which it applied, of the samples that have been read."""
         periods: dict[str, list[dict[str, str]]] = {s.provenance.id: [] for s in self.by_rig}
-        read = (stretch for stretch in self.stretches if stretch.seqs.start in self._times_s)
+        read = (stretch for stretch in self.stretches if stretch.seqs.start in self.times_s)
         for rig_id, run in groupby(read, key=lambda stretch: stretch.provenance.id):
-            times_s = [self._times_s[stretch.seqs.start] for stretch in run]
+            times_s = [self.times_s[stretch.seqs.start] for stretch in run]
             periods[rig_id].append(
                 {"from": self.moment(times_s[0][0]), "to": self.moment(times_s[-1][1])}
             )

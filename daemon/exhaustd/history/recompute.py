@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
-from exhaustd.config import Config
+import numpy as np
+
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.history.reframing import Adjust, Reframing
 from exhaustd.model.provenance import Provenance
@@ -17,27 +18,40 @@ from exhaustd.pipeline import Processor
 
 def recomputed(interval: Interval) -> Interval:
     """Through its config. Times, alerts and checks stay as they were."""
-    rates_hz = {stretch.rig.rate_hz for stretch in interval.stretches}
-    for rate_hz in sorted(rates_hz - {interval.config.rig.rate_hz}):
+    return replace(
+        interval, stretches=rerun(interval, interval.config.provenance), recorded=interval
+    )
+
+
+def rerun(interval: Interval, provenance: Provenance, *, amended: bool = False) -> list[Stretch]:
+    """Samples that are `amended` say so, and keep the odometer as it was published."""
+    for rate_hz in sorted({each.rig.rate_hz for each in interval.stretches} - {provenance.rate_hz}):
         interval.note(f"Samples that were recorded at {rate_hz:g} Hz stay at that rate.")
-    again = _Rerun(interval, interval.config, None)
-    return replace(interval, stretches=again.stretches, recorded=interval)
+    return _Rerun(interval, provenance, None, amended).stretches
 
 
 def adjusted(interval: Interval, adjust: Adjust) -> Interval:
     """Through the rigs that it has been through, with other values of the gases."""
-    again = _Rerun(
-        interval.recorded or interval, interval.config if interval.recorded else None, adjust
-    )
+    if interval.recorded and not interval.amendments:
+        again = _Rerun(interval.recorded, interval.config.provenance, adjust)
+    else:
+        again = _Rerun(interval, None, adjust)
     return replace(interval, stretches=again.stretches)
 
 
 class _Rerun:
     """The stretches are read in turn, and each goes on from the last as the daemon did."""
 
-    def __init__(self, interval: Interval, config: Config | None, adjust: Adjust | None) -> None:
-        """With no `config`, each stretch goes through its own rig."""
-        self._interval, self._config, self._adjust = interval, config, adjust
+    def __init__(
+        self,
+        interval: Interval,
+        provenance: Provenance | None,
+        adjust: Adjust | None,
+        amended: bool = False,
+    ) -> None:
+        """With no `provenance`, each stretch goes through its own rig."""
+        self._interval, self._provenance, self._adjust = interval, provenance, adjust
+        self._amended = amended
         self._by_rate: dict[float, Provenance] = {}
         self._processor: Processor | None = None
         self.stretches = [
@@ -46,11 +60,10 @@ class _Rerun:
         ]
 
     def _made_by(self, stretch: Stretch) -> Provenance:
-        config, rate_hz = self._config, stretch.rig.rate_hz
-        if config and rate_hz not in self._by_rate:
-            self._by_rate[rate_hz] = replace(
-                config, rig=replace(config.rig, rate_hz=rate_hz)
-            ).provenance
+        given, rate_hz = self._provenance, stretch.rig.rate_hz
+        if given and given.rig and rate_hz not in self._by_rate:
+            rig = replace(given.rig, rate_hz=rate_hz)
+            self._by_rate[rate_hz] = replace(given, rate_hz=rate_hz, rig=rig)
         return self._by_rate.get(rate_hz, stretch.provenance)
 
     def _read(self, stretch: Stretch, seqs: range) -> Iterator[Samples]:
@@ -70,6 +83,9 @@ class _Rerun:
             samples = processor.process(frames, stamps)
             if "clock_unset" in recorded.flags:
                 samples.flags["clock_unset"] = recorded.flags["clock_unset"]
+            if self._amended:
+                samples.flags["amended"] = np.ones(len(samples), dtype=bool)
+                samples.columns["co2_total_g"] = recorded.columns["co2_total_g"]
             yield samples
 
     def _processor_for(self, rig: Rig, downtime_s: float) -> Processor:
@@ -78,5 +94,5 @@ class _Rerun:
             return before
         self._processor = Processor(rig)
         if before:
-            self._processor.odometer.restore(before.odometer.snapshot(), downtime_s)
+            self._processor.restore(before.snapshot(), downtime_s)
         return self._processor

@@ -9,7 +9,7 @@ import numpy as np
 from exhaustd.chemistry.numbers import Codes, Floats, floats, known, only
 from exhaustd.history.interval import Stretch
 from exhaustd.model.channel import Channel, as_shown_to, is_same_source, match_channels
-from exhaustd.model.frames import Frames, State, is_off_sample
+from exhaustd.model.frames import Frames, State, is_held_out, is_off_sample
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, join_samples
 
@@ -88,8 +88,10 @@ class Reframing:
             as_shown_to(new, old, np.array([frames.shown[row], *frames.extremes[:, row]]))
         )
         state = frames.state[row].copy()
-        rejected = (state == State.IMPOSSIBLE) | (state == State.CONTRADICTED)
+        rejected = is_held_out(state)
         state[rejected & known(shown[0])] = State.OK
+        if new.left_out:
+            state[state == State.OK] = State.INVALID
         if self._stretch.provenance.format == 1:
             if old.cutoff:
                 shown[:, around.columns[old.field] == 0] = new.conversion.undo(0.0)

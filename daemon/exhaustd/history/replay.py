@@ -25,6 +25,8 @@ _READS_AT_ONCE = 3  # much of the pipeline's work is the same for a block of any
 _FEWEST_SLOW_SAMPLES = 100
 _FIRST_STEPS = 5
 _MOST_BLOCKS_AHEAD = 20
+# A gap costs as much time as readings do, so one wrong stamp could take hours.
+_MOST_SAMPLES, _MOST_SAMPLES_A_READING = 2_000_000, 2000
 
 
 @dataclass
@@ -35,6 +37,7 @@ class _Recording:
     dated: bool = False
     progress: float = 0.0
     ended: bool = False
+    readings: int = 0
     waiting: list[Block] = field(default_factory=list)
 
     @property
@@ -120,6 +123,7 @@ class Replay:
                 break
             hindmost = min(unfinished, key=lambda recording: recording.until_s)
             if reads % _READS_AT_ONCE == 0:
+                self._refuse_if_sparse(hindmost, hindmost.until_s - origin_s)
                 yield from self.pipeline.advance(hindmost.until_s - origin_s)
             self._read(hindmost)
             self._on_progress(min(recording.progress for recording in unfinished))
@@ -127,12 +131,24 @@ class Replay:
             recording.until_s - min(c.delay_s for c in recording.instrument.channels.values())
             for recording in self._recordings
         )
+        self._refuse_if_sparse(max(self._recordings, key=lambda r: r.until_s), end_s - origin_s)
         yield from self.pipeline.flush(end_s - origin_s + _JUST_AFTER_S)
         period_s = 1 / self.pipeline.rig.rate_hz
         if period_s > 1 and self.pipeline.next_seq < _FEWEST_SLOW_SAMPLES:
             self.notes.append(
                 f"The log lasts {end_s - origin_s:g} s and each sample counts for {period_s:g} s, "
                 "so the totals may be off by a sample. If its rows come faster, raise rate_hz."
+            )
+
+    def _refuse_if_sparse(self, recording: _Recording, duration_s: float) -> None:
+        readings = sum(each.readings for each in self._recordings)
+        rate_hz = self.pipeline.rig.rate_hz
+        if duration_s * rate_hz > _MOST_SAMPLES + _MOST_SAMPLES_A_READING * readings:
+            raise InputError(
+                str(recording.instrument.file),
+                f"Its first {readings:,} rows span {duration_s / 86_400:.3g} days, nearly all of "
+                f"it a gap, which at {rate_hz:g} Hz is too long to replay. Correct the time stamp "
+                "that is out of line, split the file at the gap, or lower rate_hz.",
             )
 
     def _find_origin(self) -> float:
@@ -178,6 +194,7 @@ class Replay:
             self.notes.append(item.message)
         else:
             recording.waiting.append(item)
+            recording.readings += max((len(each.t_s) for each in item.series.values()), default=0)
             recording.until_s, recording.dated = item.until_s, item.dated
             recording.progress = item.progress or 0.0
 

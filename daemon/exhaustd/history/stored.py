@@ -9,7 +9,9 @@ from exhaustd.config import Config
 from exhaustd.history import format_1
 from exhaustd.history.differences import differences, listed
 from exhaustd.history.interval import Interval, Stretch, alerts_during, lead_in_to
-from exhaustd.history.recompute import recomputed
+from exhaustd.history.recompute import recomputed, rerun
+from exhaustd.model.alerts import Alert
+from exhaustd.model.amendment import Amendments, overlap
 from exhaustd.model.channel import as_shown_to, match_channels
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.rig import Rig
@@ -19,6 +21,8 @@ from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, CheckRecord
 from exhaustd.system.errors import InputError
 
+_REMEMBERED = ("frozen", "contradicted", "impossible")
+
 
 def stored_interval(
     config: Config,
@@ -26,26 +30,32 @@ def stored_interval(
     seqs: range = range(END),
     *,
     recompute: bool = False,
+    amendments: Amendments | None = None,
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Interval:
-    """It can be read while `reader` is open. Raises InputError if it holds no sample."""
+    """By default with the store's amendments. It can be read while `reader` is open.
+
+    Raises InputError if it holds no sample.
+    """
     kept = reader.seq_range()
-    seqs = _overlap(seqs, kept)
+    seqs = overlap(seqs, kept)
     if not seqs:
         raise InputError(str(config.state_dir), _why_empty(reader, kept))
+    alerts = reader.alerts(0, seqs.stop)
     interval = Interval(
         config,
         "the stored history",
         dated=True,
-        alerts=alerts_during(reader.alerts(0, seqs.stop), seqs),
+        alerts=alerts_during(alerts, seqs),
         checks=reader.checks(),
     )
-    stretches = _Stretches(interval, reader)
-    interval.stretches = list(stretches.over(seqs, on_progress))
-    interval.lead_in = [
-        s for s in stretches.over(lead_in_to(seqs.start, config.rig)) if not s.unresolved
-    ]
-    rigs = (stretch.provenance.rig for stretch in interval.by_rig)
+    stretches = _Stretches(interval, reader, seqs, alerts, on_progress)
+    recorded = stretches.as_recorded(seqs)
+    interval.stretches, interval.lead_in = recorded.stretches, recorded.lead_in
+    _amend(
+        interval, stretches, reader.amendments() if amendments is None else amendments, recompute
+    )
+    rigs = (each.provenance.rig for each in (recorded if recompute else interval).by_rig)
     interval.config_changes = [
         *dict.fromkeys(each for rig in rigs if rig for each in differences(rig, config.rig))
     ]
@@ -58,23 +68,82 @@ def stored_interval(
             )
         return interval
     checks = (stretches.as_read_by(config.rig, check) for check in interval.checks)
-    return replace(recomputed(interval), checks=list(filter(None, checks)))
+    again = replace(interval, recorded=recorded) if interval.amendments else recomputed(interval)
+    return replace(again, checks=list(filter(None, checks)))
+
+
+def _amend(
+    interval: Interval, stretches: "_Stretches", amendments: Amendments, recompute: bool
+) -> None:
+    """A recompute takes the given config throughout, and still heeds what was said of channels."""
+    seqs, given = stretches.seqs, interval.config.provenance
+    times_s = stretches.times_s() if amendments.standing else (None, None)
+    interval.amendments = amendments.within(seqs, *times_s)
+    if not interval.amendments:
+        return
+    interval.stated, interval.stretches = amendments.stated(*times_s), []
+
+    def add_unamended(own: range) -> None:
+        if own:
+            part = stretches.as_recorded(own)
+            interval.stretches += rerun(part, given) if recompute else part.stretches
+
+    seq = seqs.start
+    for own, amendment, choice in amendments.pieces(seqs):
+        add_unamended(range(seq, own.start))
+        made_by = given if recompute else amendment.provenance
+        assert made_by
+        assert made_by.rig
+        made_by = replace(made_by, rig=choice.applied_to(made_by.rig))
+        interval.stretches += rerun(stretches.as_recorded(own), made_by, amended=True)
+        seq = own.stop
+    add_unamended(range(seq, seqs.stop))
+    for each in interval.amendments:
+        how = "recomputed" if each.provenance else "states an amount, which is in no sample, for"
+        own_times = " to ".join(str(format_time(time_s)) for time_s in (each.from_s, each.to_s))
+        interval.note(f"Amendment {each.id} {how} {own_times}: {each.reason}")
 
 
 class _Stretches:
-    def __init__(self, interval: Interval, reader: Reader) -> None:
-        self._interval, self._reader = interval, reader
+    def __init__(
+        self,
+        interval: Interval,
+        reader: Reader,
+        seqs: range,
+        alerts: list[Alert],
+        on_progress: Callable[[float], None],
+    ) -> None:
+        self._interval, self._reader, self.seqs = interval, reader, seqs
+        self._alerts, self._on_progress = alerts, on_progress
         self._spans, self._kept = reader.spans(), reader.seq_range()
-        self._bookings = format_1.Bookings()
         self._resolved: dict[str, Provenance] = {}
 
-    def over(
+    def as_recorded(self, seqs: range) -> Interval:
+        """The lead-in goes back to before any fault that then stood, whose start shows it."""
+        standing = alerts_during(self._alerts, range(seqs.start, seqs.start))
+        faults = (alert.seq for alert in standing if alert.name.partition(":")[0] in _REMEMBERED)
+        first_seq = lead_in_to(min([seqs.start, *faults]), self._interval.config.rig).start
+        lead_in = [each for each in self._over(range(first_seq, seqs.start)) if not each.unresolved]
+        stretches = [*self._over(seqs, self._on_progress)]
+        return replace(self._interval, stretches=stretches, lead_in=lead_in)
+
+    def times_s(self) -> tuple[float | None, float | None]:
+        """From the first sample to the end of the last, by a clock that had been set."""
+        times_s = [
+            first_time_s + (seq - whole.start) / rate_hz
+            for whole, first_time_s, rate_hz in self._reader.timed_spans()
+            if (own := overlap(whole, self.seqs))
+            for seq in (own.start, own.stop)
+        ]
+        return (times_s[0], times_s[-1]) if times_s else (None, None)
+
+    def _over(
         self, seqs: range, on_progress: Callable[[float], None] | None = None
     ) -> Iterator[Stretch]:
         ends = [*(span.first_seq for span in self._spans[1:]), self._kept.stop]
         for index, (span, end) in enumerate(zip(self._spans, ends, strict=True)):
-            whole = _overlap(range(span.first_seq, end), self._kept)
-            if not (own := _overlap(whole, seqs)):
+            whole = overlap(range(span.first_seq, end), self._kept)
+            if not (own := overlap(whole, seqs)):
                 continue
             downtime_s = span.downtime_s if own.start == span.first_seq else 0.0
             if downtime_s is None:
@@ -85,9 +154,9 @@ class _Stretches:
             except InputError as error:
                 unresolved = error
             read: Callable[[range], Iterator[Samples]]
-            read = partial(self._read, provenance.rig, whole, seqs, on_progress)
+            read = partial(self._read, provenance.rig, whole, on_progress)
             if provenance.format == 1 and provenance.rig:
-                read = partial(self._bookings.add_to, read, provenance.rig, downtime_s)
+                read = partial(format_1.with_bookings, read, self._reader, provenance.rig)
             yield Stretch(provenance, own, read, downtime_s, unresolved)
 
     def _with_rig(self, provenance: Provenance) -> Provenance:
@@ -99,11 +168,10 @@ class _Stretches:
         self,
         rig: Rig | None,
         whole: range,
-        seqs: range,
         on_progress: Callable[[float], None] | None,
         wanted: range,
     ) -> Iterator[Samples]:
-        wanted, count = _overlap(wanted, whole), 0
+        wanted, count, seqs = overlap(wanted, whole), 0, self.seqs
         for samples in self._reader.samples(wanted.start, wanted.stop):
             count += len(samples)
             if on_progress:
@@ -136,10 +204,6 @@ class _Stretches:
                     check, channel=new.key, as_found=as_found, as_left=as_left, bottle=bottle
                 )
         return None
-
-
-def _overlap(first: range, second: range) -> range:
-    return range(max(first.start, second.start), min(first.stop, second.stop))
 
 
 def _why_empty(reader: Reader, kept: range) -> str:

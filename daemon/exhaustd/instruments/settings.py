@@ -22,7 +22,7 @@ ConfigPath = Annotated[Path, AfterValidator(_from_config_folder)]
 class Settings(BaseModel):
     """A table of the config. An unknown key is an error.
 
-    A validator raises ValueError with a message that says how to mend the value; the daemon adds
+    A validator raises ValueError with a message that says how to correct the value; the daemon adds
     the file, line and key.
     """
 
@@ -53,6 +53,8 @@ class ChannelSettings(Settings):
     accuracy: float | str | None = None
     zero_accuracy: float | str | None = None
     location: Literal["tailpipe", "engine_out"] | None = None
+    no_value: list[float] = Field(default=[], max_length=100)
+    hold_out: bool = True
 
 
 class InstrumentSettings(Settings):

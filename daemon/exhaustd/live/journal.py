@@ -42,6 +42,12 @@ class Journal:
         self._assessor = assessor
         self._provenance = provenance
         self._span: Span | None = None
+        self._breaks = wall.breaks
+
+    def enter_pause(self, downtime_s: float) -> None:
+        """The machine may have been suspended for so long, before the next sample."""
+        self._pipeline.odometer.counter.pause(downtime_s)
+        self._span, self.downtime_s = None, self.downtime_s + downtime_s
 
     def _time_s(self, t_s: float) -> float:
         return self._wall.offset_s + self.origin_s + t_s
@@ -60,8 +66,8 @@ class Journal:
             self._recorder.checks.append(CheckRecord.of(check, seq, self._time_s(check.t_s)))
 
     def enter_samples(self, samples: Samples) -> None:
-        if self._wall.changed():
-            self._span = None
+        if self._wall.breaks != self._breaks:
+            self._span, self._breaks = None, self._wall.breaks
         samples.columns["time"] = samples.columns["t_s"] + self._time_s(0)
         if not self._wall.is_set:
             samples.flags["clock_unset"] = np.ones(len(samples), dtype=bool)

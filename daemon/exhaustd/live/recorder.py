@@ -58,6 +58,10 @@ class Recorder:
         return self._writer.damage
 
     @property
+    def is_replaced(self) -> bool:
+        return self._writer.is_replaced
+
+    @property
     def problem(self) -> str | None:
         """Why the store is not being written."""
         if self._is_committing and time.monotonic() - self._started_s > _HUNG_AFTER_S:
@@ -96,6 +100,7 @@ class Recorder:
         self._started_s, self._is_committing = time.monotonic(), True
         ledger = replace(
             ledger,
+            store_id=self.committed.store_id,
             stored_seq=self.committed.stored_seq,
             waiting_samples=self._waiting,
             delivered_seq=self.cursor.settled_seq,

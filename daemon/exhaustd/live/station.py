@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from exhaustd.config import Config
@@ -19,11 +19,12 @@ from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
 from exhaustd.live.trips import Trips
 from exhaustd.live.wall import WallLabel
+from exhaustd.model.amendment import Amendments
 from exhaustd.model.budget import Budget
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline import Output, Pipeline
 from exhaustd.pipeline.uncertainty import Assessor
-from exhaustd.store.records import Ledger
+from exhaustd.store.amendments import read_amendments
 from exhaustd.store.trips import budget_in, mark_of, newest_trip
 from exhaustd.store.writer import Writer
 from exhaustd.system.clock import Clock
@@ -62,6 +63,7 @@ class Station:
         writer = Writer(config.state_dir)
         writer.keep_rigs(partial(resolved, config))
         self.clock = clock
+        self._state_dir, self._store_id = config.state_dir, writer.ledger.store_id
         self.recorder = Recorder(writer)
         self.supervisor = Supervisor(clock)
         self.broker = BrokerState()
@@ -74,10 +76,13 @@ class Station:
         self._store_alerts = StoreAlerts(self.recorder, self.board, clock)
         self._commit_lock = asyncio.Lock()
         self._commit_due = asyncio.Event()
+        self._stepped_s = clock.now_s()
+        self._pauses: list[tuple[float, float]] = []
+        """When on the clock the machine may have been suspended, and for how long."""
 
         pipeline = Pipeline(config.rig, writer.ledger.next_seq)
         if writer.ledger.odometer:
-            pipeline.odometer.restore(writer.ledger.odometer, self._wall.longest_downtime_s)
+            pipeline.restore(writer.ledger.odometer, self._wall.longest_downtime_s)
         lasting = pipeline.monitors.restore(
             writer.state.get("monitors", {}), self._wall.longest_downtime_s
         )
@@ -91,8 +96,13 @@ class Station:
         self.board.declare("rq_drift")
         self.trips = Trips(writer.state, self.recorder, lambda: self._journal.here())
         self.trips.resume(config, mark_of(writer.ledger, writer.state), self.now()[1])
-        self.trip = newest_trip(writer.state, writer.ledger)
+        self.trip = newest_trip(writer.state, writer.ledger, self.amendments)
         """As last committed."""
+
+    @property
+    def amendments(self) -> Amendments:
+        """Other processes make them."""
+        return read_amendments(self._state_dir, self._store_id)
 
     @property
     def origin_s(self) -> float:
@@ -146,6 +156,11 @@ class Station:
 
     def _step(self) -> None:
         now_s = self.clock.now_s()
+        if (jump_s := self._wall.look()) and (
+            counter := self.config.rig.first_source("fuel_total")
+        ):
+            self._pauses.append((self._stepped_s - counter.delay_s, jump_s))
+        self._stepped_s = now_s
         self._take_in()
         self._make_samples(now_s - (self.pipeline.next_due_s - self.pipeline.next_t_s))
         self.stepped_at_s = time.monotonic()
@@ -153,6 +168,13 @@ class Station:
     def _make_samples(self, before_s: float) -> None:
         """No block reaches across the start or the end of a trip or a point."""
         self.feed.supply(self.pipeline, self.origin_s, before_s)
+        while self._pauses and self._pauses[0][0] <= before_s:
+            paused_s, downtime_s = self._pauses.pop(0)
+            self._emit_around_edges(paused_s)
+            self._journal.enter_pause(downtime_s)
+        self._emit_around_edges(before_s)
+
+    def _emit_around_edges(self, before_s: float) -> None:
         while (edge_s := self.trips.next_edge_s) <= before_s:
             self._emit(edge_s)
             self._assessor.settle(self.pipeline.odometer.totals.sums)
@@ -188,7 +210,8 @@ class Station:
             listener.on_alert(name)
 
     async def keep_committing(self) -> None:
-        while True:
+        """Until another store takes the place of this one."""
+        while not self.recorder.is_replaced:
             await self._commit_due.wait()
             await self.commit()
 
@@ -200,8 +223,8 @@ class Station:
         async with self._commit_lock:
             self._commit_due.clear()
             pipeline, settings = self.pipeline, self.config.settings.store
-            totals, odometer = pipeline.odometer.readings, pipeline.odometer.snapshot()
-            ledger = Ledger(pipeline.next_seq, self._wall.now_s(), self._wall.is_set, odometer)
+            totals, odometer = pipeline.odometer.readings, pipeline.snapshot()
+            ledger = replace(self._wall.ledger(), next_seq=pipeline.next_seq, odometer=odometer)
             state = {"monitors": pipeline.monitors.save(), "alerts": self.board.alerts}
             state |= self.trips.snapshot()
             budget = self._budget_now()
@@ -211,7 +234,7 @@ class Station:
                 ledger, state, settings, delivering=delivering
             ):
                 self.totals, self.budget = totals, budget
-            self.trip = newest_trip(state, ledger if is_safe else None)
+            self.trip = newest_trip(state, ledger if is_safe else None, self.amendments)
             self._store_alerts.update()
             for listener in self.listeners:
                 listener.on_commit()
@@ -237,7 +260,7 @@ class Station:
         old, new = self.pipeline, Pipeline(config.rig, self.pipeline.next_seq)
         counted_to_s = self.origin_s + old.next_t_s - 1 / old.rig.rate_hz
         origin_s = counted_to_s + 1 / config.settings.rate_hz
-        new.odometer.restore(old.odometer.snapshot(), downtime_s=0)
+        new.restore(old.snapshot(), downtime_s=0)
         lasting = new.monitors.restore(old.monitors.save(), downtime_s=0)
         self.feed.supply(old, self.origin_s, math.inf)
         self.feed.hand_over(new, origin_s)

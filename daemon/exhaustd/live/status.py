@@ -1,15 +1,21 @@
 """A station's state as plain data: what the API, the metrics and `exhaustd status` show."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.station import Station
+from exhaustd.model.amendment import Amendments
 from exhaustd.model.samples import Samples, format_time
+from exhaustd.model.totals import Totals
+from exhaustd.pipeline.odometer import Odometer
+from exhaustd.store.records import Ledger
 from exhaustd.system.version import VERSION
 
 _STALLED_AFTER_S = 5.0
+_MOST_LISTED = 20
 _SILENT = ("stale", "missing")
 
 
@@ -27,6 +33,24 @@ def totals_of(station: Station) -> dict[str, Any]:
     return {**station.totals, "samples": ledger.next_seq, "time": format_time(ledger.time_s)}
 
 
+def amended_of(
+    totals: Mapping[str, Any], ledger: Ledger, amendments: Amendments, odometer: Odometer
+) -> dict[str, Any]:
+    """What stands beside the totals of a ledger."""
+    if not amendments.standing:
+        return {"amended_totals": dict(totals), "amendments": []}
+    amended = odometer.amended(Totals.from_saved(ledger.odometer or {}), amendments.whole)
+    return {
+        "amended_totals": {name: amended.get(name, total) for name, total in totals.items()},
+        "amendments": [each.heading() for each in amendments.standing[-_MOST_LISTED:]],
+    }
+
+
+def amended_totals_of(station: Station) -> dict[str, Any]:
+    ledger, odometer = station.recorder.committed, station.pipeline.odometer
+    return amended_of(totals_of(station), ledger, station.amendments, odometer)
+
+
 def status_of(station: Station) -> dict[str, Any]:
     sample = live_rows(station, station.latest[-1:])[0] if station.latest else None
     return {
@@ -36,6 +60,7 @@ def status_of(station: Station) -> dict[str, Any]:
         "time": format_time(station.clock.wall_s()),
         "sample": sample,
         "totals": totals_of(station),
+        **amended_totals_of(station),
         **station.budget.explained(station.totals, station.config.rig),
         "trip": station.trip,
         **condition_of(station),

@@ -4,10 +4,12 @@ from contextlib import closing, suppress
 from typing import Any
 
 from exhaustd.config import Config
+from exhaustd.live.status import amended_of
 from exhaustd.model.alerts import Alert
 from exhaustd.model.samples import format_time
 from exhaustd.pipeline import Processor
 from exhaustd.pipeline.monitors import Monitors
+from exhaustd.store.amendments import read_amendments
 from exhaustd.store.reader import NoStoreError, read_store
 from exhaustd.store.records import Batch, Ledger, newest_ledger
 from exhaustd.store.second_copy import SecondCopy
@@ -37,14 +39,17 @@ def stored_status(config: Config) -> dict[str, Any]:
     if ledger.odometer:
         odometer.restore(ledger.odometer, downtime_s=0)
     time = format_time(ledger.time_s)
+    totals = {**odometer.readings, "samples": ledger.next_seq, "time": time}
+    amendments = read_amendments(config.state_dir, ledger.store_id)
     return {
         "name": config.name,
         "running": False,
         "time": time,
         "sample": None,
-        "totals": {**odometer.readings, "samples": ledger.next_seq, "time": time},
+        "totals": totals,
+        **amended_of(totals, ledger, amendments, odometer),
         **budget_in(state).extended(odometer.totals.sums).explained(odometer.readings, config.rig),
-        "trip": newest_trip(state, ledger),
+        "trip": newest_trip(state, ledger, amendments),
         "instruments": {},
         "drift": None,
         "alerts": state.get("alerts", {}),

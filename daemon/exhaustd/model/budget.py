@@ -101,6 +101,18 @@ class Budget:
             combined([(1, self.unassessed), (factor, other.unassessed)]),
         )
 
+    def amended(self, sums: Mapping[str, float], stated: Mapping[str, float]) -> "Budget":
+        """What was recomputed is as uncertain as the rest. What was stated is not assessed."""
+        effects, unassessed = {}, combined([(1, self.unassessed), (1, stated)])
+        for name in filter(sums.__contains__, ASSESSED):
+            counted = sums[name] - stated.get(name, 0.0)
+            if recorded := self.sums.get(name):
+                effects[name] = combined([(counted / recorded, self.effects.get(name, {}))])
+            share = self.unassessed.get(name, 0.0) / recorded if recorded else 1.0
+            unassessed[name] = share * counted + stated.get(name, 0.0)
+        unassessed = {name: part for name, part in unassessed.items() if part and name in ASSESSED}
+        return Budget(effects, {n: sums[n] for n in ASSESSED if n in sums}, unassessed)
+
     def of(self, name: str, value: float | None) -> Effects | None:
         """The effects on a total, a part of the odometer or a ratio, whose value is given."""
         if value is None:

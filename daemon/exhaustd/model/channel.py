@@ -70,13 +70,20 @@ class Channel:
     accuracy: float | None = None
     zero_accuracy: float | None = None
     """95 % bounds, as a share of the reading and as an offset. None takes the default."""
+    no_value: tuple[float, ...] = ()
+    """Numbers of the driver's that stand for no value."""
+    hold_out: bool = True
+    """Whether readings may be held out as implausible."""
+    left_out: bool = False
+    """By an amendment."""
 
     @classmethod
     def from_plain(cls, plain: Mapping[str, Any]) -> "Channel":
         conversion = plain["conversion"] | {
             "dimension": Dimension(plain["conversion"]["dimension"])
         }
-        return cls(**{**plain, "conversion": Conversion(**conversion)})
+        no_value = tuple(plain.get("no_value", ()))
+        return cls(**{**plain, "conversion": Conversion(**conversion), "no_value": no_value})
 
     def __hash__(self) -> int:  # a key in every block, so cheaper than a hash of each field
         return hash(self.name)

@@ -58,6 +58,9 @@ CONVERSIONS = {
     for gas, each in POLLUTANTS.items()
 }
 COUNTER_FUEL = Field("counter_fuel_g", "g", "Fuel that the counter booked here, beyond the rates")
+COUNTER_DECLINED = Field("counter_declined_g", "g", "Fuel that the counter showed and did not book")
+DOUBTED_CO2 = Field("doubted_co2_g", "g", "CO2 that an alert casts doubt on")
+"""Like `COUNTER_DECLINED`, an amount in a sample and its sum among the totals."""
 
 WHERE_POSSIBLE = (
     *(
@@ -93,6 +96,8 @@ WHERE_POSSIBLE = (
     ),
     *CONVERSIONS.values(),
     COUNTER_FUEL,
+    COUNTER_DECLINED,
+    DOUBTED_CO2,
     Field("carbon_in_g_s", "g/s", "Carbon in fuel, DEF and air (1065.643)", "carbon_in"),
     Field("carbon_out_g_s", "g/s", "Carbon in the exhaust, by a second flow", "carbon_out"),
     Field("brake_power_kw", "kW", "Metered, or else from torque and speed", "brake_power"),
@@ -281,6 +286,20 @@ COVERAGE = (
     ),
 )
 
+UNCOVERED = {
+    total.field.name: Field(
+        f"{total.field.metric}_uncovered_s",
+        "s",
+        f"Time that is missing from {total.field.name}",
+        f"{total.field.metric}_uncovered",
+    )
+    for total in INTEGRALS
+    if total is not _CO2
+}
+"""By the total's name. That of co2_g is uncovered_s."""
+
+BY_COUNTER = ("co2_g", "fuel_g", "heat_lhv_mj", "heat_hhv_mj", "co2e_g")
+"""The totals whose gaps a fuel counter covers."""
 COUNTER_CO2 = Field("counter_co2_g", "g", "The part of co2_g from a fuel counter", "totalizer_co2")
 
 TOTALS = {
@@ -291,7 +310,10 @@ TOTALS = {
         *(total.field for total in INTEGRALS),
         *(intensity.field for intensity in INTENSITIES),
         COUNTER_CO2,
+        replace(COUNTER_DECLINED, metric="totalizer_declined"),
+        replace(DOUBTED_CO2, metric="co2_doubted"),
         *COVERAGE,
+        *UNCOVERED.values(),
     )
 }
 
@@ -299,12 +321,16 @@ CHANNEL_FLAGS = {
     "missing": "It has given no reading yet",
     "stale": "Its last reading is older than max_age_s",
     "invalid": "The instrument has no value, or disowns it",
+    "no_value": "It sends a number that stands for no value",
     "impossible": "It reads what no working instrument can",
     "contradicted": "The other instruments rule its reading out",
+    "on_hold": "All its instrument's readings froze at once",
     "not_sampling": "Standby, purge or warm-up, or the line is still flushing",
     "zero": "It is reading zero gas",
     "span": "It is reading span gas",
     "over_range": "It is at or above its full_scale. The value is still used",
+    "frozen": "It stands still where a live reading would not. It is still used, unless on_hold",
+    "outlier": "It is, or has just been, far beyond the range that it has shown. It is still used",
 }
 """Each follows a channel's key, as in "co2_stale"."""
 
@@ -324,6 +350,12 @@ FLAGS = {
     "blend_misfit": "No blend of the two fuels has this RQ: check them and the analyzers",
     "molar_mass_assumed": "An exhaust mass flow became moles with the molar mass of air",
     "co2e_partial": "A configured CH4 or N2O reading is absent, and co2e_g_s leaves it out",
+    "no_exhaust": "A flow or the power says that the engine runs; the gas or the speed says not",
+    "fuel_below_zero": "The net fuel flow has stayed below zero",
+    "efficiency_implausible": "No engine gives this power from this fuel",
+    "counter_jump": "The fuel counter has jumped",
+    "counter_mismatch": "The fuel counter and the rate disagree",
     "uncovered": "No method gave CO2, so the odometer stood still",
+    "amended": "In a report or an export: an amendment has recomputed it",
     "clock_unset": "The wall clock had not been set, so time is wrong",
 }

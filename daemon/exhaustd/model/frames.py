@@ -14,7 +14,9 @@ class State:
     They are plain numbers, since numpy is ten times slower to compare with an enum's members.
     """
 
-    OK, INVALID, NOT_SAMPLING, ZERO, SPAN, IMPOSSIBLE, CONTRADICTED, STALE, MISSING = range(9)
+    OK, INVALID, NOT_SAMPLING, ZERO, SPAN = range(5)
+    NO_VALUE, IMPOSSIBLE, CONTRADICTED, ON_HOLD = range(5, 9)
+    STALE, MISSING = 9, 10
 
 
 STATE_NAMES = {code: name.lower() for name, code in vars(State).items() if name.isupper()}
@@ -45,3 +47,8 @@ def join_frames(blocks: Sequence[Frames]) -> Frames:
 
 def is_off_sample(state: Codes) -> Bools:
     return (state >= State.NOT_SAMPLING) & (state <= State.SPAN)
+
+
+def is_held_out(state: Codes) -> Bools:
+    """By the pipeline's own verdict, which a recompute makes anew."""
+    return (state >= State.NO_VALUE) & (state < State.STALE)

@@ -1,21 +1,24 @@
 """What samples add up to: for the odometer, a trip, a replay and a report alike."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Floats, known, only, otherwise, some
+from exhaustd.chemistry.numbers import Floats, Ints, known, only, otherwise, some
 from exhaustd.model.fields import (
     CO2_METHODS,
     CO2_ORIGINS,
     COUNTER_CO2,
+    COUNTER_DECLINED,
     COUNTER_FUEL,
     COVERAGE,
+    DOUBTED_CO2,
     INTEGRALS,
     INTENSITIES,
     TOTALS,
+    UNCOVERED,
 )
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
@@ -31,6 +34,10 @@ _SPECIFIC = {
     if total.field.unit == "g"
     for service in _SERVICES
 }
+_AMOUNTS = (COUNTER_DECLINED.name, DOUBTED_CO2.name)
+# Noise has cancelled, as far as it will, over this long. Debts are looked at once a minute.
+_NOISE_S, _DEBTS_EVERY_S = 45.0, 60.0
+_ROUNDING = 1e-14
 _NEARLY_ALL = 0.99
 _LEAST_SERVICE = 1e-3  # kWh or km; less is a sensor's noise, and 1065.650 then wants mass alone
 
@@ -42,34 +49,64 @@ class Totals:
     sums: dict[str, float] = field(default_factory=lambda: dict.fromkeys(_TIMES, 0.0))
     """With their sign, as 1065.650 wants them, so that noise about zero cancels."""
     peaks: dict[str, float] = field(default_factory=lambda: dict.fromkeys(_TIMES, 0.0))
-    """The highest that each sum has reached. It never falls, and so it is what is published."""
+    """The highest that each sum has reached, with what was written off. It is what is published."""
     covered_s: dict[str, float] = field(default_factory=dict)
     intensities: dict[str, list[float]] = field(default_factory=dict)
     """Two totals over the samples that gave both, so that a gap in one does not skew the ratio."""
+    written_off: dict[str, float] = field(default_factory=dict)
+    """What a sum fell by beyond what noise explains. Later gains do not have to make that up."""
+    falls: dict[str, float] = field(default_factory=dict)
+    """While a sum is below its peak, the sum of its squared falls."""
+    writes_off: bool = True
     specific: bool = False
     """Whether to keep what `per` needs, which is too much to write at every commit."""
 
     def saved(self) -> dict[str, Any]:
-        return {key: dict(value) for key, value in vars(self).items() if key != "specific"}
+        return {key: dict(value) for key, value in vars(self).items() if isinstance(value, dict)}
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "Totals":
         totals = cls()
         for key in totals.saved():
             getattr(totals, key).update(saved.get(key, {}))
+        if "written_off" not in saved:  # format 1, whose debts had no bound
+            debts = {n: peak - totals.sums[n] for n, peak in saved.get("peaks", {}).items()}
+            totals.written_off = {name: debt for name, debt in debts.items() if debt > 0}
         return totals
+
+    def plus(self, other: "Totals", factor: float = 1.0) -> "Totals":
+        """What the two have counted together, or with a factor of -1 their difference."""
+        sums, peaks, covered_s, intensities = (
+            {
+                name: np.add(
+                    ours.get(name, 0.0), np.multiply(factor, theirs.get(name, 0.0))
+                ).tolist()
+                for name in {**ours, **theirs}
+            }
+            for ours, theirs in zip(self._counted, other._counted, strict=True)
+        )
+        return Totals(sums, peaks, covered_s, intensities, specific=self.specific)
+
+    @property
+    def _counted(self) -> tuple[Mapping[str, Any], ...]:
+        return self.sums, self.peaks, self.covered_s, self.intensities
 
     def since(self, earlier: "Totals") -> "Totals":
         """The sums of the samples that came after."""
         covered_s = {n: s - earlier.covered_s.get(n, 0.0) for n, s in self.covered_s.items()}
         counted = {*_TIMES, *(name for name, for_s in covered_s.items() if for_s)}
-        counted |= {FOSSIL, RENEWABLE, UNATTRIBUTED} if "co2_g" in counted else set()
+        counted |= {FOSSIL, RENEWABLE, UNATTRIBUTED, *_AMOUNTS} if "co2_g" in counted else set()
         gains = {name: total - earlier.sums.get(name, 0.0) for name, total in self.sums.items()}
         return Totals({n: gain for n, gain in gains.items() if gain or n in counted}, {}, covered_s)
 
-    def readings(self, names: Iterable[str]) -> dict[str, float | None]:
+    def readings(self, names: Collection[str]) -> dict[str, float | None]:
         """The peaks, and the intensities among `names`. None for a name with nothing counted."""
         found = {name: self.intensity(name) for name in names} | self.peaks
+        for name, uncovered in UNCOVERED.items():
+            if name in self.peaks or uncovered.name in names:
+                found[uncovered.name] = self.peaks.get(uncovered.name, 0.0)
+            else:
+                found.pop(uncovered.name, None)
         return {name: found[name] for name in TOTALS if name in found}
 
     def intensity(self, name: str) -> float | None:
@@ -103,16 +140,19 @@ class Totals:
         if COUNTER_FUEL.name in columns:
             add_bookings(rig, columns[COUNTER_FUEL.name], steps)
 
+        steps |= {name: columns[name] for name in _AMOUNTS if name in columns}
         method = columns["co2_method"]
         steps["uncovered_s"] = np.isnan(method) * period_s
         for index, name in enumerate(CO2_METHODS):
             if some(covered := method == index):
                 steps[f"{name}_method_s"] = covered * period_s
         before_g = self.peaks.get("co2_g", 0.0)
-        readings_g: Floats = self._sum({"co2_g": steps.pop("co2_g")}, period_s)[0]
+        every = max(round(_DEBTS_EVERY_S * rig.rate_hz), 1)
+        minutes = np.flatnonzero(columns["seq"] % every == every - 1) + 1
+        readings_g: Floats = self._sum({"co2_g": steps.pop("co2_g")}, period_s, minutes)[0]
         run_g = np.concatenate([[before_g], otherwise(readings_g, before_g)])
         gained_g = only(known(method), run_g[1:] - run_g[:-1])
-        self._sum(steps | _by_origin(rig, gained_g, columns, steps), period_s)
+        self._sum(steps | _by_origin(rig, gained_g, columns, steps), period_s, minutes)
         return readings_g
 
     def _pair(self, steps: Mapping[str, Floats], samples: Samples) -> None:
@@ -131,16 +171,23 @@ class Totals:
         running[:, :, 0] += [self.intensities.get(name, (0.0, 0.0)) for name in names]
         self.intensities |= zip(names, running.cumsum(axis=2)[:, :, -1].tolist(), strict=True)
 
-    def _sum(self, steps: Mapping[str, Floats], period_s: float) -> Floats:
+    def _sum(self, steps: Mapping[str, Floats], period_s: float, minutes: Ints) -> Floats:
         """Each peak after each step. The steps are added in order, however they are blocked."""
         table = np.array(list(steps.values()))
         counted = known(table)
         running = np.where(counted, table, 0.0)
         running[:, 0] += [self.sums.get(name, 0.0) for name in steps]
         running.cumsum(axis=1, out=running)
-        readings = running.copy()
+        readings: Floats = running + np.array([[self.written_off.get(name, 0.0)] for name in steps])
         readings[:, 0] = np.maximum(readings[:, 0], [self.peaks.get(name, 0.0) for name in steps])
         np.maximum.accumulate(readings, axis=1, out=readings)
+        if self.writes_off and (self.falls or some(table < 0)):
+            falls = np.fmin.reduce(table, axis=1) < 0
+            for row, name in enumerate(steps):
+                if falls[row] or (name in self.falls and len(minutes)):
+                    self._bound_debt(
+                        name, table[row], running[row], readings[row], minutes, period_s
+                    )
         ends = (running[:, -1].tolist(), readings[:, -1].tolist(), counted.sum(axis=1).tolist())
         for row, (name, total, peak, count) in enumerate(zip(steps, *ends, strict=True)):
             if name not in self.sums:
@@ -149,7 +196,29 @@ class Totals:
                 self.sums[name], self.peaks[name] = total, peak
                 if name in _INTEGRALS:
                     self.covered_s[name] = self.covered_s.get(name, 0.0) + count * period_s
+            if count < table.shape[1] and name in UNCOVERED:
+                own = UNCOVERED[name].name
+                missing_s = self.sums.get(own, 0.0) + (table.shape[1] - count) * period_s
+                self.sums[own] = self.peaks[own] = missing_s
         return readings
+
+    def _bound_debt(
+        self, name: str, steps: Floats, sums: Floats, peaks: Floats, minutes: Ints, period_s: float
+    ) -> None:
+        """Noise lowers a sum by about the root of its squared falls; an offset, by their sum."""
+        squares, start = np.square(np.fmin(steps, 0)).cumsum(), 0.0
+        falls = self.falls.pop(name, 0.0)
+        for end in minutes.tolist():
+            falls, start = falls + float(squares[end - 1]) - start, float(squares[end - 1])
+            debt = float(peaks[end - 1] - sums[end - 1]) - self.written_off.get(name, 0.0)
+            if debt <= _ROUNDING * peaks[end - 1]:
+                falls = 0.0
+            elif debt**2 > falls * _NOISE_S / period_s:
+                self.written_off[name], falls = float(peaks[end - 1] - sums[end - 1]), 0.0
+                after = np.maximum(sums[end:] + self.written_off[name], peaks[end - 1])
+                peaks[end:] = np.maximum.accumulate(after)
+        if falls := falls + float(squares[-1]) - start:
+            self.falls[name] = falls
 
 
 def add_bookings(rig: Rig, fuel_g: Floats, steps: dict[str, Floats]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from exhaustd.model.amendment import NO_AMENDMENTS, Amendments
 from exhaustd.model.budget import Budget
 from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE, TOTALS
 from exhaustd.model.samples import format_time
@@ -78,6 +79,9 @@ class Trip:
             totals |= after.since(before).sums
         return {name: totals[name] for name in TOTALS if name in totals}
 
+    def times_s(self, now: Mark | None) -> tuple[float | None, float | None]:
+        return self.start.time_s, self._until(now).time_s
+
     def budget(self, now: Mark | None) -> Budget:
         until = self._until(now)
         return (
@@ -89,8 +93,16 @@ class Trip:
     def _until(self, now: Mark | None) -> Mark:
         return self.end if self.end and self.state == "ended" else now or Mark(None)
 
-    def plain(self, now: Mark | None) -> dict[str, Any]:
-        totals = self.totals(now)
+    def plain(self, now: Mark | None, amendments: Amendments = NO_AMENDMENTS) -> dict[str, Any]:
+        """With amendments, `totals` are as amended and `recorded_totals` as they were counted."""
+        totals, budget, more = self.totals(now), self.budget(now), {}
+        if used := amendments.within(self.seqs(now), *self.times_s(now)):
+            more = {"amendments": [each.heading() for each in used], "recorded_totals": totals}
+            stated = amendments.stated(*self.times_s(now)).sums
+            counted = Totals({name: each for name, each in totals.items() if each is not None})
+            sums = counted.plus(amendments.recomputed(self.seqs(now))).plus(Totals(stated)).sums
+            totals = {n: sums.get(n) for n in TOTALS if n in sums or n in totals}
+            budget = budget.amended(sums, stated)
         return {
             "id": self.id,
             "name": self.name,
@@ -103,7 +115,8 @@ class Trip:
             "samples": len(self.seqs(now)),
             "duration_s": round(sum(totals.get(each.name) or 0.0 for each in COVERAGE), 3),
             "totals": totals,
-            **self.budget(now).plain(totals),
+            **budget.plain(totals),
+            **more,
         }
 
     def plain_made_with(self) -> list[dict[str, Any]]:

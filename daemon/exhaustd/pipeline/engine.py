@@ -18,25 +18,51 @@ FUELLED_G_S = 0.05
 """Less than a car's engine idles on."""
 BLOWING_G_S = 0.5
 BURNT_CO2, _BURNT_O2 = 0.01, 0.19
+_AIR_CO2, _AIR_O2 = {"raw": 0.002, "dilute": 0.0007}, 0.202
 _STOPPED_RPM, _TURNING_RPM = 30.0, 300.0
 
 
 class Signs:
     """What each kind of instrument says of the engine, from its field among the columns."""
 
-    def __init__(self, rig: Rig, columns: Mapping[str, Floats]) -> None:
+    def __init__(self, rig: Rig, columns: Mapping[str, Floats], count: int | None = None) -> None:
+        """With a `count`, what is not read is an array too."""
+        unknown = UNKNOWN if count is None else np.full(count, np.nan)
+
         def read(*quantities: str) -> Floats:
             sources = (c for quantity in quantities for c in rig.sources(quantity))
             merged = first_known(in_grams(channel, columns[channel.field]) for channel in sources)
-            return UNKNOWN if merged is None else merged
+            return unknown if merged is None else merged
 
         self.co2, self.o2, self.speed_rpm = read("co2"), read("o2"), read("engine_speed")
         self.gas_g_s = read("air_flow", "exhaust_flow")
         self.one_meter_tells = len(rig.fuels) == 1 and not rig.has("fuel_return_flow")
-        self.fuel_g_s = read("fuel_flow") if self.one_meter_tells else UNKNOWN
+        self.fuel_g_s = read("fuel_flow") if self.one_meter_tells else unknown
         self.burnt = (self.co2 > BURNT_CO2) | (self.o2 < _BURNT_O2)
         self.turning, self.blowing = self.speed_rpm > _TURNING_RPM, self.gas_g_s > BLOWING_G_S
         self.fuelled = self.fuel_g_s > FUELLED_G_S
+        self._rig = rig
+
+    @property
+    def stopped(self) -> Bools:
+        return self.speed_rpm < _STOPPED_RPM
+
+    @property
+    def plain_air(self) -> Bools:
+        """Thin exhaust is not. Nor is gas with no CO2, where the fuel may have no carbon."""
+        most_co2 = _AIR_CO2[self._rig.sampling]
+        by_co2 = (self.co2 < most_co2) & (not self._rig.low_carbon) & ~(self.o2 < _AIR_O2)
+        by_o2 = (self.o2 > _AIR_O2) & ~(self.co2 > most_co2) & (self._rig.sampling == "raw")
+        return by_co2 | by_o2
+
+    @property
+    def firing(self) -> Bools:
+        """As `is_firing`, as nearly as can be told before the balance is solved."""
+        unread = ~known(self.co2) & ~known(self.fuel_g_s)
+        thin = known(self.co2) & ~self.plain_air
+        firing = self.burnt | thin | self.fuelled | ((self.turning | self.blowing) & unread)
+        no_flow: Bools = self.gas_g_s == 0
+        return firing & ~self.stopped & ~(no_flow & ~known(self.speed_rpm))
 
 
 def in_grams(channel: Channel, value: Floats) -> Floats:

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from exhaustd.model.channel import Channel
-from exhaustd.model.fields import ALWAYS, COUNTER_FUEL, RESULTS, WHERE_POSSIBLE, Field
+from exhaustd.model.fields import (
+    ALWAYS,
+    COUNTER_DECLINED,
+    COUNTER_FUEL,
+    DOUBTED_CO2,
+    RESULTS,
+    WHERE_POSSIBLE,
+    Field,
+)
 from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inferred_fuel import FuelInference
@@ -30,7 +38,9 @@ class Outline:
 def outline_of(rig: Rig) -> Outline:
     inference = FuelInference(rig) if rig.fuel_inferred else None
     solution = Solution(rig, dict.fromkeys(rig.channels, np.empty(0)), 0, inference)
-    results = {*solution.columns, *([COUNTER_FUEL.name] if rig.measures("fuel_total") else [])}
+    results = {*solution.columns, *([DOUBTED_CO2.name] if solution.co2_methods else [])}
+    if rig.measures("fuel_total"):
+        results |= {COUNTER_FUEL.name, COUNTER_DECLINED.name, DOUBTED_CO2.name}
     fields = (
         *(RESULTS[field.name] for field in ALWAYS),
         *map(_input_field, rig.channels),

@@ -1,80 +1,107 @@
-"""Holding out the readings that no instrument can give, or that the other instruments rule out.
+"""Holding out the readings that no instrument can give, or that the evidence rules out."""
 
-A meter that fails to zero looks like a stopped engine, and would stop the odometer unseen.
-"""
-
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import NONE, Bools, Floats, known, only, otherwise, some
+from exhaustd.chemistry.numbers import Bools, Floats, Ints, only, some
 from exhaustd.model.channel import Channel
 from exhaustd.model.frames import Frames, State
 from exhaustd.model.rig import Rig
-from exhaustd.pipeline.engine import BLOWING_G_S, BURNT_CO2, Signs, in_grams
-from exhaustd.pipeline.series import Count
+from exhaustd.pipeline.contradictions import Contradictions
+from exhaustd.pipeline.engine import Signs
+from exhaustd.pipeline.frozen import Freezes, is_watched
+from exhaustd.pipeline.no_value import NoValueCodes
+from exhaustd.pipeline.series import Seconds
 
-# Longer than the gas takes to follow a fuel cut, even with a delay that is not configured.
-_CONTRADICTED_AFTER_S = 30
-# With no third instrument, the gas may be exhaust that lingers behind a stopped engine.
-_UNEXPLAINED_AFTER_S = 300
 
-_NO_CO2, _MUCH_BURNT_O2 = 0.003, 0.17
-_LEAST_FUEL_PER_GAS_AND_CO2 = 0.04  # a tenth of what a hydrocarbon would be
-_COMPARED = ("co2", "air_flow", "exhaust_flow", "fuel_flow")
+class Second(NamedTuple):
+    """The seconds that a block completes."""
+
+    ends: Ints
+    means: dict[Channel, Floats]
+    signs: Signs
+    frozen: dict[Channel, Bools]
 
 
 class Checked(NamedTuple):
     frames: Frames
     values: dict[Channel, Floats]
     """In the pipeline's units, and known only where they can be used."""
-    exhaust_without_flow: Bools
+    exhaust_without_flow: Bools | None
+    seconds: Second | None
 
 
 class Plausibility:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._lowest, self._highest = np.array([c.possible for c in rig.channels]).T[:, :, None]
+        possible = [c.possible if c.hold_out else (-np.inf, np.inf) for c in rig.channels]
+        self._lowest, self._highest = np.array(possible).T[:, :, None]
         self._cutoffs = np.array([[channel.cutoff] for channel in rig.channels])
-        self._doubted = {
-            row: Count() for row, c in enumerate(rig.channels) if c.quantity in _COMPARED
-        }
-        self._unexplained = Count()
+        self._codes = NoValueCodes(rig.channels)
+        self._rows = {c: row for row, c in enumerate(rig.channels) if is_watched(c)}
+        self._watched = np.array([*self._rows.values()], dtype=np.intp)
+        self._seconds = Seconds(rig.rate_hz)
+        self._freezes = Freezes([*self._rows], self._seconds)
+        self._contradictions = Contradictions(rig, self._seconds, self._freezes)
+        self._fuel_meters = [
+            (self._rows[meter], meter)
+            for meter in rig.sources("fuel_flow")
+            if meter.hold_out and (rig.measures("air_flow") or rig.measures("exhaust_flow"))
+        ]
 
-    def check(self, frames: Frames) -> Checked:
-        channels, state = self._rig.channels, frames.state.copy()
-        extremes = self._rig.conversions.apply(frames.extremes)
+    def save(self) -> dict[str, Any]:
+        """A restart must not make a frozen reading look new."""
+        return self._freezes.save()
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._freezes.restore(saved)
+
+    def check(self, frames: Frames, seq: Floats) -> Checked:
+        rig, state = self._rig, frames.state.copy()
+        for row, samples in self._codes.find(frames.extremes, state == State.OK):
+            state[row, samples] = State.NO_VALUE
+        extremes = rig.conversions.apply(frames.extremes)
         beyond = (extremes < self._lowest) | (extremes > self._highest)
         state[(beyond[0] | beyond[1]) & (state == State.OK)] = State.IMPOSSIBLE
-        table = only(state == State.OK, self._rig.conversions.apply(frames.shown))
+        table = only(state == State.OK, rig.conversions.apply(frames.shown))
         table[np.abs(table) < self._cutoffs] = 0.0
+        values = dict(zip(rig.channels, table, strict=True))
 
-        signs = Signs(self._rig, {c.field: row for c, row in zip(channels, table, strict=True)})
-        no_flow = otherwise(signs.fuel_g_s, signs.gas_g_s) <= 0
-        alone = signs.burnt & no_flow & ~(known(signs.speed_rpm) | signs.blowing)
-        unexplained = self._unexplained.update(np.broadcast_to(alone, state.shape[1:]))
-        ruled_out = {row: self._ruled_out(row, table[row], signs) for row in self._doubted}
-        for row, samples in ruled_out.items():
-            if some(samples):
-                state[row, samples], table[row, samples] = State.CONTRADICTED, np.nan
-        return Checked(
-            replace(frames, state=state),
-            dict(zip(channels, table, strict=True)),
-            unexplained > _UNEXPLAINED_AFTER_S * self._rig.rate_hz,
+        def hold_out(row: int, samples: Bools, why: int) -> None:
+            samples = samples & (state[row] == State.OK)
+            state[row, samples], table[row, samples] = why, np.nan
+
+        if self._fuel_meters:
+            signs = Signs(rig, {channel.field: values[channel] for channel in self._rows})
+            for row, meter in self._fuel_meters if signs.one_meter_tells else ():
+                if some(outweighs := signs.blowing & (values[meter] > signs.gas_g_s)):
+                    hold_out(row, outweighs, State.CONTRADICTED)
+
+        seconds, verdicts = self._judge(table, ends := self._seconds.ends(seq))
+        standing = self._seconds.spread(verdicts, ends, len(seq))
+        for (channel, why), samples in sorted(standing.items(), key=lambda item: item[0][1]):
+            if channel and channel.hold_out:
+                hold_out(self._rows[channel], samples, why)
+        return Checked(replace(frames, state=state), values, standing.get((None, 0)), seconds)
+
+    def _judge(
+        self, table: Floats, ends: Ints
+    ) -> tuple[Second | None, dict[tuple[Channel | None, int], Bools]]:
+        rows = self._seconds.means(table[self._watched], ends)
+        if not len(ends):
+            return None, {}
+        means = dict(zip(self._rows, rows, strict=True))
+        for counter in self._rig.sources("fuel_total"):  # whose mean would split a step in two
+            means[counter] = table[self._rows[counter], ends]
+        signs = Signs(
+            self._rig, {channel.field: mean for channel, mean in means.items()}, len(ends)
         )
-
-    def _ruled_out(self, row: int, value: Floats, signs: Signs) -> Bools:
-        channel = self._rig.channels[row]
-        value, at_once = in_grams(channel, value), NONE
-        if channel.quantity == "co2":
-            doubted = (value < _NO_CO2) & (signs.o2 < _MUCH_BURNT_O2) & (signs.o2 > BURNT_CO2)
-        elif channel.quantity == "fuel_flow":
-            none = (value <= 0) | (value < _LEAST_FUEL_PER_GAS_AND_CO2 * signs.gas_g_s * signs.co2)
-            doubted = none & signs.burnt & (signs.turning | signs.blowing) & signs.one_meter_tells
-            at_once = signs.blowing & (value > signs.gas_g_s) & signs.one_meter_tells
-        else:
-            none = (value <= 0) | (value < np.minimum(signs.fuel_g_s, BLOWING_G_S))
-            doubted = none & (signs.turning | (signs.fuelled & signs.burnt))
-        lasted = self._doubted[row].update(doubted) > _CONTRADICTED_AFTER_S * self._rig.rate_hz
-        return lasted | at_once
+        frozen, on_hold = self._freezes.judge(means, signs.firing)
+        verdicts: dict[tuple[Channel | None, int], Bools] = {
+            **{(channel, State.ON_HOLD): each for channel, each in on_hold.items()},
+            **dict(self._contradictions.ruled_out(means, signs)),
+        }
+        return Second(ends, means, signs, frozen), verdicts

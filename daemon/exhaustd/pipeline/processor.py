@@ -1,11 +1,15 @@
 """From frames to counted samples. Live operation, replay and recomputing all come through here."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from exhaustd.chemistry.numbers import Bools, Floats, some
 from exhaustd.model.frames import STATE_NAMES, Frames, State
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
+from exhaustd.pipeline.doubts import Doubts
 from exhaustd.pipeline.inferred_fuel import FuelInference
 from exhaustd.pipeline.odometer import Odometer
 from exhaustd.pipeline.outline import outline_of
@@ -20,16 +24,29 @@ class Processor:
         self.fields = self.outline.fields
         self.odometer = Odometer(rig, self.outline.results)
         self._plausibility = Plausibility(rig)
+        self._doubts = Doubts(rig)
         self._inference = FuelInference(rig) if rig.fuel_inferred else None
+
+    def snapshot(self) -> dict[str, Any]:
+        """The totals, with what else a restart must not forget if they are to stay right."""
+        remembered = {"frozen": self._plausibility.save(), "ranges": self._doubts.save()}
+        return self.odometer.snapshot() | remembered
+
+    def restore(self, snapshot: Mapping[str, Any], downtime_s: float) -> None:
+        """`downtime_s` is the longest that counting can have been stopped."""
+        self.odometer.restore(snapshot, downtime_s)
+        self._plausibility.restore(snapshot.get("frozen", {}))
+        self._doubts.restore(snapshot.get("ranges", {}))
 
     def process(self, frames: Frames, stamps: dict[str, Floats]) -> Samples:
         """`stamps` are the samples' `seq` and `t_s`, and their `time` if that is known."""
-        checked, count = self._plausibility.check(frames), len(stamps["seq"])
+        checked, count = self._plausibility.check(frames, stamps["seq"]), len(stamps["seq"])
         solution = Solution(self.rig, checked.values, count, self._inference)
         made = solution.columns | {c.field: column for c, column in checked.values.items()} | stamps
         columns = {n: made[n] if n in made else np.full(count, np.nan) for n in self.fields}
         flags = solution.flags | self._channel_flags(checked)
         samples = Samples(self.fields, columns, flags, checked.frames)
+        self._doubts.flag(samples, checked.seconds)
         self.odometer.count(samples)
         if "co2_g_s" in self.outline.results and some(uncovered := np.isnan(columns["co2_method"])):
             flags["uncovered"] = uncovered
@@ -44,5 +61,6 @@ class Processor:
         for channel, value in checked.values.items():
             if channel.over_range_from is not None:
                 flags[f"{channel.key}_over_range"] = value >= channel.over_range_from
-        flags["exhaust_without_flow"] = checked.exhaust_without_flow
+        if checked.exhaust_without_flow is not None:
+            flags["exhaust_without_flow"] = checked.exhaust_without_flow
         return {name: raised for name, raised in flags.items() if some(raised)}

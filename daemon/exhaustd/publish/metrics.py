@@ -96,14 +96,16 @@ class _Fixed(Collector):
 
 
 def _values(status: Mapping[str, Any], schema: Mapping[str, Any]) -> Iterator[_Value]:
-    for values, fields, ending in (
-        (status["sample"] or {}, schema["fields"], ""),
-        (status["totals"], schema["totals"], "_total"),
+    for values, fields, form, remark in (
+        (status["sample"] or {}, schema["fields"], "{}", ""),
+        (status["totals"], schema["totals"], "{}_total", ""),
+        (status["amended_totals"], schema["totals"], "amended_{}", ", as amended"),
     ):
         for name, field in fields.items():
             if "metric" in field and values.get(name) is not None:
                 suffix, factor = BASE_UNITS[field["unit"]]
-                yield field["metric"] + suffix + ending, field["meaning"], values[name] * factor, ""
+                metric = form.format(field["metric"] + suffix)
+                yield metric, field["meaning"] + remark, values[name] * factor, ""
     for name, value, labels in _own_values(status, schema):
         yield name, OWN_METRICS[name], value, labels
 

@@ -14,7 +14,7 @@ from paho.mqtt.client import MQTTMessage
 from exhaustd.config.service import MqttSettings
 from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
-from exhaustd.live.status import totals_of
+from exhaustd.live.status import amended_totals_of, totals_of
 from exhaustd.model.samples import Samples
 from exhaustd.publish import home_assistant
 from exhaustd.publish.broker import (
@@ -114,7 +114,8 @@ class MqttPublisher(Listener):
                 return to_json(self._station.trip)
             case "totals":
                 station = self._station
-                return to_json(totals_of(station) | station.budget.plain(station.totals))
+                amended = {"amended_totals": amended_totals_of(station)["amended_totals"]}
+                return to_json(totals_of(station) | station.budget.plain(station.totals) | amended)
         return to_json(self._station.board.alerts[topic.removeprefix("alerts/")])
 
     def leave(self) -> None:

@@ -33,7 +33,11 @@ TOPICS = {
         1,
         True,
         "The totals, after their commit",
-        {"samples": "Committed, over the daemon's life", "time": "Of the commit"},
+        {
+            "samples": "Committed, over the daemon's life",
+            "time": "Of the commit",
+            "amended_totals": "The same, with the amendments that stand. These can fall",
+        },
     ),
     "health": Topic(
         0,
@@ -53,7 +57,7 @@ TOPICS = {
         {
             "active": "Whether it stands",
             "since": "When it was raised or cleared; null if it never stood",
-            "message": "What is wrong, and the mend",
+            "message": "What is wrong, and what to do",
             "evidence": "The figures behind it, which differ by alert",
             "acknowledged": "When someone acknowledged this raising, or null",
         },

@@ -44,6 +44,7 @@ class Report:
             "rq_median": self.summary.median("rq"),
             "carbon_balance": [asdict(error) | {"within": error.within} for error in self.carbon],
             "drift_correction": self.drift and asdict(self.drift),
+            "amendments": [each.heading() for each in self.interval.amendments],
             "rigs": self.interval.applied(),
             "notes": self.interval.notes,
         }
@@ -59,4 +60,6 @@ def report_on(
         charts.add(stretch.rig, samples)
     if not summary.samples:
         raise InputError(interval.source, "These samples are lost. Choose another range.")
-    return Report(interval, summary, charts, correct_drift(interval, summary))
+    drift = correct_drift(interval, summary)
+    summary.totals = summary.totals.plus(interval.stated)
+    return Report(interval, summary, charts, drift)

@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from exhaustd.model.alerts import Alert
+from exhaustd.model.amendment import Amendments
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.samples import Samples, join_samples
 from exhaustd.store import schema
+from exhaustd.store.amendments import read_amendments
 from exhaustd.store.packing import unpack
 from exhaustd.store.records import END, CheckRecord, Ledger, Span
 from exhaustd.store.sealing import DamageError, unseal
@@ -72,6 +74,10 @@ class Reader:
         rows = self.rows("SELECT value FROM ledger")
         return Ledger.from_plain(unseal(rows[0][0])) if rows else None
 
+    def amendments(self) -> Amendments:
+        ledger, path = self.ledger(), self.rows("PRAGMA database_list")[0][2]
+        return read_amendments(Path(path).parent, ledger.store_id if ledger else "")
+
     def state(self) -> dict[str, Any]:
         return {key: unseal(value) for key, value in self.rows("SELECT key, value FROM state")}
 
@@ -95,18 +101,32 @@ class Reader:
             self._setups[setup_id] = unsealed_provenance(rows[0][0] if rows else b"")
         return self._setups[setup_id]
 
-    def seq_at(self, time_s: float) -> int:
-        """The first sample stamped at or after a time, by a clock that had been set."""
+    def timed_spans(self) -> list[tuple[range, float, float]]:
+        """The samples, first time and rate of each span whose clock had been set."""
         spans = self.rows(
             "SELECT first_seq, first_time_s, clock_set, rate_hz FROM spans ORDER BY 1"
         )
-        end_seq = self.seq_range().stop
-        ends = [span[0] for span in spans[1:]] + [end_seq]
-        for (first_seq, first_time_s, clock_set, rate_hz), end in zip(spans, ends, strict=False):
+        ends = [span[0] for span in spans[1:]] + [self.seq_range().stop]
+        return [
+            (range(first_seq, end), first_time_s, rate_hz)
+            for (first_seq, first_time_s, clock_set, rate_hz), end in zip(spans, ends, strict=False)
+            if clock_set
+        ]
+
+    def seq_at(self, time_s: float) -> int:
+        """The sample stamped soonest at or after a time, by a clock that had been set.
+
+        That need not be the first such, since a clock may have been wrong for a while.
+        """
+        later, spans = [], self.timed_spans()
+        for seqs, first_time_s, rate_hz in spans:
             samples_in = math.ceil((time_s - STAMP_SLACK_S - first_time_s) * rate_hz)
-            if clock_set and first_seq + samples_in < end:
-                return int(first_seq + max(samples_in, 0))
-        return end_seq
+            if 0 <= samples_in < len(seqs):
+                return seqs[samples_in]
+            if samples_in < 0 and seqs:
+                later.append((first_time_s, seqs.start))
+        is_after_all = not later or spans[-1][1] < time_s
+        return self.seq_range().stop if is_after_all else min(later)[1]
 
     def block(self, start_seq: int, end_seq: int, about: int) -> tuple[list[Samples], int]:
         """The next samples, about this many, and the `seq` to go on from.

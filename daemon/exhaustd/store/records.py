@@ -1,5 +1,6 @@
 """What goes into the store."""
 
+import secrets
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
@@ -66,6 +67,15 @@ class Ledger:
     delivered_seq: int = 0
     """The first sample that the broker may not have."""
     dropped_samples: int = 0
+    store_id: str = ""
+    """Tells one store from another. Those that began in format 1 have none."""
+    sure_time_s: float | None = None
+    """What the time would be if the clock had not leapt ahead, until the leap has stood."""
+    leap_stood_s: float = 0.0
+
+    @property
+    def reliable_time_s(self) -> float | None:
+        return self.sure_time_s or (self.time_s if self.clock_set else None)
 
     @classmethod
     def from_plain(cls, saved: Mapping[str, Any]) -> "Ledger":
@@ -76,7 +86,8 @@ class Ledger:
 def newest_ledger(own: Ledger | None, copied: Ledger | None) -> Ledger:
     """The second copy is ahead where the database could not be written, or was damaged."""
     ledgers = filter(None, (own, copied))
-    return max(ledgers, key=lambda ledger: (ledger.next_seq, ledger.stored_seq), default=Ledger())
+    newest = max(ledgers, key=lambda ledger: (ledger.next_seq, ledger.stored_seq), default=None)
+    return newest or Ledger(store_id=secrets.token_hex(4))
 
 
 @dataclass

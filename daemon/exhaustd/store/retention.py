@@ -3,6 +3,7 @@
 Each function returns how many of the samples that it dropped had not been delivered.
 """
 
+import math
 import sqlite3
 
 from exhaustd.config.service import StoreSettings
@@ -43,9 +44,14 @@ def drop_by_age(
     reader = Reader(connection)
     oldest_seq = reader.seq_range().start
     spans = reader.spans(oldest_seq, oldest_seq + 1)
-    end_seq = reader.seq_at(now_s - settings.keep_days * 86_400)
-    # Samples stamped by an unset clock are as old as the first after them that was not.
-    if not spans or end_seq <= reader.seq_at(0):
+    end_seq, before_s = 0, now_s - settings.keep_days * 86_400
+    # Samples stamped by an unset clock, or in the future, are as old as the next that were not.
+    for seqs, first_time_s, rate_hz in reader.timed_spans():
+        aged = seqs[: max(math.ceil((before_s - first_time_s) * rate_hz), 0)]
+        end_seq = aged.stop if aged else end_seq
+        if len(aged) < len(seqs) and first_time_s <= now_s:
+            break
+    if not spans or not end_seq:
         return 0
     end_seq = min(end_seq, oldest_seq + int(_MOST_AGED_AT_ONCE_S * spans[0].provenance.rate_hz) + 1)
     (chunk_seq,) = connection.execute(

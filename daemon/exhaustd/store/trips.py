@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from exhaustd.model.amendment import NO_AMENDMENTS, Amendments
 from exhaustd.model.budget import Budget
 from exhaustd.model.composite import composites
 from exhaustd.model.point import Point
@@ -56,14 +57,16 @@ def mark_of(ledger: Ledger, state: Mapping[str, Any]) -> Mark:
     return Mark.at(time_s, ledger.next_seq, Totals.from_saved(ledger.odometer), budget_in(state))
 
 
-def newest_trip(state: Mapping[str, Any], ledger: Ledger | None) -> dict[str, Any] | None:
+def newest_trip(
+    state: Mapping[str, Any], ledger: Ledger | None, amendments: Amendments
+) -> dict[str, Any] | None:
     """As a status shows it, with its newest point. With no ledger a running trip has no totals."""
     trips, points = newest_in(state)
     if not trips:
         return None
     trip = trips[max(trips)]
     own = [point.heading() for point in points.values() if point.trip_id == trip.id]
-    return trip.plain(mark_of(ledger, state) if ledger else None) | {
+    return trip.plain(mark_of(ledger, state) if ledger else None, amendments) | {
         "point": own[-1] if own else None
     }
 
@@ -75,6 +78,7 @@ class StoredTrip:
     now: Mark
     kept: range
     """The samples that the store still holds."""
+    amendments: Amendments = NO_AMENDMENTS
 
     @property
     def seqs(self) -> range:
@@ -85,7 +89,7 @@ class StoredTrip:
         return max(min(self.seqs.stop, self.kept.stop) - max(self.seqs.start, self.kept.start), 0)
 
     def heading(self) -> dict[str, Any]:
-        return self.trip.plain(self.now) | {"kept_samples": self.kept_samples}
+        return self.trip.plain(self.now, self.amendments) | {"kept_samples": self.kept_samples}
 
     def plain(self) -> dict[str, Any]:
         return self.heading() | {
@@ -102,7 +106,19 @@ def list_trips(reader: Reader, most: int = END) -> list[dict[str, Any]]:
         rows = reader.rows("SELECT id, value FROM trips ORDER BY id DESC LIMIT ?", most)
     trips |= {number: Trip.from_saved(unseal(value)) for number, value in rows}
     newest = sorted(trips, reverse=True)[:most]
-    return [StoredTrip(trips[number], [], now, kept).heading() for number in newest]
+    amendments = reader.amendments()
+    return [StoredTrip(trips[number], [], now, kept, amendments).heading() for number in newest]
+
+
+def trip_edges(reader: Reader) -> list[int]:
+    """Each `seq` at which a trip starts, ends, or may turn out to have ended."""
+    with reader.at_one_moment():
+        trips = [*newest_in(reader.state())[0].values()]
+        trips += (
+            Trip.from_saved(unseal(value)) for (value,) in reader.rows("SELECT value FROM trips")
+        )
+    marks = (mark for trip in trips for mark in (trip.start, trip.end, trip.idle_since) if mark)
+    return sorted({mark.seq for mark in marks if mark.seq is not None})
 
 
 def find_trip(reader: Reader, wanted: str) -> StoredTrip:
@@ -114,7 +130,8 @@ def find_trip(reader: Reader, wanted: str) -> StoredTrip:
         own = {point.number: point for point in points.values() if point.trip_id == number}
         rows = reader.rows("SELECT number, value FROM points WHERE trip_id = ?", number)
         own |= {n: Point(**unseal(value)) for n, value in rows}
-        return StoredTrip(trip, [own[n] for n in sorted(own)], _now(reader), reader.seq_range())
+        in_order = [own[n] for n in sorted(own)]
+        return StoredTrip(trip, in_order, _now(reader), reader.seq_range(), reader.amendments())
 
 
 def _now(reader: Reader) -> Mark:

@@ -13,7 +13,7 @@ from exhaustd.model.provenance import Provenance
 from exhaustd.store import overview, retention, schema
 from exhaustd.store.database import Database
 from exhaustd.store.packing import pack
-from exhaustd.store.reader import Reader, unsealed_provenance
+from exhaustd.store.reader import Reader, read_store, unsealed_provenance
 from exhaustd.store.records import Batch, Ledger, Span, newest_ledger
 from exhaustd.store.sealing import seal
 from exhaustd.store.second_copy import SecondCopy
@@ -38,6 +38,20 @@ class Outcome:
     problem: str | None
 
 
+def newest_stored_ledger(folder: Path) -> Ledger:
+    """Of a daemon that may or may not be running. It has no `time_s` if there is no store."""
+    return newest_ledger(*_ledgers_in(folder))
+
+
+def _ledgers_in(folder: Path) -> tuple[Ledger | None, Ledger | None]:
+    own = copied = None
+    with suppress(ServiceError), read_store(folder) as reader:
+        own = reader.ledger()
+    with suppress(OSError):
+        copied = SecondCopy(folder).read()
+    return own, copied
+
+
 class Writer:
     def __init__(self, folder: Path) -> None:
         """Raises ServiceError for a folder that is in use, forbidden, or from a newer exhaustd."""
@@ -49,9 +63,12 @@ class Writer:
         self._aged_at_s = 0.0
         self._has_been_set_aside = False
         self._totals_are_lost = False
+        self.is_replaced = False
+        """Whether another store has come to stand in this one's folder. Nothing is written then."""
         self.state: dict[str, Any] = {}
         try:
             self.ledger = self._load()
+            self._files = self._files_now()
         except BaseException:
             self.close()
             raise
@@ -125,6 +142,9 @@ class Writer:
 
     def commit(self, batch: Batch, settings: StoreSettings) -> Outcome:
         """Returns once both copies are on the disk, or have failed."""
+        batch.ledger = replace(batch.ledger, store_id=self.ledger.store_id)
+        if self._meets_another_store(batch.ledger):
+            return Outcome(None, None, f"another store has appeared in {self._copy.path.parent}")
         outcome = self._commit_to_database(batch, settings)
         if outcome.problem and self._has_been_set_aside:
             outcome = self._commit_to_database(batch, settings)
@@ -134,6 +154,23 @@ class Writer:
         except OSError as error:
             return replace(outcome, problem=outcome.problem or f"{self._copy.path}: {error}")
         return replace(outcome, ledger=ledger)
+
+    def _files_now(self) -> list[tuple[int, int]]:
+        found = []
+        for path in (self._database.path, self._copy.path):
+            with suppress(OSError):
+                status = path.stat()
+                found.append((status.st_dev, status.st_ino))
+        return found
+
+    def _meets_another_store(self, ours: Ledger) -> bool:
+        """As when the disk that holds the real one is mounted late."""
+        if not self.is_replaced and (files := self._files_now()) != self._files:
+            self._files, found = files, filter(None, _ledgers_in(self._copy.path.parent))
+            self.is_replaced = any(
+                each.store_id != ours.store_id or each.next_seq > ours.next_seq for each in found
+            )
+        return self.is_replaced
 
     def _commit_to_database(self, batch: Batch, settings: StoreSettings) -> Outcome:
         try:
@@ -226,7 +263,7 @@ class Writer:
     def _prune(self, connection: sqlite3.Connection, batch: Batch, settings: StoreSettings) -> int:
         """Returns how many samples were dropped undelivered."""
         dropped = retention.drop_by_size(connection, settings, batch.undelivered_seq)
-        now_s = batch.ledger.time_s
+        now_s = batch.ledger.reliable_time_s
         if now_s and batch.ledger.clock_set and abs(now_s - self._aged_at_s) > _AGE_EVERY_S:
             self._aged_at_s = now_s
             dropped += retention.drop_by_age(connection, settings, batch.undelivered_seq, now_s)

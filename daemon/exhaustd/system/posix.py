@@ -5,11 +5,13 @@ import os
 import re
 import signal
 import socket
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 AVAILABLE = os.name == "posix"
+TIMESYNC, HARDWARE_TIME = Path("/run/systemd/timesync"), Path("/sys/class/rtc/rtc0/since_epoch")
 
 
 class Descriptor:
@@ -150,10 +152,22 @@ def notify_systemd(message: str) -> None:
 
 
 def awaits_network_time() -> bool:
-    """Whether this machine has no clock of its own, and systemd has yet to fetch the time."""
-    timesync = Path("/run/systemd/timesync")
-    has_own_clock = Path("/sys/class/rtc/rtc0").exists()
-    return not has_own_clock and timesync.is_dir() and not (timesync / "synchronized").exists()
+    """Whether systemd has yet to fetch the time, on a machine whose own clock did not give it.
+
+    systemd then sets the time of the last shutdown, which looks right and is not.
+    """
+    if not TIMESYNC.is_dir() or (TIMESYNC / "synchronized").exists():
+        return False
+    try:
+        return int(HARDWARE_TIME.read_text()) < time.time() - 86_400  # it may keep local time
+    except (OSError, ValueError):  # there is none, or it knows that its battery is dead
+        return True
+
+
+def give_to_folders_owner(path: Path) -> None:
+    """So that the daemon can go on with what was made under sudo."""
+    if AVAILABLE and os.geteuid() == 0:
+        os.chown(path, path.parent.stat().st_uid, path.parent.stat().st_gid)
 
 
 def is_read_only(folder: Path) -> bool:

@@ -20,6 +20,8 @@ _MISNUMBERED = (
     "Replies come with another transaction id than their requests. If they are late, raise "
     "timeout_s. If the instrument does not echo the id, set check_transaction_id = false."
 )
+_NO_VALUE = {"int16": (-(2**15), 2**15 - 1), "uint16": (2**16 - 1,)}
+_NO_VALUE |= {"int32": (-(2**31), 2**31 - 1), "uint32": (2**32 - 1,)}
 _SANE_MAGNITUDES = (1e-20, 1e20)
 _MAX_DECIMALS = 9
 
@@ -180,6 +182,10 @@ class _Decoder:
         if lookup := channel.order_source:
             order = look_up("order_from", lookup.source, lookup.codes)
         value = codec.unpack([held[each] for each in self._spans[0].cells], channel.type, order)
+        # The daemon knows these marks too, but cannot see them once the number is rescaled.
+        is_rescaled = channel.decimals_from or channel.unit_from or channel.flow_from
+        if is_rescaled and channel.hold_out and value in _NO_VALUE.get(channel.type, ()):
+            return math.nan
         if channel.decimals_from:
             divisors = {decimals: 10**decimals for decimals in range(_MAX_DECIMALS + 1)}
             value /= look_up("decimals_from", channel.decimals_from, divisors)

@@ -17,6 +17,9 @@ PATIENCE = 3
 REST_S = 10.0
 """How seldom an unanswered request is repeated, since each try holds up all the others."""
 
+_LATE_TIMEOUTS = 10  # how long after its time-out a reply is still reckoned with
+_JITTER_S, _SLOWNESS_FADES = 0.03, 0.95
+
 ReplyT = TypeVar("ReplyT")
 
 
@@ -38,6 +41,25 @@ class _Trouble:
     message: str = ""
     rests_until_s: float = 0.0
     is_fault: bool = False
+
+
+class _Replies(Generic[ReplyT]):
+    """Reads every reply, also where two arrive together."""
+
+    def __init__(self, new_reader: Callable[[], Callable[[bytes], ReplyT | None]]) -> None:
+        self._new_reader, self._reader = new_reader, new_reader()
+        self.found: list[ReplyT] = []
+
+    def first(self, data: bytes) -> ReplyT | None:
+        for byte in data:
+            if (reply := self._reader(bytes([byte]))) is not None:
+                self.found.append(reply)
+                self._reader = self._new_reader()
+        return self.found[0] if self.found else None
+
+    def second(self, data: bytes) -> ReplyT | None:
+        self.first(data)
+        return self.found[1] if self.found[1:] else None
 
 
 def between(before: Status, after: Status) -> Status:
@@ -71,6 +93,7 @@ class Poller:
         self._failures: list[str] = []
         self._cycle_worked = False
         self._reply_overdue = False
+        self._late_until_s, self._slowest_s = 0.0, settings.timeout_s / 8
 
     async def ask(
         self,
@@ -84,12 +107,10 @@ class Poller:
         if loop_time_s() < trouble.rests_until_s:
             return None
         async with self._port.exchange():
-            answer, heard = await self._try(request, new_reader())
-            if answer and self._reply_overdue:
-                # This may be the late reply to an earlier request: let the line clear, ask again.
-                await self._listen(lambda _: None, self._settings.timeout_s / 4)
-                answer, heard = await self._try(request, new_reader())
+            answer, heard = await self._exchange(request, new_reader)
         self._reply_overdue = answer is None and not self._numbered
+        if self._reply_overdue and trouble.count < PATIENCE:
+            self._late_until_s = loop_time_s() + _LATE_TIMEOUTS * self._settings.timeout_s
         if answer is None:
             advice = explain_silence(self._settings, heard, self._also_check)
             waited = f"{self._settings.timeout_s:g} s (timeout_s)"
@@ -106,6 +127,29 @@ class Poller:
             for each in self._troubles.values():
                 each.is_fault = each.count >= PATIENCE
         return answer
+
+    async def _exchange(
+        self, request: bytes, new_reader: Callable[[], Callable[[bytes], ReplyT | None]]
+    ) -> tuple[Answer[ReplyT] | None, bytes]:
+        """An overdue reply may come at any time, and need not say which request it is to."""
+        if self._reply_overdue:
+            answer, heard = await self._try(request, new_reader())
+            if not answer:
+                return None, heard
+            await self._listen(lambda _: None, self._settings.timeout_s / 4)
+        if loop_time_s() < self._late_until_s:
+            # Then this request's own reply comes as well, and neither can be trusted.
+            replies = _Replies(new_reader)
+            answer, heard = await self._try(request, replies.first)
+            if answer:
+                await self._listen(replies.second, 2 * self._slowest_s + _JITTER_S)
+            if len(replies.found) < 2:
+                return answer, heard
+        started_s = loop_time_s()
+        answer, heard = await self._try(request, new_reader())
+        if answer:
+            self._slowest_s = max(loop_time_s() - started_s, _SLOWNESS_FADES * self._slowest_s)
+        return answer, heard
 
     def _count(self, trouble: _Trouble, message: str) -> None:
         trouble.count += 1

@@ -14,6 +14,7 @@ import tomli_w
 from exhaustd.instruments.captures.events import Event, Kind, format_event, parse_event
 from exhaustd.instruments.settings import InstrumentSettings
 from exhaustd.system.errors import InputError
+from exhaustd.system.toml import parse_toml
 
 VERSION = 1
 _TITLE = "# exhaustd capture "
@@ -68,7 +69,7 @@ class Capture:
         """Its header. Raises InputError."""
         lines = _header_lines(path)
         try:
-            header = tomllib.loads("".join(lines))
+            header = parse_toml("".join(lines))
         except tomllib.TOMLDecodeError as error:
             raise InputError(str(path), f"The header is not valid TOML: {error}.") from None
         match header:

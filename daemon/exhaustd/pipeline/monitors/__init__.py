@@ -9,6 +9,7 @@ from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.monitors.calibration import Calibration
 from exhaustd.pipeline.monitors.crosschecks import CrossChecks
+from exhaustd.pipeline.monitors.doubts import DoubtAlerts
 from exhaustd.pipeline.monitors.health import Health
 from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.pipeline.monitors.monitor import Monitor
@@ -27,6 +28,7 @@ class Monitors:
         self._each: dict[str, Monitor] = {
             "limits": Limits(rig),
             "health": Health(rig, ticker),
+            "doubts": DoubtAlerts(rig, ticker),
             "crosschecks": CrossChecks(rig, ticker),
             "failed_checks": Calibration(rig, ticker),
             "rq": self._rq or Monitor(),

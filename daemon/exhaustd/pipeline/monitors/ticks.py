@@ -3,7 +3,6 @@
 So their limits mean the same at any sample rate, and a fast rate costs them nothing.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -15,13 +14,15 @@ from exhaustd.model.alerts import Alert
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
+from exhaustd.pipeline.doubts import doubt_flags
 from exhaustd.pipeline.engine import SIGNS, Signs, is_firing
-from exhaustd.pipeline.series import Count
+from exhaustd.pipeline.series import Count, ticks_in
 
 _COLUMNS = (
     *("rq", "rq_expected", "lambda", "fuel_g_s", "h2o_mol_mol", "carbon_in_g_s", "carbon_out_g_s"),
     *("ccomb_dry_mol_mol", "co2_dry_mol_mol", "o2_dry_mol_mol"),
     *("o2_wet_mol_mol", "o2_predicted_mol_mol"),
+    *("doubted_co2_g", "counter_declined_g"),
 )
 _FLAGS = ("engine_off", "no_fuel", "gas_impossible", "exhaust_without_flow")
 # A cold engine's CO2 reads low for about 90 s, and a stop of unknown cause may have cooled it.
@@ -85,6 +86,7 @@ class Ticker:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._columns = [*_COLUMNS, *(c.field for c in rig.channels if c.quantity in SIGNS)]
+        self._flags = [*_FLAGS, *doubt_flags(rig)]
         self._samples_per_tick = max(1, round(rig.rate_hz))
         self.period_s = self._samples_per_tick / rig.rate_hz
         self.asleep: set[str] = set()
@@ -101,17 +103,18 @@ class Ticker:
 
     def count(self, duration_s: float, least: int = 1) -> int:
         """How many ticks last this long."""
-        return max(least, math.ceil(duration_s / self.period_s - 1e-9))
+        return ticks_in(duration_s, self.period_s, least)
 
     def gather(self, samples: Samples) -> Ticks | None:
         """The ticks that these samples complete."""
         assert samples.frames
+        never = np.zeros(len(samples), dtype=bool)
         rows: list[Any] = [
             [samples.columns["t_s"], *map(samples.get, self._columns)],
             samples.frames.shown,
             *samples.frames.extremes,
             samples.frames.state,
-            [*map(samples.flag, _FLAGS), samples.frames.slow_step],
+            [*(samples.flags.get(name, never) for name in self._flags), samples.frames.slow_step],
         ]
         self._waiting.append(np.concatenate(rows))
         waiting = sum(block.shape[1] for block in self._waiting)
@@ -137,7 +140,7 @@ class Ticker:
         means = dict(zip(self._columns, mean, strict=False))
         shown = dict(zip(channels, self._rig.conversions.apply(mean[columns:]), strict=True))
         state = {channel: next(highest).astype(np.uint8) for channel in channels}
-        flags = {name: next(highest) > 0 for name in _FLAGS}
+        flags = {name: next(highest) > 0 for name in self._flags}
         firing = is_firing(Signs(self._rig, means), means, flags["engine_off"])
         cold = self._stopped.update(~firing) > self.count(_COLD_AFTER_S)
         warm = firing & (self._warming.update(firing, cold) > self.count(_WARM_UP_S))
