@@ -48,9 +48,10 @@ def brettschneider_lambda(
     thc: Numbers = 0.0,
     no: Numbers = 0.0,
 ) -> Numbers:
-    """Lambda as a five-gas bench shows it, from dry readings, with hydrocarbons as C1.
+    """Lambda as a five-gas bench shows it, by Brettschneider's equation.
 
-    It counts the air's own CO2 as burnt fuel, so it reads 1.5 % low at lambda 7.
+    Readings are dry, in mol/mol, with hydrocarbons as C1. H2 follows CO with a water-gas constant
+    of 3.5. It counts the air's own CO2 as burnt fuel, so it reads 1.5 % low at lambda 7.
     """
     h, o = fuel.h_per_c, fuel.beta
     water_share = ratio(WATER_GAS_K * co2, WATER_GAS_K * co2 + co)

@@ -167,6 +167,8 @@ def solve_atom_balance(
 ) -> AtomBalance:
     """Solve for the fuel, the air and one of water, O2 and H2. `h2o` is read wet.
 
+    It is a balance of atoms in the manner of 1065.656. Readings are in mol/mol, with `thc` as C1.
+
     A reading that is NaN counts as not read. O2 is used before water. Unread H2 is 0 in lean gas;
     in other gas it is solved from O2 and water, or else follows CO as in 1065.655, and failing
     both the solution is NaN. Unread CO2 is what the fuel and air bring, and other gases are 0.
@@ -291,8 +293,9 @@ def _solution(fuel: Fuel, intake: Air, dilution: Air, found: _Pass, use: _Use) -
 
 
 def water_quotient_from_balance(balance: AtomBalance, h2o: Concentration) -> Numbers:
-    """Water made per O2 used, as if all had burnt: `fuel.water_quotient` if the readings agree.
+    """Moles of water made per mole of O2 used, by a balance of atoms, as if all had burnt.
 
+    `h2o` is read wet, in mol/mol. If the readings agree, the result is `fuel.water_quotient`.
     It is an independent check on the analyzers, so it is NaN where the balance used the water
     reading, and without combustion.
     """

@@ -137,10 +137,11 @@ def solve_balance(
     no2: Concentration = _NOT_MEASURED,
     dilution: Air | None = None,
 ) -> Balance:
-    """Solve Eq. 1065.655-1 to -18.
+    """Solve Eq. 1065.655-1 to -18, for readings in mol/mol with hydrocarbons as C1.
 
-    Leave `dilution` out for raw exhaust, where the excess intake air takes its place. A fuel
-    without carbon gives NaN: see `solve_atom_balance`.
+    A gas that is left out counts as 0, and H2 follows CO by the water-gas equilibrium. Leave
+    `dilution` out for raw exhaust, where the excess intake air takes its place. A fuel without
+    carbon gives NaN: see `solve_atom_balance`.
     """
     dilution = dilution or intake
     numbers = (
@@ -233,7 +234,7 @@ def _solve_arrays(numbers: Sequence[Numbers], shape: tuple[int, ...]) -> Sequenc
 
 
 def split_nox(nox: Concentration, no2_share: Numbers) -> tuple[Concentration, Concentration]:
-    """NO and NO2 from a NOx reading.
+    """NO and NO2 from a NOx reading, in mol/mol and with its water.
 
     1065.655(c)(1) takes a share of 0 for stoichiometric spark ignition, 0.25 for compression
     ignition and 0.75 behind NO2-storage aftertreatment.

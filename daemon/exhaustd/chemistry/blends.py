@@ -14,9 +14,10 @@ Basis: TypeAlias = Literal["mass", "volume", "moles", "carbon", "heat"]
 
 
 def mix_fuels(flows: Iterable[tuple[Fuel, Numbers]], by: Basis = "mass") -> Fuel:
-    """The one fuel that fuels and fluids amount to, given each one's amount or rate.
+    """The one fuel that fuels and fluids amount to, by Eq. 1065.655-20 to -23.
 
-    Volumes are taken to add. Raises ValueError.
+    Each has an amount or a rate, all in any one unit of what `by` names. Volumes are taken to add.
+    Raises ValueError.
     """
     fuels, formulas, mass = [], [], []
     for fuel, amount in flows:
@@ -159,8 +160,9 @@ class BlendEstimate:
 
 
 def net_rq(rq: Numbers, fossil_heat_share: Numbers, process_rq: Numbers = 0.0) -> Numbers:
-    """The RQ that a carbon tax would count (Annamalai et al., 2018).
+    """The RQ that a carbon tax would count, in mol CO2 per mol O2 (Annamalai et al., 2018).
 
+    `fossil_heat_share` runs from 0 to 1, and every fuel is taken to give the same heat per O2.
     `process_rq` stands for the CO2 of making the renewable part.
     """
     return (rq + process_rq) * fossil_heat_share

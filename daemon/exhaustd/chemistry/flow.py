@@ -10,15 +10,20 @@ from exhaustd.chemistry.numbers import Numbers, either, only
 
 
 def exhaust_from_air(balance: Balance, air_mol_s: Numbers) -> Numbers:
-    """Eq. 1065.655-24, for a balance on raw exhaust and a flow of moist intake air."""
+    """Wet raw exhaust in mol/s, by Eq. 1065.655-24.
+
+    The balance is on raw exhaust. `air_mol_s` is moist intake air, all of which reaches the
+    exhaust.
+    """
     x = balance
     return air_mol_s / (1 + (x.int_exh_dry - x.raw_exh_dry) / (1 + x.h2o_exh_dry))
 
 
 def exhaust_from_fuel(balance: Balance, fuel_g_s: Numbers) -> Numbers:
-    """Eq. 1065.655-25, from the mass rate of `balance.fuel`, injected fluids included.
+    """Wet exhaust in mol/s, by Eq. 1065.655-25, for steady running and field tests.
 
-    A balance on diluted gas gives the diluted flow. NaN where the gas shows no combustion.
+    `fuel_g_s` is of `balance.fuel`, injected fluids included, and all its carbon is taken to leave
+    as gas. A balance on diluted gas gives the diluted flow. NaN where the gas shows no combustion.
     """
     x = balance
     if isinstance(x, AtomBalance):
@@ -29,6 +34,10 @@ def exhaust_from_fuel(balance: Balance, fuel_g_s: Numbers) -> Numbers:
 
 
 def exhaust_from_dilute(balance: Balance, dilute_mol_s: Numbers, air_mol_s: Numbers) -> Numbers:
-    """Eq. 1065.655-26: raw exhaust, from a balance on diluted gas."""
+    """Wet raw exhaust in mol/s, by Eq. 1065.655-26.
+
+    The balance is on diluted gas, whose wet flow is `dilute_mol_s`. `air_mol_s` is moist intake
+    air.
+    """
     x = balance
     return (x.raw_exh_dry - x.int_exh_dry) * (1 - x.h2o_exh) * dilute_mol_s + air_mol_s

@@ -104,9 +104,10 @@ class HotGas:
 
 
 def mix_gases(streams: Iterable[tuple[HotGas, Numbers]]) -> HotGas:
-    """What gases become together, given each one's mass or mass rate of dry air.
+    """What gases become together, at constant pressure and enthalpy (NACA TN 1086).
 
-    One's O2 burns another's CO and H2. The first one's `water_gas_k` holds. Raises ValueError.
+    Each has a mass or mass rate of dry air, all in any one unit. One's O2 burns another's CO and
+    H2. The first one's `water_gas_k` holds. Raises ValueError.
     """
     streams = list(streams)
     if any(some(air_kg < 0) for _, air_kg in streams):

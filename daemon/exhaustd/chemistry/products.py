@@ -39,10 +39,11 @@ class Products:
 
 
 def burn(fuel: Fuel, air: Air, phi: Numbers, water_gas_k: Numbers = WATER_GAS_K) -> Products:
-    """The products at equivalence ratio `phi`, which is 1/lambda, without dissociation.
+    """The products in mol per mol of moist air, at equivalence ratio `phi`, which is 1/lambda.
 
-    Lean mixtures burn completely. Rich ones share their lack of oxygen between CO and H2 by the
-    water-gas equilibrium. NaN where there is too little oxygen even for CO.
+    They follow from a balance of atoms, without dissociation. Lean mixtures burn completely. Rich
+    ones share their lack of oxygen between CO and H2 by the water-gas equilibrium, by default with
+    1065.655's constant. NaN where there is too little oxygen even for CO.
     """
     formulas = phi * air.o2 / fuel.o2_per_formula
     carbon = formulas * fuel.carbon + air.co2

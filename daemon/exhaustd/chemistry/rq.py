@@ -12,7 +12,11 @@ from exhaustd.chemistry.numbers import Numbers, either, ratio
 
 
 def rq_from_balance(balance: Balance, o2: Concentration) -> Numbers:
-    """Carbon burnt over the O2 that burning it completely takes. NaN without combustion."""
+    """Moles of carbon burnt per mole of the O2 that burning it completely takes.
+
+    As in Annamalai et al. (2018), the air's nitrogen and argon are taken to pass through. CO, H2
+    and NOx are allowed for. `o2` is of the balance's gas. NaN without combustion.
+    """
     x = balance
     o2_dry = o2.dry_basis(x.h2o_exh)
     if isinstance(x, AtomBalance):
@@ -47,7 +51,10 @@ def _rq_of_atoms(x: AtomBalance, o2_dry: Numbers) -> Numbers:
 
 
 def o2_from_balance(balance: Balance) -> Numbers:
-    """The dry O2 that the balance predicts. Below zero, the readings contradict each other."""
+    """The dry O2 that the balance predicts, in mol/mol: that of 1065.655's excess air.
+
+    Below zero, the readings contradict each other.
+    """
     return balance.dil_exh_dry * balance.dilution.o2
 
 

@@ -81,7 +81,10 @@ def enthalpy_kj(moles: Mapping[str, Numbers], temperature_k: Numbers) -> Numbers
 
 
 def water_gas_constant(temperature_k: Numbers) -> Numbers:
-    """CO * H2O / (CO2 * H2) at equilibrium, from the Gibbs energy of the reaction."""
+    """CO * H2O / (CO2 * H2) in moles at equilibrium, for ideal gases from 200 to 5000 K.
+
+    It follows from the Gibbs energy of the reaction, by the polynomials of NASA TM-4513.
+    """
     t = _in_range(temperature_k)
     below, above = (
         a[0] * (1 - log(t))

@@ -25,6 +25,7 @@ def infer_fuel(
 ) -> Balance:
     """The balance whose `fuel`, one of `Fuel.from_rq`, has the RQ that the readings show.
 
+    It is 1065.655's balance, solved again until fuel and RQ agree. Readings are in mol/mol, and
     `other_gases` are those of `solve_balance`. Gas readings cannot tell O/C, so `beta` is assumed:
     it moves the water and the fuel's mass, but neither the CO2 nor the heat from dry readings.
     Where nothing burns there is no RQ, and the balance is that of a usual fuel.
