@@ -1,6 +1,6 @@
-"""What RQ read at each load while the analyzers were known to be good.
+"""What the quotient read at each load while the analyzers were known to be good.
 
-A rig's fixed errors make RQ depend on excess air, so one number will not do. Each band of excess
+A rig's fixed errors make it depend on excess air, so one number will not do. Each band of excess
 air is learned and then frozen. Between and beyond the bands, the straight line that such errors
 make carries the baseline over, and says how far it can be trusted there.
 """
@@ -24,7 +24,7 @@ _CHUNKS_TO_USE = 9
 _CHUNKS_TO_KNOW_NOISE = 24
 _CHUNKS_TO_FREEZE = 60
 
-# Standard deviations, as shares of RQ. Those "per carbon" are divided by `Steady.carbon`.
+# Standard deviations, as shares of the quotient. Those "per carbon" are divided by `Steady.carbon`.
 _RIG_ERROR = 0.05
 _RIG_ERROR_PER_CARBON = 0.002
 _CURVATURE = 0.002

@@ -13,6 +13,7 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.frames import State
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.quotient import quotient_of
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker, Ticks
 
 _PLATEAU_S = 6
@@ -68,7 +69,8 @@ class Calibration(Monitor):
         self._ticker = ticker
         self._rq_limit = rig.drift.calibration_limit_percent / 100
         self._channels = [c for c in rig.channels if c.is_gas]
-        self._rq_channels = [rig.first_source("co2"), rig.first_source("o2")]
+        quotient = quotient_of(rig)
+        self._watched = [quotient.product, quotient.o2] if quotient else [None]
         self._periods: dict[Channel, _Period] = {}
         self._passed_t_s: dict[tuple[Channel | None, str], float] = {}
         self._failed: set[str] = set()
@@ -78,7 +80,7 @@ class Calibration(Monitor):
 
     def _limit(self, channel: Channel) -> float:
         """The pollutants' analyzers are noisier, and 1065.550 allows them 4 %."""
-        return self._rq_limit * (1 if channel.quantity in ("co2", "o2") else 2)
+        return self._rq_limit * (1 if channel.quantity in ("co2", "o2", "h2o") else 2)
 
     def watch(self, ticks: Ticks) -> Iterator[Alert]:
         checks = [check for channel in self._channels for check in self._follow(channel, ticks)]
@@ -143,7 +145,7 @@ class Calibration(Monitor):
         return GasCheck(float(t_s), channel, gas, as_found, as_left, bottle, passed)
 
     def _verdict(self, check: GasCheck) -> tuple[list[Alert], bool]:
-        """A check's alerts, and whether it completes a passed zero and span of CO2 and O2."""
+        """A check's alerts, and whether it completes a passed zero and span of the quotient."""
         channel, which = check.channel, f"{check.channel.key} {check.gas}"
         name = f"calibration:{channel.key}"
         if check.passed is None:
@@ -160,8 +162,8 @@ class Calibration(Monitor):
                 alerts.append(cleared(name, check.t_s))
         self._passed_t_s[channel, check.gas] = check.t_s
         complete = all(
-            check.t_s - self._passed_t_s.get((rq_channel, gas), -np.inf) < _ONE_CALIBRATION_S
-            for rq_channel in self._rq_channels
+            check.t_s - self._passed_t_s.get((watched, gas), -np.inf) < _ONE_CALIBRATION_S
+            for watched in self._watched
             for gas in _GASES.values()
         )
         if complete:

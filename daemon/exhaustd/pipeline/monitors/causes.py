@@ -1,26 +1,16 @@
-"""The faults that move RQ: how to undo each, and what to tell the engineer."""
+"""The faults that move a quotient: how to undo each, and what to tell the engineer."""
 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.chemistry import FUELS, Air, Concentration, Fuel, mix_fuels
+from exhaustd.chemistry import FUELS, Air, Fuel, mix_fuels
 from exhaustd.chemistry.numbers import Floats, floats
 from exhaustd.model.channel import Channel
-from exhaustd.model.rig import Rig
+from exhaustd.pipeline.monitors.quotient import Quotient, Reading
 from exhaustd.pipeline.monitors.water import AssumedWater, assumed_waters
-
-
-class Reading(NamedTuple):
-    """What the balance is given."""
-
-    co2: Concentration
-    o2: Concentration
-    fuel: Fuel
-    air: Air
 
 
 @dataclass(frozen=True)
@@ -41,26 +31,26 @@ def _either_way(largest: float) -> Floats:
 
 
 def _change(reading: Reading, gas: str, **changes: Floats | float) -> Reading:
-    changed = replace(getattr(reading, gas), **changes)
-    return reading._replace(co2=changed) if gas == "co2" else reading._replace(o2=changed)
+    changed = replace(reading.of(gas), **changes)
+    return reading._replace(o2=changed) if gas == "o2" else reading._replace(product=changed)
 
 
 def _analyzer_causes(channel: Channel, usual_zero: float) -> Iterator[Cause]:
-    gas, name = channel.quantity, channel.quantity.upper()
+    gas, name = channel.quantity, "water" if channel.quantity == "h2o" else channel.quantity.upper()
     article = "an" if gas == "o2" else "a"
     yield Cause(
         f"{gas}_span",
         _either_way(0.6),
         0.1,
-        lambda read, size: _change(read, gas, value=getattr(read, gas).value / (1 + size)),
+        lambda read, size: _change(read, gas, value=read.of(gas).value / (1 + size)),
         lambda size: f"{article} {name} span error of {100 * size:+.1f} %",
-        f"span {channel.label}",
+        f"span {channel.label}" + " after checking its line for cold spots" * (gas == "h2o"),
     )
     yield Cause(
         f"{gas}_zero",
         _either_way(0.05),
         usual_zero,
-        lambda read, size: _change(read, gas, value=getattr(read, gas).value - size),
+        lambda read, size: _change(read, gas, value=read.of(gas).value - size),
         lambda size: f"{article} {name} zero error of {100 * size:+.2f} points",
         f"zero {channel.label}",
     )
@@ -107,6 +97,20 @@ def _fuel_causes(fuel: Fuel) -> Iterator[Cause]:
     )
 
 
+def _blend_cause() -> Cause:
+    def undo(reading: Reading, size: Floats) -> Reading:
+        return reading._replace(fuel=replace(reading.fuel, alpha=reading.fuel.alpha * (1 + size)))
+
+    return Cause(
+        "fuel",
+        _either_way(0.8),
+        0.1,
+        undo,
+        lambda size: f"a different blend ({100 * size:+.0f} % of hydrogen per carbon)",
+        "check the fuels' compositions and their meters",
+    )
+
+
 def water_cause(water: AssumedWater) -> Cause:
     """For a change beyond what the limit allows for."""
     if water.quantity == "intake_h2o":
@@ -121,7 +125,7 @@ def water_cause(water: AssumedWater) -> Cause:
 
     def undo(reading: Reading, size: Floats) -> Reading:
         for channel in water.dilutes:
-            limit = np.maximum(getattr(reading, channel.quantity).h2o_limit + size, 0)
+            limit = np.maximum(reading.of(channel.quantity).h2o_limit + size, 0)
             reading = _change(reading, channel.quantity, h2o_limit=limit)
         return reading
 
@@ -135,13 +139,15 @@ def water_cause(water: AssumedWater) -> Cause:
     )
 
 
-def all_causes(rig: Rig, co2: Channel, o2: Channel) -> list[Cause]:
+def all_causes(quotient: Quotient) -> list[Cause]:
     """A cause that can come about in several ways is listed once for each."""
-    dryer_h2o = rig.assumptions["dryer_h2o"].value
-    return [
-        *_analyzer_causes(co2, usual_zero=0.005),
-        *_analyzer_causes(o2, usual_zero=0.01),
-        *(_basis_cause(channels, dryer_h2o) for channels in ([co2, o2], [co2], [o2])),
-        *_fuel_causes(rig.fuel.composition),
-        *(water_cause(water) for water in assumed_waters(rig, co2, o2) if not water.sensors),
-    ]
+    rig, product, o2 = quotient.rig, quotient.product, quotient.o2
+    causes = [*_analyzer_causes(product, usual_zero=0.005)] if product else []
+    causes += _analyzer_causes(o2, usual_zero=0.01)
+    mixed_up = [[product, o2], [product], [o2]] if product and product.quantity == "co2" else [[o2]]
+    causes += [_basis_cause(channels, rig.assumptions["dryer_h2o"].value) for channels in mixed_up]
+    if not rig.low_carbon:
+        causes += _fuel_causes(rig.fuel.composition)
+    elif any(fuel.composition.carbon for fuel in rig.fuels.values()):
+        causes.append(_blend_cause())
+    return causes + [water_cause(water) for water in assumed_waters(quotient) if not water.sensors]

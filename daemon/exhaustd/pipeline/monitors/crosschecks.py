@@ -1,4 +1,4 @@
-"""What RQ cannot see: a leak in the sample line, a flow meter's fault, a lone O2 sensor's."""
+"""What a quotient cannot see: a leak in the sample line, a fault of a meter or a lone O2 sensor."""
 
 from collections import deque
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from exhaustd.chemistry.numbers import Bools, Floats, known, median
 from exhaustd.model.alerts import Alert
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.quotient import LEAST_RQ
 from exhaustd.pipeline.monitors.steadiness import RICH_LAMBDA
 from exhaustd.pipeline.monitors.ticks import Ticker, Ticks
 from exhaustd.pipeline.series import Spread
@@ -28,7 +29,8 @@ _CLEAR = 0.7
 # Judged anew every few minutes for months, a rig just inside the limit would cross it by noise.
 _CARBON_NOISE_SHARE = 0.005
 
-_LAMBDA_LIMIT = 0.05
+_LAMBDA_LIMIT = _FUEL_LIMIT = 0.05
+_LEAST_O2_DEMAND = 0.04  # about lambda 6, where 0.1 point of O2 is 3 % of the fuel
 _LEANEST_TRUSTED_LAMBDA = 3.0  # a wideband sensor's error grows fast beyond it
 _O2_LIMIT_SHARE, _O2_LIMIT_FLOOR = 0.1, 0.005
 
@@ -77,7 +79,9 @@ class CrossChecks(Monitor):
     def __init__(self, rig: Rig, ticker: Ticker) -> None:
         self._rig = rig
         self._lambda_sensor = rig.first_source("lambda_sensor")
-        self._has_analyzer = rig.measures("co2")
+        self._by_atoms = rig.low_carbon and (rig.measures("o2") or rig.measures("h2o"))
+        self._has_analyzer = rig.measures("co2") or self._by_atoms
+        self._fuel = _Comparison("fuel_balance", ticker)
         self._carbon = _Comparison("carbon_balance", ticker)
         self._lambda = _Comparison("lambda_mismatch", ticker)
         self._o2 = _Comparison("o2_mismatch", ticker)
@@ -86,6 +90,7 @@ class CrossChecks(Monitor):
         if not self._has_analyzer:
             yield from self._watch_o2(ticks)
             return
+        yield from self._watch_fuel(ticks) if self._by_atoms else ()
         yield from self._watch_carbon(ticks)
         if self._lambda_sensor:
             yield from self._watch_lambda(ticks)
@@ -93,7 +98,10 @@ class CrossChecks(Monitor):
     def _watch_carbon(self, ticks: Ticks) -> Iterator[Alert]:
         check, settings = self._carbon, self._rig.drift
         out_g_s, in_g_s = ticks.means["carbon_out_g_s"], ticks.means["carbon_in_g_s"]
-        for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, ticks.warm & ~ticks.flags["no_fuel"]):
+        usable = ticks.warm & ~ticks.flags["no_fuel"]
+        if self._rig.low_carbon:
+            usable &= ticks.means["rq_expected"] > LEAST_RQ
+        for t_s in check.follow(ticks.t_s, out_g_s, in_g_s, usable):
             noise_g_s = 0.0 if check.active else _CARBON_NOISE_SHARE * check.second
             error_g_s = abs(check.first - check.second) - noise_g_s
             scores = [error_g_s / check.second / (settings.carbon_limit_percent / 100)]
@@ -119,11 +127,30 @@ class CrossChecks(Monitor):
             evidence = {"error_percent": round(error_percent, 2), "causes": causes}
             yield Alert(check.name, check.active, t_s, message, evidence)
 
+    def _watch_fuel(self, ticks: Ticks) -> Iterator[Alert]:
+        check, means = self._fuel, ticks.means
+        usable = ticks.warm & (means["o2_demand_dry_mol_mol"] > _LEAST_O2_DEMAND)
+        for t_s in check.follow(ticks.t_s, means["fuel_from_gas_g_s"], means["fuel_g_s"], usable):
+            if not check.changes(abs(check.first / check.second - 1) / _FUEL_LIMIT):
+                continue
+            error_percent = 100 * (check.recent_ratio - 1)
+            low = error_percent < 0
+            message = (
+                f"The gas and the air or exhaust flow show {abs(error_percent):.1f} % "
+                f"{'less' if low else 'more'} fuel than is metered. This fits "
+                f"{'air leaking into the sample line, fuel that slips unread, ' if low else ''}"
+                f"an O2 analyzer or a fuel meter reading {'high' if low else 'low'}, or an air or "
+                f"exhaust meter reading {'low' if low else 'high'}. Check O2 in plain air, then "
+                f"{'the line and ' if low else ''}the meters."
+            )
+            causes = ["sample_leak"] * low + ["o2_span", "fuel_meter", "flow_meter"]
+            evidence = {"error_percent": round(error_percent, 2), "causes": causes}
+            yield Alert(check.name, check.active, t_s, message, evidence)
+
     def _watch_lambda(self, ticks: Ticks) -> Iterator[Alert]:
         check, sensor = self._lambda, ticks.reading(self._lambda_sensor)
-        usable = (
-            ticks.warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(ticks.means["co2_dry_mol_mol"])
-        )
+        gas = ticks.means["o2_demand_dry_mol_mol" if self._by_atoms else "co2_dry_mol_mol"]
+        usable = ticks.warm & (sensor < _LEANEST_TRUSTED_LAMBDA) & known(gas)
         if not self._rig.measures("co"):
             usable &= sensor > RICH_LAMBDA
         for t_s in check.follow(ticks.t_s, ticks.means["lambda"], sensor, usable):
@@ -133,7 +160,8 @@ class CrossChecks(Monitor):
                 message = (
                     f"The analyzers' gas is {abs(error_percent):.1f} % "
                     f"{'leaner' if lean else 'richer'} than the lambda sensor's. This fits "
-                    f"{'air leaking into the sample line, ' if lean else ''}a CO2 span error or a "
+                    f"{'air leaking into the sample line, ' if lean else ''}"
+                    f"{'an O2' if self._by_atoms else 'a CO2'} span error or a "
                     "faulty sensor. Leak-check the line, span the analyzer, and check the sensor "
                     "in free air."
                 )

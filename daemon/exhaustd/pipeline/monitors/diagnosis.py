@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from exhaustd.chemistry import Air, Concentration, rq_from_balance, solve_balance
+from exhaustd.chemistry import Air, Concentration
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.chemistry.numbers import Floats, floats, median
-from exhaustd.model.channel import Channel
-from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import Baseline, median_point
-from exhaustd.pipeline.monitors.causes import Cause, Reading, all_causes, water_cause
+from exhaustd.pipeline.monitors.causes import Cause, all_causes, water_cause
+from exhaustd.pipeline.monitors.quotient import Quotient, Reading
 from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.ticks import GasCheck
 from exhaustd.pipeline.monitors.water import assumed_waters
@@ -82,16 +81,18 @@ class _Solved(NamedTuple):
 
 
 class Diagnosis:
-    def __init__(self, rig: Rig, co2: Channel, o2: Channel) -> None:
+    def __init__(self, quotient: Quotient) -> None:
+        self._quotient, rig, o2 = quotient, quotient.rig, quotient.o2
         assumed = {name: assumption.value for name, assumption in rig.assumptions.items()}
         self._air = Air(assumed["intake_h2o"], assumed["intake_co2"])
         self._dryer_h2o = assumed["dryer_h2o"]
         self._fuel = rig.fuel.composition
-        self._channels = {"co2": co2, "o2": o2}
-        self._causes = all_causes(rig, co2, o2)
+        self._causes = all_causes(quotient)
         # With one analyzer wet and one dry, the water that reaches O2 is the one that matters.
         self._waters = [
-            w for w in assumed_waters(rig, co2, o2) if o2 in w.dilutes and not w.sensors
+            water
+            for water in assumed_waters(quotient)
+            if any(c == o2 or c.quantity == "h2o" for c in water.dilutes) and not water.sensors
         ]
 
     def fits(self, evidence: Evidence, baseline: Baseline | None) -> list[Fit]:
@@ -138,21 +139,15 @@ class Diagnosis:
         return [fit for fit in ranked if fit.misfit <= ranked[0].misfit + slack]
 
     def _as_read(self, point: Steady) -> Reading:
-        """The readings behind a point's dry gases."""
-        dry = Concentration.dry(point.co2)
-        h2o = solve_balance(self._fuel, self._air, co2=dry).h2o_exh
-
-        def as_read(gas: str) -> Concentration:
-            limit = 1.0 if self._channels[gas].basis == "wet" else self._dryer_h2o
-            return Concentration(getattr(point, gas) * (1 - np.minimum(h2o, limit)), limit)
-
-        return Reading(as_read("co2"), as_read("o2"), self._fuel, self._air)
+        product, o2 = Concentration.dry(point.product), Concentration.dry(point.o2)
+        dry = Reading(product, o2, self._quotient.fuel_at(point.expected), self._air)
+        return self._quotient.as_read(dry, self._dryer_h2o)
 
     def _solve(self, reading: Reading) -> _Solved:
-        x = solve_balance(reading.fuel, reading.air, co2=reading.co2)
+        x, quotient = self._quotient.solve(reading)
         return _Solved(
-            o2_used=floats(reading.fuel.rq / rq_from_balance(x, reading.o2)),
-            fuel_per_air=floats(x.carbon * reading.fuel.mass_per_carbon_g_mol / x.air_supplied),
+            o2_used=floats(self._quotient.of_fuel(reading.fuel) / quotient),
+            fuel_per_air=floats(x.fuel_g_mol / x.air_supplied),
             air_lambda=floats(x.air_lambda),
             co2=floats(x.co2_dry),
             o2=floats(reading.o2.dry_basis(x.h2o_exh)),
@@ -161,8 +156,9 @@ class Diagnosis:
     def _air_strays(self, undone: _Solved, baseline: Baseline | None) -> list[Floats]:
         co2, o2, sigmas = self._air.co2_dry, AIR_O2_PLUS_CO2 - self._air.co2_dry, _FROM_THEORY
         if baseline and baseline.air:
-            co2, o2, sigmas = baseline.air.co2, baseline.air.o2, _FROM_BASELINE
-        return [(undone.co2 - co2) / sigmas.air_co2, (undone.o2 - o2) / sigmas.air_o2]
+            co2, o2, sigmas = baseline.air.product, baseline.air.o2, _FROM_BASELINE
+        by_co2 = [(undone.co2 - co2) / sigmas.air_co2] if self._quotient.field == "rq" else []
+        return [*by_co2, (undone.o2 - o2) / sigmas.air_o2]
 
     def _bottle_misfit(self, cause: Cause, sizes: Floats, check: GasCheck) -> Floats:
         span_gas = check.channel.span_gas
@@ -170,7 +166,7 @@ class Diagnosis:
             return np.zeros(1)
         shown = Concentration.dry(check.as_left)
         undone = cause.undo(Reading(shown, shown, self._fuel, self._air), sizes)
-        error = getattr(undone, check.channel.quantity).value - check.bottle
+        error = undone.of(check.channel.quantity).value - check.bottle
         return floats((error / (_BOTTLE_SIGMA * span_gas)) ** 2)
 
 
@@ -258,12 +254,12 @@ def sizes_of(fits: Sequence[Fit]) -> dict[str, float]:
     return {fit.cause.name: round(fit.size, 5) for fit in fits}
 
 
-def explain(fits: Sequence[Fit]) -> str:
+def explain(fits: Sequence[Fit], quotient: Quotient) -> str:
     """What fits, by how much, and what to do."""
     if not fits:
         return (
-            "No single fault fits. Zero and span the CO2 and O2 analyzers, and check the fuel and "
-            "each channel's unit and basis."
+            f"No single fault fits. Zero and span the {quotient.analyzers} analyzers, and check "
+            "the fuel and each channel's unit and basis."
         )
     causes = [fit.cause.describe(fit.size) for fit in fits]
     cures = _listed([fit.cause.cure for fit in fits], "and")

@@ -1,4 +1,4 @@
-"""The verdict on drift: steady RQ against a frozen baseline, and loosely against theory."""
+"""The verdict on drift: a steady quotient against a frozen baseline, and loosely theory."""
 
 import math
 from collections import deque
@@ -13,6 +13,7 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
+from exhaustd.pipeline.monitors.quotient import Quotient
 from exhaustd.pipeline.monitors.recovery import Shown, is_healthy
 from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.suspicion import Suspicion
@@ -34,7 +35,7 @@ _BASELINE_SIGMAS, _WANDER_SIGMAS = 2.5, 3.5
 _LEAST_NOISE, _WATER_NOISES, _LEAST_EFFECT = 0.003, 1.0, 0.1
 _OFF_THEORY = 0.05
 _RICH_O2 = 0.005
-_CLEANER_CO2 = 0.0001
+_CLEANER = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
 _WANDER_PER_CARBON, _THEORY_PER_CARBON, _OFF_THEORY_PER_CARBON = 0.0004, 0.002, 0.003
 _UNKNOWN_FUEL = (
@@ -46,23 +47,24 @@ _UNKNOWN_FUEL = (
 class Comparison:
     """The median of the last minute of steady running."""
 
-    rq: float
-    baseline_rq: float | None
+    value: float
+    baseline: float | None
     limit_percent: float | None
     """At this load."""
-    co2_dry_mol_mol: float
-    o2_dry_mol_mol: float
+    product: float
+    o2: float
 
 
 class Drift:
-    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
-        self._ticker = ticker
+    def __init__(self, rig: Rig, ticker: Ticker, quotient: Quotient) -> None:
+        self._ticker, self._quotient = ticker, quotient
+        self.name, self.theory_name = f"{quotient.alert}_drift", f"{quotient.alert}_off_theory"
         self._limit = rig.drift.limit_percent / 100
         self._theory_limit = rig.drift.theory_limit_percent / 100
         self._fuel_known = rig.fuel_known
-        self._reads_co = rig.measures("co")
-        self._assumed = assumed_waters(rig, co2, o2)
-        self._diagnosis = Diagnosis(rig, co2, o2)
+        self._reads_rich_gas = rig.measures(quotient.rich_gas)
+        self._assumed = assumed_waters(quotient)
+        self._diagnosis = Diagnosis(quotient)
         self._window_ticks = ticker.count(_WINDOW_S, least=7)
         self._short_ticks = ticker.count(_SHORT_WINDOW_S, least=6)
         self._judge_every = ticker.count(_JUDGE_EVERY_S)
@@ -70,7 +72,7 @@ class Drift:
 
     def _forget(self) -> None:
         self.baseline = Baseline(self._ticker.count(CHUNK_S))
-        self.trend = Trend()
+        self.trend = Trend(self._quotient)
         self.suspicion = Suspicion(self._ticker, self._assumed)
         self.alarm: Literal["baseline", "theory"] | None = None
         self.shown = Shown(math.nan, math.nan, math.nan)
@@ -92,7 +94,7 @@ class Drift:
 
     def reset(self, t_s: float) -> list[Alert]:
         """Start a new baseline."""
-        standing = {"rq_drift": self.alarm, "rq_off_theory": self.off_theory}
+        standing = {self.name: self.alarm, self.theory_name: self.off_theory}
         alerts = [*self.trend.stop(t_s), *(cleared(n, t_s) for n, on in standing.items() if on)]
         self._forget()
         return alerts
@@ -100,8 +102,8 @@ class Drift:
     def see_air(self, air: Steady, *, misread: bool) -> Iterator[Alert]:
         self._air_misread = misread
         is_news = not self._air or air.t_s - self._air.t_s > _REWORD_EVERY_S
-        # The less CO2 a sample of air holds, the less exhaust still lingers in it.
-        if self._air and not is_news and self._air.co2 < air.co2 + _CLEANER_CO2:
+        # The less CO2 or water a sample of air holds, the less exhaust still lingers in it.
+        if self._air and not is_news and self._air.product < air.product + _CLEANER:
             return
         self._air = air
         if self.alarm and self._points:
@@ -155,11 +157,11 @@ class Drift:
         return self._compare(median_point(self._window.points))
 
     def _compare(self, now: Steady) -> Comparison:
-        rq = now.rq_expected / (1 + now.o2_excess)
+        value = now.expected / (1 + now.o2_excess)
         if self.baseline.progress < 1:
-            return Comparison(rq, None, None, now.co2, now.o2)
+            return Comparison(value, None, None, now.product, now.o2)
         shift, limit, *_ = self._distance(now)
-        return Comparison(rq, rq / (1 + shift), 100 * limit, now.co2, now.o2)
+        return Comparison(value, value / (1 + shift), 100 * limit, now.product, now.o2)
 
     def _distance(self, point: Steady) -> Distance:
         healthy, sigma = self.baseline.expect(point.carbon)
@@ -217,10 +219,10 @@ class Drift:
 
     def _may_be_rich(self) -> bool:
         """Without a CO reading, a short enrichment lowers RQ too."""
-        return not self._reads_co and self._window.points[-1].o2 < _RICH_O2
+        return not self._reads_rich_gas and self._window.points[-1].o2 < _RICH_O2
 
     def _from_theory(self) -> tuple[float, float]:
-        """The least that RQ is off the fuel's, as a share, and the load at which it is."""
+        """The least that it is off the fuel's, as a share, and the load at which it is."""
         now = sorted(self._window.points, key=attrgetter("o2_excess"))[self._window_ticks // 2]
         water = sum([now.effect_of(each) * each.swing for each in self._assumed])
         o2_excess = (now.o2_excess - min(max(now.o2_excess, -water), water)) * self._fuel_known
@@ -300,8 +302,8 @@ class Drift:
         self._gone_ticks += self._judge_every * (healthy and gone)
         count = self._ticker.count
         if self._gone_ticks >= count(_WINDOW_S / 2) or self._healthy_ticks >= count(anywhere_s):
-            self.alarm, self.trend, self._air = None, Trend(), None
-            yield cleared("rq_drift", t_s)
+            self.alarm, self.trend, self._air = None, Trend(self._quotient), None
+            yield cleared(self.name, t_s)
 
     def _reword(self, t_s: float) -> Iterator[Alert]:
         """Diagnose with all the evidence so far, and speak if the causes named have changed."""
@@ -319,37 +321,38 @@ class Drift:
         fits = self._diagnosis.fits(evidence, baseline)
         now = median_point(self._showing)
         compared = self._compare(now)
-        reference = compared.baseline_rq if baseline and compared.baseline_rq else now.rq_expected
-        shift_percent = 100 * (compared.rq / reference - 1)
+        reference = compared.baseline if baseline and compared.baseline else now.expected
+        shift_percent = 100 * (compared.value / reference - 1)
         named = [*sorted(fit.cause.name for fit in fits), f"{shift_percent:.0f}"]
         if named != self._named:
             self._named = named
             message = (
-                f"RQ is {abs(shift_percent):.1f} % {'above' if shift_percent > 0 else 'below'} "
+                f"{self._quotient.label} is {abs(shift_percent):.1f} % "
+                f"{'above' if shift_percent > 0 else 'below'} "
                 f"{'its baseline' if baseline else 'that of the fuel'} "
-                f"({compared.rq:.3f} against {reference:.3f}). {explain(fits)}"
+                f"({compared.value:.3f} against {reference:.3f}). {explain(fits, self._quotient)}"
                 + ("" if self._fuel_known else _UNKNOWN_FUEL)
             )
             facts: dict[str, Any] = {
                 "against": self.alarm,
-                "rq": round(compared.rq, 4),
-                "reference_rq": round(reference, 4),
+                self._quotient.field: round(compared.value, 4),
+                f"reference_{self._quotient.field}": round(reference, 4),
                 "shift_percent": round(shift_percent, 2),
                 "causes": sizes_of(fits),
             }
-            yield Alert("rq_drift", True, t_s, message, facts)
+            yield Alert(self.name, True, t_s, message, facts)
 
     def _judge_theory(self, from_theory: float, carbon: float, t_s: float) -> Iterator[Alert]:
         score = from_theory / math.hypot(_OFF_THEORY, _OFF_THEORY_PER_CARBON / carbon)
         if self.off_theory and score < _QUIET and from_theory < _CLEAR * _OFF_THEORY:
             self.off_theory = False
-            yield cleared("rq_off_theory", t_s)
+            yield cleared(self.theory_name, t_s)
         elif not self.off_theory and score > 1:
             self.off_theory = True
             points = self._window.points
             now, fits = median_point(points), self._diagnosis.fits(Evidence(points, None, []), None)
             message = (
-                f"RQ is {self._compare(now).rq:.3f} and the fuel's is {now.rq_expected:.3f}; a "
-                f"good rig is within 2 %. {explain(fits)}"
+                f"{self._quotient.label} is {self._compare(now).value:.3f} and the fuel's is "
+                f"{now.expected:.3f}; a good rig is within 2 %. {explain(fits, self._quotient)}"
             )
-            yield Alert("rq_off_theory", True, t_s, message)
+            yield Alert(self.theory_name, True, t_s, message)

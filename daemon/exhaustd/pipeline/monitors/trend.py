@@ -1,10 +1,11 @@
-"""A warning that RQ is creeping towards the drift limit."""
+"""A warning that a quotient is creeping towards the drift limit."""
 
 from collections.abc import Iterator
 from itertools import combinations
 
 from exhaustd.chemistry.numbers import median
 from exhaustd.model.alerts import Alert, cleared
+from exhaustd.pipeline.monitors.quotient import Quotient
 
 _STEP_S = 300
 _MOST_POINTS = 48
@@ -15,7 +16,8 @@ _WARN_AT, _CLEAR_AT = 0.6, 0.35
 class Trend:
     """Scores are shares of the limit, and time counts only while the engine runs."""
 
-    def __init__(self) -> None:
+    def __init__(self, quotient: Quotient) -> None:
+        self._quotient, self.name = quotient, f"{quotient.alert}_trend"
         self.points: list[tuple[float, float]] = []
         self.active = False
         self._scores: list[float] = []
@@ -43,7 +45,7 @@ class Trend:
     def stop(self, t_s: float) -> Iterator[Alert]:
         if self.active:
             self.active = False
-            yield cleared("rq_trend", t_s)
+            yield cleared(self.name, t_s)
 
     def _judge(self, t_s: float, *, may_warn: bool) -> Iterator[Alert]:
         level = median([score for _, score in self.points[-3:]])
@@ -60,12 +62,12 @@ class Trend:
         left_h = max(1 - abs(level), 0) / outward_per_s / 3600
         left = f"{left_h:.0f} hours" if left_h >= 2 else f"{max(60 * left_h, 5):.0f} minutes"
         message = (
-            f"RQ is creeping {'up' if level > 0 else 'down'}: it has used {100 * abs(level):.0f} % "
-            f"of the drift limit, and at this rate reaches it in about {left} of running. Plan a "
-            "zero and span of the CO2 and O2 analyzers."
+            f"{self._quotient.label} is creeping {'up' if level > 0 else 'down'}: it has used "
+            f"{100 * abs(level):.0f} % of the drift limit, and at this rate reaches it in about "
+            f"{left} of running. Plan a zero and span of the {self._quotient.analyzers} analyzers."
         )
         evidence = {"share_of_limit": round(level, 2), "hours_left": round(left_h, 2)}
-        yield Alert("rq_trend", True, t_s, message, evidence)
+        yield Alert(self.name, True, t_s, message, evidence)
 
 
 def _slope_per_s(points: list[tuple[float, float]]) -> float:

@@ -1,8 +1,8 @@
-"""The RQ watch as a whole: which ticks reach the drift monitor, its state, and what it keeps."""
+"""The drift watch as a whole: which ticks reach the drift monitor, its state, and what it keeps."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,20 +14,23 @@ from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.drift import Drift
 from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.quotient import Quotient, quotient_of
 from exhaustd.pipeline.monitors.recovery import Shown
 from exhaustd.pipeline.monitors.steadiness import (
     AIR,
-    REASONS,
     STEADY,
     Condition,
     Steadiness,
     Steady,
+    reason,
 )
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker, Ticks
 from exhaustd.pipeline.series import Count, Latch
 
 _VERDICT_LASTS_S = 120
 _UNSEEN_S = 1800
+_SAVED = [{"product": "co2", "expected": "rq_expected"}.get(n, n) for n in Steady._fields]
+"""The names that stores already have."""
 
 
 @dataclass(frozen=True)
@@ -45,22 +48,31 @@ class Verdict:
     o2_dry_mol_mol: float | None = None
     """The gas in which `rq` was judged."""
     suspect_percent: float | None = None
-    """A lasting shift of RQ that is worth a check with gas, though it may raise no alarm."""
+    """A lasting shift that is worth a check with gas, though it may raise no alarm."""
+
+
+@dataclass(frozen=True)
+class WaterVerdict(Verdict):
+    """Its RQs are None."""
+
+    water_quotient: float | None = None
+    baseline_water_quotient: float | None = None
 
 
 class RqWatch(Monitor):
     def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
-        self._ticker = ticker
-        self._rq_channels = (co2, o2)
-        self._identity = _identity(rig, co2, o2)
-        self._steadiness = Steadiness(rig, ticker, co2, o2)
-        self._drift = Drift(rig, ticker, co2, o2)
-        self._air_check = AirCheck(rig, ticker, co2, o2)
+        quotient = quotient_of(rig)
+        assert quotient
+        self._ticker, self.quotient = ticker, quotient
+        self._identity = _identity(quotient)
+        self._steadiness = Steadiness(rig, ticker, quotient)
+        self._drift = Drift(rig, ticker, quotient)
+        self._air_check = AirCheck(rig, ticker, quotient)
         self._ran, self._unjudged, self._ran_unjudged = Count(), Count(), Count()
         self._unseen = Latch()
         self._unjudged_s = 0.0
         self._has_judged = False
-        self._frozen = {f"frozen:{channel.key}": channel for channel in (co2, o2)}
+        self._frozen = {f"frozen:{channel.key}": channel for channel in quotient.channels}
         self._is_frozen = dict.fromkeys(self._frozen, False)
         self._condition = Condition.NO_READING
 
@@ -111,7 +123,8 @@ class RqWatch(Monitor):
     def _see_check(self, check: GasCheck) -> list[Alert]:
         if check.completes_calibration:
             return self.reset(check.t_s)
-        return list(self._drift.see_check(check)) if check.channel in self._rq_channels else []
+        is_watched = check.channel in self.quotient.channels
+        return list(self._drift.see_check(check)) if is_watched else []
 
     def see_commanded(self, checks: Sequence[GasCheck]) -> list[Alert]:
         """Nothing was adjusted, so the baseline holds. Only the diagnosis's last word counts."""
@@ -124,14 +137,19 @@ class RqWatch(Monitor):
         self._unjudged_s = int(self._unjudged.update(~steady)[-1]) * self._ticker.period_s
         self._has_judged |= bool(steady.any())
         self._condition = Condition(conditions[-1])
-        unseen = self._ran_unjudged.update(ticks.firing, steady) >= self._ticker.count(_UNSEEN_S)
+        judgeable = (
+            ticks.firing & (conditions != Condition.LITTLE_CARBON) & bool(self.quotient.product)
+        )
+        unseen = self._ran_unjudged.update(judgeable, steady) >= self._ticker.count(_UNSEEN_S)
         for index, active in self._unseen.changes(unseen, steady):
             message = (
                 f"The engine has run for {_UNSEEN_S // 60} minutes with no verdict on drift: "
-                f"{REASONS.get(Condition(conditions[index]))}. Check the analyzers and the sample "
-                "line, or hold a steady load for a few minutes."
+                f"{reason(Condition(conditions[index]), self.quotient)}. Check the analyzers and "
+                "the sample line, or hold a steady load for a few minutes."
             )
-            yield Alert("rq_no_verdict", active, float(ticks.t_s[index]), message)
+            yield Alert(
+                f"{self.quotient.alert}_no_verdict", active, float(ticks.t_s[index]), message
+            )
 
     def reset(self, t_s: float) -> list[Alert]:
         alerts = self._drift.reset(t_s)
@@ -142,30 +160,39 @@ class RqWatch(Monitor):
 
     def verdict(self) -> Verdict:
         drift = self._drift
+        if not self.quotient.product:
+            return WaterVerdict("no_verdict", "the water quotient needs an h2o channel")
         current = self._has_judged and self._unjudged_s < _VERDICT_LASTS_S
         state: DriftState = "ok" if current else "no_verdict"
         if drift.alarm:
             state = "drifting"
         elif drift.baseline.progress < 1 and self._unjudged_s < _VERDICT_LASTS_S:
             state = "learning"
-        comparison = drift.comparison()
-        return Verdict(
+        verdict = Verdict(
             state,
-            None if current else REASONS.get(self._condition),
+            None if current else reason(self._condition, self.quotient),
             None if current and not self._unjudged_s else self._unjudged_s,
             100 * drift.baseline.progress,
-            **(asdict(comparison) if comparison else {}),
             suspect_percent=(shift := drift.suspicion.shift) and 100 * shift,
         )
+        field, now = self.quotient.field, drift.comparison()
+        if field != "rq":
+            verdict = WaterVerdict(**vars(verdict))
+        if not now:
+            return verdict
+        figures: dict[str, Any] = {field: now.value, f"baseline_{field}": now.baseline}
+        figures |= {"co2_dry_mol_mol": now.product} if field == "rq" else {}
+        return replace(verdict, limit_percent=now.limit_percent, o2_dry_mol_mol=now.o2, **figures)
 
     def bands(self) -> list[dict[str, float]]:
         """The baseline, a row for each band of load."""
+        field = self.quotient.field
         return [
             {
-                "co2_dry_mol_mol": anchor.co2,
+                "co2_dry_mol_mol" if field == "rq" else "h2o_wet_mol_mol": anchor.product,
                 "o2_dry_mol_mol": anchor.o2,
-                "rq": anchor.rq_expected / (1 + anchor.o2_excess),
-                "rq_expected": anchor.rq_expected,
+                field: anchor.expected / (1 + anchor.o2_excess),
+                f"{field}_expected": anchor.expected,
             }
             for anchor in self._drift.baseline.anchors()
         ]
@@ -173,9 +200,9 @@ class RqWatch(Monitor):
     def _lasting_alerts(self) -> set[str]:
         drift = self._drift
         standing = {
-            "rq_drift": drift.alarm,
-            "rq_trend": drift.trend.active,
-            "rq_off_theory": drift.off_theory,
+            drift.name: drift.alarm,
+            drift.trend.name: drift.trend.active,
+            drift.theory_name: drift.off_theory,
             "air_check": self._air_check.active,
         }
         return {name for name, stands in standing.items() if stands}
@@ -208,8 +235,8 @@ class RqWatch(Monitor):
         drift.shown = Shown(*saved.get("shown") or (0.0, carbon, 0.0))
         for water, (low, high) in zip(drift.waters, saved.get("waters") or (), strict=False):
             water.set(low, high)
-        drift.trend.active = "rq_trend" in saved["alerts"]
-        drift.off_theory = "rq_off_theory" in saved["alerts"]
+        drift.trend.active = drift.trend.name in saved["alerts"]
+        drift.off_theory = drift.theory_name in saved["alerts"]
         self._air_check.active = "air_check" in saved["alerts"]
         return self._lasting_alerts()
 
@@ -220,21 +247,26 @@ def _rounded(number: float) -> float:
 
 
 def _saved(point: Steady) -> dict[str, float]:
-    return {name: value for name, value in point._asdict().items() if math.isfinite(value)}
+    return {name: value for name, value in zip(_SAVED, point, strict=True) if math.isfinite(value)}
 
 
 def _loaded(saved: dict[str, float]) -> Steady:
     """Its time was another run's."""
-    return Steady(**dict.fromkeys(Steady._fields, math.nan) | saved | {"t_s": math.nan})
+    return Steady._make(saved.get(name, math.nan) for name in _SAVED)._replace(t_s=math.nan)
 
 
-def _identity(rig: Rig, co2: Channel, o2: Channel) -> str:
-    """Everything in a config that moves RQ."""
+def _identity(quotient: Quotient) -> str:
+    """Everything in a config that moves it."""
+    rig = quotient.rig
     fuels = [fuel.composition for _, fuel in sorted(rig.fuels.items())]
     numbers = [
         *(atoms for fuel in fuels for atoms in (fuel.alpha, fuel.beta, fuel.gamma, fuel.delta)),
-        *(number for c in (co2, o2) for number in (c.conversion.factor, c.conversion.offset)),
+        *(
+            number
+            for c in quotient.channels
+            for number in (c.conversion.factor, c.conversion.offset)
+        ),
         *(rig.assumptions[name].value for name in ("dryer_h2o", "intake_h2o", "intake_co2")),
     ]
-    channels = [f"{channel.label} {channel.basis}" for channel in (co2, o2)]
+    channels = [f"{channel.label} {channel.basis}" for channel in quotient.channels]
     return " ".join([*channels, rig.sampling, *(f"{n:.6g}" for n in numbers)])
