@@ -73,8 +73,8 @@ def simulated_readings(
         yield block, until_s
 
 
-def demo_config_text() -> str:
-    return _plugin().demo_config_text()
+def demo_config_text(fuel: str = "diesel") -> str:
+    return _plugin().demo_config_text(fuel)
 
 
 def _plugin() -> RigPlugin:

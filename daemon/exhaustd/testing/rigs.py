@@ -107,4 +107,5 @@ class RigPlugin(Protocol):
     def __call__(self, plan: RigPlan) -> Rig:
         """Raises ValueError for a cycle, an engine or a fault that it cannot give."""
 
-    def demo_config_text(self) -> str: ...
+    def demo_config_text(self, fuel: str = "diesel") -> str:
+        """For "diesel", "hydrogen" or "ammonia"."""

@@ -20,11 +20,11 @@ _WHITE_PER_WANDER = 0.5
 _DILUTE_RANGE_SHARE = 0.1
 _AIR_G_MOL = 29.0
 _LONGEST_VALVE_DELAY_S = 3.0
-_COLD_LINE_CO2_LOSS = 0.2
+_COLD_LINE_LOSS = 0.2
 _RETURN_G_S = 5.0
 _LEANEST_LAMBDA = 16.0
 _SPAN_GAS_PER_FULL_SCALE = 0.9
-_SHARES_OF_NO = {"nh3": 0.02, "n2o": 0.01}  # traces, which the atoms are not counted for
+_SHARES_OF_NO = {"nh3": 0.02, "n2o": 0.01}  # traces beside ammonia's, with no atoms counted
 
 
 class Chain:
@@ -67,8 +67,8 @@ class Chain:
             inlet = self._through_valves(inlet, inlet_s)
             status = self._cycle.analyzer_status(t_s)
         value = np.convolve(inlet, self._response, "valid")
-        gain = self._fault_size(t_s, "co2-span", "o2-span", "fuel-meter", "air-meter")
-        zero = self._fault_size(t_s, "co2-zero", "o2-zero")
+        gain = self._fault_size(t_s, "co2-span", "o2-span", "h2o-span", "fuel-meter", "air-meter")
+        zero = self._fault_size(t_s, "co2-zero", "o2-zero", "h2o-zero")
         value = value * ((1 + self._gain_error) * (1 + gain)) + (self._zero_error + zero)
         return value + self._noise(value, t_s, first), status
 
@@ -104,15 +104,16 @@ class Chain:
         if self.sensor.quantity == "ch4":
             return gas.get("thc", 0.0) * self._engine.kind.methane_share
         if self.sensor.quantity in _SHARES_OF_NO:
-            return gas.get("no", 0.0) * _SHARES_OF_NO[self.sensor.quantity]
+            trace = gas.get("no", 0.0) * _SHARES_OF_NO[self.sensor.quantity]
+            return np.maximum(trace, gas.get(self.sensor.quantity, 0.0))
         return gas.get(self.sensor.quantity, 0.0)
 
     def _analyzed(self, state: State) -> Amount:
         """The gas after the sample line, on the basis that the analyzer really reads."""
         air, leak = state.air, np.minimum(self._fault_size(state.t_s, "sample-leak"), 1)
         wet = self._share_of(state.sampled) * (1 - leak) + self._share_of(air) * leak
-        if self.sensor.quantity == "co2":  # real cold starts read a quarter low in RQ
-            wet = wet - (wet - air["co2"]) * _COLD_LINE_CO2_LOSS * state.demand.cold
+        if self.sensor.quantity in ("co2", "h2o"):  # real cold starts read a quarter low in RQ
+            wet = wet - (wet - self._share_of(air)) * _COLD_LINE_LOSS * state.demand.cold
         h2o = state.sampled["h2o"] * (1 - leak) + air["h2o"] * leak
         dry = wet * (1 - np.minimum(state.plain["dryer_h2o"], h2o)) / (1 - h2o)
         meant, other = (dry, wet) if self.sensor.basis == "dry" else (wet, dry)
@@ -143,14 +144,14 @@ class Chain:
         return (floor + self._spec.noise_share * np.abs(value)) * (slow + _WHITE_PER_WANDER * fast)
 
     def _fixed_errors(self) -> tuple[float, float]:
-        """Gain and zero. CO2's gain and O2's zero push RQ the same way, so they never cancel."""
+        """Gain and zero. The gains of CO2 and water push the same way as O2's zero, and add up."""
         sensor, seed = self.sensor, self._plan.seed
         side = 1 if generator(seed, "side").uniform() < 0.5 else -1
         # A meter's counter errs with its flow.
         quantity = "fuel_flow" if sensor.quantity == "fuel_total" else sensor.quantity
         draw = generator(seed, f"{sensor.instrument} {quantity} {sensor.fuel}").uniform
         gain = draw(-1, 1) * self._spec.gain_error
-        if sensor.quantity == "co2":
+        if sensor.quantity in ("co2", "h2o"):
             return side * draw(0.007, 0.011), 0.0
         if sensor.quantity == "o2":
             return gain * self._range_share, side * draw(2.5e-4, 4.5e-4) * self._range_share

@@ -51,6 +51,30 @@ _UREA, _WATER = Atoms(1, 4, 1, 0, 2), Atoms(0, 2, 1, 0, 0)
 ONE_GRAM_OF_DEF = _UREA.times(0.325 / _UREA.mass_g).plus(_WATER.times(0.675 / _WATER.mass_g))
 
 
+class CarbonFree(NamedTuple):
+    """Moles of each in a fuel."""
+
+    h2: Amount = 0.0
+    nh3: Amount = 0.0
+
+    @property
+    def atoms(self) -> Atoms:
+        return Atoms(0.0, 2 * self.h2 + 3 * self.nh3, 0.0, 0.0, self.nh3)
+
+    def plus(self, other: "CarbonFree") -> "CarbonFree":
+        return CarbonFree(self.h2 + other.h2, self.nh3 + other.nh3)
+
+
+_NONE = CarbonFree()
+
+
+def carbon_free_part(fuel: Atoms, h_per_c: Amount) -> CarbonFree:
+    """The hydrogen that no hydrocarbon, water or H2S binds is in ammonia, and the rest is H2."""
+    free_h = np.maximum(fuel.h - h_per_c * fuel.c - 2 * fuel.o - 2 * fuel.s, 0)
+    nh3 = np.minimum(fuel.n, free_h / 3)
+    return CarbonFree((free_h - 3 * nh3) / 2, nh3)
+
+
 class Slip(NamedTuple):
     """How combustion falls short of complete."""
 
@@ -61,6 +85,11 @@ class Slip(NamedTuple):
     no: Amount
     no2: Amount
     """Moles of each."""
+    h2: Amount = 0.0
+    """The share of the carbon-free fuels' hydrogen that leaves as H2."""
+    nh3: Amount = 0.0
+    n2o: Amount = 0.0
+    """Moles of each per mole of ammonia."""
 
 
 def moist_air(h2o: Amount, co2_dry: Amount) -> Gas:
@@ -73,12 +102,15 @@ def air_mass_g(air: Gas) -> Amount:
     return sum(amount * _AIR_SPECIES_G_MOL[species] for species, amount in air.items())
 
 
-def exhaust_of(fuel: Atoms, air: Gas, slip: Slip) -> Gas:
-    """The species "thc" is unburnt fuel, with one carbon atom to the molecule."""
-    burnt = fuel.times(1 - slip.unburnt)
+def exhaust_of(fuel: Atoms, air: Gas, slip: Slip, carbon_free: CarbonFree = _NONE) -> Gas:
+    """`carbon_free` is part of `fuel`. "thc" is the rest unburnt, a carbon atom to the molecule."""
+    left = CarbonFree(slip.h2 * carbon_free.atoms.h / 2, slip.nh3 * carbon_free.nh3)
+    n2o = slip.n2o * carbon_free.nh3
+    burnt = fuel.plus(carbon_free.atoms.times(-1)).times(1 - slip.unburnt)
+    burnt = burnt.plus(carbon_free.atoms).plus(left.atoms.times(-1))
     carbon = burnt.c + air["co2"]
     hydrogen = burnt.h / 2 + air["h2o"]
-    spare_o2 = air["o2"] - burnt.o2_demand - slip.no / 2 - slip.no2
+    spare_o2 = air["o2"] - burnt.o2_demand - slip.no / 2 - slip.no2 - n2o / 2
     half_burnt = 2 * np.maximum(-spare_o2, 0) + slip.half_burnt * burnt.c
     co = _co_at_equilibrium(carbon, hydrogen, half_burnt)
     h2 = half_burnt - co
@@ -86,13 +118,15 @@ def exhaust_of(fuel: Atoms, air: Gas, slip: Slip) -> Gas:
         "co2": carbon - co,
         "co": co,
         "h2o": hydrogen - h2,
-        "h2": h2,
+        "h2": h2 + left.h2,
         "o2": spare_o2 + half_burnt / 2,
         "thc": fuel.c - burnt.c,
         "no": slip.no,
         "no2": slip.no2,
+        "nh3": left.nh3,
+        "n2o": n2o,
         "so2": burnt.s,
-        "n2": air["n2"] + (burnt.n - slip.no - slip.no2) / 2,
+        "n2": air["n2"] + (burnt.n - slip.no - slip.no2) / 2 - n2o,
         "ar": air["ar"],
     }
 

@@ -14,10 +14,12 @@ from exhaustd_drivers.sim.combustion import (
     ONE_GRAM_OF_DEF,
     Amount,
     Atoms,
+    CarbonFree,
     Gas,
     Slip,
     air_mass_g,
     blend,
+    carbon_free_part,
     exhaust_of,
     moist_air,
 )
@@ -34,6 +36,7 @@ _DEF_PER_FUEL = 0.05
 _BLOW_BY_SHARE = 0.006
 _LEAST_DILUTION = 4.0
 _ENRICHED_ABOVE_LOAD = 0.85
+_H2_SLIP, _NH3_SLIP, _N2O_PER_NH3 = (0.012, 0.004), (0.04, 0.02), (4e-4, 1.5e-4)
 # A regeneration burns more fuel, lets some of it slip, and burns about 40 g of soot.
 _REGENERATION_PHI, _REGENERATION_UNBURNT, _SOOT_PER_AIR = 0.15, 0.005, 0.0007
 
@@ -97,9 +100,12 @@ class Engine:
         fuels = self._fuels(t_s, demand, phi * air["o2"])
         def_g = sum(fuel.mass_g for fuel in fuels.values()) * self._def_per_fuel(demand)
         fluids = ONE_GRAM_OF_DEF.times(def_g).plus(Atoms(_SOOT_PER_AIR * regenerating, 0, 0, 0, 0))
-        for fuel in fuels.values():
+        carbon_free = CarbonFree()
+        for name, fuel in fuels.items():
             fluids = fluids.plus(fuel)
-        exhaust = exhaust_of(fluids, air, self._slip(demand, regenerating))
+            if (declared := self._plan.fuels[name]).low_carbon:
+                carbon_free = carbon_free.plus(carbon_free_part(fuel, declared.thc_h_per_c))
+        exhaust = exhaust_of(fluids, air, self._slip(demand, regenerating), carbon_free)
         exhaust_mol = sum(exhaust.values())
         raw = {species: amount / exhaust_mol for species, amount in exhaust.items()}
         flows = self._gas_flows(air_mol_s, exhaust_mol, fluids.mass_g, air, dilution_air)
@@ -158,7 +164,7 @@ class Engine:
         fuels = {}
         for name, fuel in self._plan.fuels.items():
             change = 0.0 if name else self._fault_size("fuel-change", t_s)
-            atoms = Atoms(1.0, fuel.alpha * (1 + change), fuel.beta, fuel.gamma, fuel.delta)
+            atoms = Atoms(fuel.carbon, fuel.alpha * (1 + change), fuel.beta, fuel.gamma, fuel.delta)
             share = further_share / further if name else 1 - further_share
             fuels[name] = atoms.times(o2_mol * share / atoms.o2_demand)
         return fuels
@@ -176,6 +182,9 @@ class Engine:
             half_burnt=_at_load(kind.half_burnt, demand.load) + 0.03 * demand.cold,
             no=nox * (1 - self._plan.no2_share),
             no2=nox * self._plan.no2_share,
+            h2=_at_load(_H2_SLIP, demand.load) + 0.01 * demand.cold,
+            nh3=_at_load(_NH3_SLIP, demand.load) + 0.03 * demand.cold,
+            n2o=_at_load(_N2O_PER_NH3, demand.load),
         )
 
     def _gas_flows(

@@ -1,4 +1,4 @@
-"""The three kinds of engine. A pair of numbers runs from no load to full load."""
+"""The kinds of engine. A pair of numbers runs from no load to full load."""
 
 from dataclasses import dataclass
 
@@ -66,6 +66,30 @@ KINDS = {
         methane_share=0.92,
         indicated_efficiency=0.42,
     ),
+    "hydrogen": EngineKind(
+        displacement_l=7.8,
+        idle_rpm=700,
+        rated_rpm=2200,
+        charge=(0.4, 2.3),
+        phi=(0.27, 0.5),
+        nox_ppm=(5, 350),
+        unburnt=(0.015, 0.008),
+        half_burnt=(7e-3, 4e-3),
+        methane_share=0.92,
+        indicated_efficiency=0.5,  # of a hydrocarbon's heat per O2, which is 16 % below H2's
+    ),
+    "ammonia": EngineKind(
+        displacement_l=9.0,
+        idle_rpm=800,
+        rated_rpm=1800,
+        charge=(0.3, 1.7),
+        phi=(0.8, 0.9),
+        nox_ppm=(1500, 3500),
+        unburnt=(0.01, 0.005),
+        half_burnt=(0.015, 0.008),
+        methane_share=0.03,
+        indicated_efficiency=0.41,
+    ),
 }
 
 
@@ -76,6 +100,8 @@ def choose_kind(plan: RigPlan) -> EngineKind:
             raise ValueError(f'"{plan.engine}" is not an engine. {suggest(plan.engine, KINDS)}')
         return KINDS[plan.engine]
     fuel = plan.fuels[""]
+    if fuel.low_carbon:
+        return KINDS["ammonia" if 6 * fuel.delta > fuel.alpha else "hydrogen"]
     if fuel.alpha > 3.2 and fuel.beta < 0.9:  # methanol is the one liquid with as much hydrogen
         return KINDS["natural-gas"]
     doses_def = any(sensor.quantity == "def_flow" for sensor in plan.sensors)

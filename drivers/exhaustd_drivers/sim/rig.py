@@ -47,8 +47,9 @@ class EngineRig:
         self._page = lru_cache(_PAGES_KEPT)(self._make_page)
 
     @staticmethod
-    def demo_config_text() -> str:
-        return resources.files(__package__).joinpath("demo.toml").read_text(encoding="utf-8")
+    def demo_config_text(fuel: str = "diesel") -> str:
+        name = "demo.toml" if fuel == "diesel" else f"demo-{fuel}.toml"
+        return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
 
     def switch_gas(self, gases: Mapping[str, Status], t_s: float) -> None:
         for label, gas in gases.items():

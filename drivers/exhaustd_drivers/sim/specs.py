@@ -30,6 +30,8 @@ GASES = {
     "no2": Spec(0.8, 4e-3, 0.3e-6, span_gas=400e-6, full_scale=1000e-6, gain_error=0.01),
     "nox": Spec(0.45, 4e-3, 0.3e-6, span_gas=1500e-6, full_scale=3000e-6, gain_error=0.01),
     **dict.fromkeys(("nh3", "n2o", "so2"), _TRACE_GAS),
+    "h2": Spec(0.5, 5e-3, 5e-6, span_gas=0.01, full_scale=0.05, gain_error=0.01),
+    "h2o": Spec(0.8, 2e-3, 100e-6, span_gas=0.25, full_scale=0.4),
 }
 
 _FUEL_METER = Spec(0.15, 1.5e-3, 2e-3, gain_error=4e-3)
