@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from exhaustd_drivers.sim.combustion import (
     ONE_GRAM_OF_DEF,
     Atoms,
+    CarbonFree,
     Slip,
     air_mass_g,
     exhaust_of,
@@ -47,14 +48,17 @@ def at_phi(fuel, phi):
     ),
     phi=st.floats(0, 1.4),
     slip=st.builds(
-        Slip, st.floats(0, 0.05), st.floats(0, 0.05), st.floats(0, 1e-3), st.floats(0, 1e-3)
+        Slip, *(st.floats(0, most) for most in (0.05, 0.05, 1e-3, 1e-3, 0.05, 0.05, 1e-3))
     ),
+    free=st.builds(CarbonFree, *[st.just(0.0) | st.floats(0, 100)] * 2),
 )
-def test_atoms_and_mass_are_conserved(fuel, phi, slip):
-    fuel = at_phi(fuel, phi)
-    exhaust = exhaust_of(fuel, AIR, slip)
+def test_atoms_and_mass_are_conserved(fuel, phi, slip, free):
+    share = phi * AIR["o2"] / fuel.plus(free.atoms).o2_demand
+    with_carbon, free = fuel.times(share), CarbonFree(free.h2 * share, free.nh3 * share)
+    fuel = with_carbon.plus(free.atoms)
+    exhaust = exhaust_of(fuel, AIR, slip, free)
     assert min(exhaust.values()) > -1e-15
-    unburnt = as_elements(fuel.times(slip.unburnt))
+    unburnt = as_elements(with_carbon.times(slip.unburnt))
     assert exhaust.pop("thc") == pytest.approx(unburnt["C"])
     left = {name: count + unburnt[name] for name, count in elements(exhaust).items()}
     came = {name: count + as_elements(fuel)[name] for name, count in elements(AIR).items()}
