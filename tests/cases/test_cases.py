@@ -1,5 +1,6 @@
 """Small logs of the kinds that people have, each with a config and a value worked out by hand."""
 
+import gzip
 import re
 import shutil
 import tomllib
@@ -179,3 +180,17 @@ def test_can_times_with_an_exponent_need_all_their_digits(digits, tmp_path):
     else:
         with pytest.raises(InputError, match="not a time in full"):
             command_json("replay", config)
+
+
+@pytest.mark.parametrize("case", ["xls-refused", "mf4-decoded-refused", "tdms-refused"])
+def test_a_packed_binary_log_is_called_so(case, tmp_path):
+    log = next((HERE / case).glob("input.*"))
+    (packed := tmp_path / "log.gz").write_bytes(gzip.compress(log.read_bytes()))
+    with pytest.raises(InputError, match="Unpack it"):
+        command_json("replay", HERE / case / "config.toml", packed)
+
+
+def test_a_web_page_named_xls_is_called_so(tmp_path):
+    (log := tmp_path / "log.xls").write_text("<html><table><tr><td>1</td></tr></table></html>")
+    with pytest.raises(InputError, match="HTML or XML"):
+        command_json("replay", HERE / "xls-refused" / "config.toml", log)

@@ -24,7 +24,9 @@ _NULS = re.compile("\0+")
 _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(html|table|!doctype|\?xml)": "HTML or XML, whatever its name",
 }
+_PACKED_BINARY = re.compile(rb"MDF {5}|UnFinMF |TDSm|\xd0\xcf\x11\xe0|PK\x03\x04")
 
 
 class Lines(NamedTuple):
@@ -36,9 +38,6 @@ class Lines(NamedTuple):
 def _unpacked(path: Path, file: IO[bytes]) -> io.BufferedIOBase:
     magic = file.read(8)
     file.seek(0)
-    for start, name in _OTHER_FORMATS.items():
-        if magic.startswith(start):
-            raise refusal(path, None, f"This is {name}. Save it as CSV or as a plain .xlsx.")
     if magic.startswith(b"\x1f\x8b"):
         return gzip.GzipFile(fileobj=file)
     if re.match(rb"BZh\d1AY", magic):
@@ -57,11 +56,22 @@ def _unpacked(path: Path, file: IO[bytes]) -> io.BufferedIOBase:
     return cast(io.BufferedIOBase, file)
 
 
+def _refuse_other_formats(path: Path, stream: io.BufferedIOBase) -> None:
+    start = stream.read(32)
+    stream.seek(0)
+    if _PACKED_BINARY.match(start):
+        raise refusal(path, None, "This is a packed workbook, MDF or TDMS file. Unpack it.")
+    for magic, name in _OTHER_FORMATS.items():
+        if re.match(magic, start):
+            raise refusal(path, None, f"This is {name}. Save it as CSV or as a plain .xlsx.")
+
+
 def _decode(path: Path, encoding: str | None) -> Iterator[tuple[str, float]]:
     """Pieces of text, each with the share of the file read. Raises EOFError if it is cut off."""
     try:
         size = max(path.stat().st_size, 1)
         with path.open("rb") as file, _unpacked(path, file) as stream:
+            _refuse_other_formats(path, stream)
             for piece in read_text(stream, encoding):
                 yield piece, min(file.tell() / size, 1.0)
     except UnicodeError as error:
