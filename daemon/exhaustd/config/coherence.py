@@ -4,6 +4,7 @@ from exhaustd.config.model import Config, check_name
 from exhaustd.config.source import Key
 from exhaustd.config.validation import Findings
 from exhaustd.model.channel import MAIN_FUEL
+from exhaustd.model.position import POSITION, is_position
 from exhaustd.model.rig import Rig
 
 _EXAMPLES = {"air_pressure": "101.325 kPa", "air_temperature": "22 degC"}
@@ -20,6 +21,7 @@ def check_coherence(config: Config, findings: Findings) -> None:
         with findings.at("name"):  # the file's own name stands in, and goes into every topic
             check_name(config.name)
     rig = config.rig
+    _check_position(config, findings)
     _check_water(rig, findings)
     _check_fuels(rig, findings)
     if config.settings.fuel is None:
@@ -50,6 +52,20 @@ def check_levels(rig: Rig, findings: Findings) -> None:
             if share and share > (6 if channel.quantity.startswith("thc") else 1 + 1e-9):
                 problem = f'No bottle holds {100 * share:g} %. Give its unit too, like "900 ppm".'
                 findings.add([*channel.config_key, key], problem)
+
+
+def _check_position(config: Config, findings: Findings) -> None:
+    rig = config.rig
+    for quantity, other in (POSITION, POSITION[::-1]):
+        if quantity in rig.assumptions:
+            findings.add(["assume", quantity], "A position cannot be a constant. Remove the key.")
+        elif rig.measures(quantity) and not rig.measures(other):
+            findings.add(_key_of(rig, quantity), f"A position needs {other} too. Add that channel.")
+    if config.settings.mqtt and not config.publishes_position:
+        problem = "Its alert would publish the position. Set position = true in [mqtt] to allow it."
+        for name, limit in rig.limits.items():
+            if is_position(limit.field):
+                findings.add(["limits", name, "field"], problem)
 
 
 def _check_water(rig: Rig, findings: Findings) -> None:

@@ -101,6 +101,10 @@ class Config:
         return self.settings.state_dir or self.source.path.parent / f"{self.name}.state"
 
     @property
+    def publishes_position(self) -> bool:
+        return bool(self.settings.mqtt and self.settings.mqtt.position)
+
+    @property
     def files(self) -> list[Path]:
         """Its own file and its recordings, which no command may write over."""
         return [self.source.path, *(each.file for each in self.instruments.values() if each.file)]

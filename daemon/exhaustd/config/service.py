@@ -77,6 +77,7 @@ class MqttSettings(Settings):
     history_rate_hz: float | None = Field(default=None, ge=0)
     accept_resend: bool = False
     home_assistant: bool = False
+    position: bool = False
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -123,6 +124,7 @@ class HttpSettings(Settings):
     listen: ListenAddress = "127.0.0.1:9655"
     token_file: ConfigPath | None = None
     token_env: str | None = None
+    position_in_metrics: bool = False
 
     def token(self) -> str | None:
         """Raises ValueError."""

@@ -32,6 +32,8 @@ class Dimension(StrEnum):
     MASS_PER_ENERGY = "g/kWh"
     SPEED = "km/h"
     DISTANCE = "km"
+    HEIGHT = "m"
+    ANGLE = "deg"
     TIME = "s"
 
     @property
@@ -119,7 +121,13 @@ _FACTORS: dict[Dimension, dict[str, float]] = {
         "hph hp.h hp-h hp-hr bhp-hr": 3.6 * _HORSEPOWER_KW,
     },
     Dimension.SPEED: {"kph kmh kmph": 1, "mps": 3.6, "mph": _MILE_KM, "knots knot kn kt": 1.852},
-    Dimension.DISTANCE: {"m": 1e-3, "km": 1, "mi mile miles": _MILE_KM},
+    Dimension.DISTANCE: {
+        "m meters metres": 1e-3,
+        "ft feet": 0.3048e-3,
+        "km": 1,
+        "mi mile miles": _MILE_KM,
+    },
+    Dimension.ANGLE: {"deg degrees": 1},
     Dimension.TIME: {"ms": 1e-3, "s sec": 1, "min": 60, "h hr hour": 3600, "d day days": 86400},
 }
 
@@ -191,7 +199,9 @@ def is_relative_humidity(unit_text: str) -> bool:
 def surely_differ(unit_text: str, other_text: str) -> bool:
     """Text that is no known unit may be another spelling of anything, but "mV" is not "V"."""
     try:
-        return parse_unit(unit_text) != parse_unit(other_text)
+        units = parse_unit(unit_text), parse_unit(other_text)
+        # A bare "deg" may well be of temperature.
+        return units[0] != units[1] and all(u.dimension is not Dimension.ANGLE for u in units)
     except ValueError:
         short, long = sorted((t.translate(_SPELLINGS) for t in (unit_text, other_text)), key=len)
         return bool(short) and long[1:] == short and long[0] in "numkM"

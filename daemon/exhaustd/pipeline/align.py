@@ -8,6 +8,7 @@ from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, known, only, 
 from exhaustd.instruments.readings import Series
 from exhaustd.model.channel import Channel
 from exhaustd.model.frames import Frames, State
+from exhaustd.model.position import POSITION
 from exhaustd.model.samples import LARGEST_STORED
 
 # Time is kept in whole microseconds, so that a reading on a grid line never falls either side.
@@ -70,7 +71,8 @@ class Track:
         shown, extremes, state = frames.shown[row], frames.extremes[:, row], frames.state[row]
         extremes[:] = shown[:] = self._value[latest]
         state[:] = self._state[latest]
-        if some(bounds[1:] - bounds[:-1] > 1):
+        # The mean of 179.9 and -179.9 degrees would be on the far side of the earth.
+        if some(bounds[1:] - bounds[:-1] > 1) and self.channel.quantity not in POSITION:
             self._average(bounds, shown, extremes, state)
         state[self._too_old(edges_us[1:], latest)] = State.STALE
         if bounds[1] == 0:

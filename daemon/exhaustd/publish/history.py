@@ -3,6 +3,7 @@
 from functools import partial
 
 from exhaustd.live.station import Station
+from exhaustd.model.position import without_position
 from exhaustd.publish.broker import Client, packet_bytes, to_json
 from exhaustd.store.reader import Reader
 
@@ -25,7 +26,8 @@ async def send_backlog(station: Station, client: Client, topic: str, rate_hz: fl
     while recorder.backlog_samples:
         seqs = range(cursor.seq, recorder.committed.stored_seq)
         most_bytes = min(client.sizes.safe_bytes, _MOST_BYTES) - packet_bytes(topic, "")
-        message = await recorder.read(partial(_first_message, seqs, step, count, most_bytes))
+        first = partial(_first_message, seqs, step, count, most_bytes)
+        message = await recorder.read(partial(first, position=station.config.publishes_position))
         if message is None:
             return
         payload, next_seq, damaged, count = message
@@ -36,7 +38,7 @@ async def send_backlog(station: Station, client: Client, topic: str, rate_hz: fl
 
 
 def _first_message(
-    seqs: range, step: int, count: int, most_bytes: float, reader: Reader
+    seqs: range, step: int, count: int, most_bytes: float, reader: Reader, *, position: bool
 ) -> tuple[str | None, int, int, int]:
     """Its payload, the `seq` to go on from, the damaged samples passed, and the `count` that fit.
 
@@ -45,6 +47,7 @@ def _first_message(
     while True:
         reader.damaged_samples = 0
         blocks, next_seq = reader.block(seqs.start, seqs.stop, count)
+        blocks = blocks if position else [*map(without_position, blocks)]
         rows = [row for block in blocks for row in block[block.columns["seq"] % step == 0].rows()]
         payload = to_json(rows)
         if len(payload) <= most_bytes or len(rows) <= 1:

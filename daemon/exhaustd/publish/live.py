@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from exhaustd.live.station import Station
 from exhaustd.live.status import live_rows
+from exhaustd.model.position import without_position
 from exhaustd.model.samples import Samples
 from exhaustd.publish.broker import BrokerError, Client, to_json
 from exhaustd.publish.history import thinning
@@ -34,6 +35,8 @@ class LiveTopic:
         sample_rate_hz = station.config.settings.rate_hz
         if (step := thinning(sample_rate_hz, self._rate_hz)) > 1:
             samples = samples[samples.columns["seq"] % step == 0]
+        if not station.config.publishes_position:
+            samples = without_position(samples)
         if len(samples) == 1 and not (self._is_busy.is_set() or self._client.is_behind):
             with suppress(ValueError, BrokerError):  # `serve` will meet it again, and report it
                 payload = to_json(live_rows(station, samples)[0])

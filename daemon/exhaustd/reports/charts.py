@@ -51,6 +51,7 @@ def _gas_panels() -> Iterator[_Panel]:
 
 _PANELS = (
     _Panel("Vehicle speed, km/h", {"speed_km_h": "Speed"}),
+    _Panel("Altitude, m", {"altitude_m": "Altitude"}),
     _Panel("Engine speed, rpm", {"engine_speed_rpm": "Speed"}),
     _Panel("Brake power, kW", {"brake_power_kw": "Power"}),
     _Panel("Exhaust flow, mol/s", {"exhaust_mol_s": "Raw", "dilute_mol_s": "Diluted"}),

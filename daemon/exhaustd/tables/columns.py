@@ -55,9 +55,10 @@ def known_unit(text: str | None) -> Unit | None:
     if not text or len(text) > 24 or _NO_UNIT.fullmatch(text):
         return None
     try:
-        return parse_unit(re.sub(r"(?i)^vol\.?[- ]?%$", "%", text))
+        unit = parse_unit(re.sub(r"(?i)^vol\.?[- ]?%$", "%", text))
     except ValueError:
         return None
+    return None if unit.dimension is Dimension.ANGLE else unit  # "deg" may be of temperature
 
 
 def time_unit(text: str | None) -> str | None:

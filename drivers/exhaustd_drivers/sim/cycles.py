@@ -42,11 +42,30 @@ class Cycle:
         self._name = name
         self._seed = seed
         self._knots = lru_cache(maxsize=4)(self._write_hour)
+        self._km_by_hour = [0.0]
 
     def demand(self, t_s: Array) -> Demand:
         """Before its start, a cycle stays as it begins."""
         knots = np.concatenate([self._knots(hour) for hour in _hours(t_s)], axis=1)
         return Demand(*(np.interp(t_s, knots[0], row) for row in knots[1:]))
+
+    def driven_km(self, t_s: Array) -> Array:
+        driven_km = np.zeros(len(t_s))
+        for hour in _hours(t_s):
+            for earlier in range(len(self._km_by_hour) - 1, hour):
+                self._km_by_hour.append(self._km_in(earlier, np.array([np.inf])).item())
+            later = t_s >= hour * _HOUR_S
+            driven_km[later] = self._km_in(hour, t_s[later])
+        return driven_km
+
+    def _km_in(self, hour: int, t_s: Array) -> Array:
+        """From the start of the cycle. Speed runs straight from knot to knot."""
+        knots_s, km_h = self._knots(hour)[[0, -1]]
+        t_s = t_s.clip(knots_s[0], knots_s[-1])
+        to_knots = np.r_[0, (np.diff(knots_s) * (km_h[1:] + km_h[:-1]) / 2).cumsum()]
+        last = np.searchsorted(knots_s, t_s, side="right") - 1
+        since = (t_s - knots_s[last]) * (km_h[last] + np.interp(t_s, knots_s, km_h)) / 2
+        return np.asarray(self._km_by_hour[hour] + (to_knots[last] + since) / _HOUR_S)
 
     def analyzer_status(self, t_s: Array) -> NDArray[np.uint8]:
         """Which gas the analyzers' valves let in: sample, purge air, zero gas or span gas."""

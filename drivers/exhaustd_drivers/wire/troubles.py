@@ -6,14 +6,18 @@ from exhaustd_drivers.wire.text import show
 
 def explain_silence(settings: PortSettings, heard: bytes, also_check: str) -> str:
     """What came instead of data, and what to check."""
+    what = f"received only {show(heard)}" if heard else "received nothing"
+    return f"{what} on {settings.port}. {what_to_check(settings, also_check)}"
+
+
+def what_to_check(settings: PortSettings, also_check: str) -> str:
     on_network = settings.port.lower().startswith(("tcp://", "socket://"))
     line = (
         "the line settings of any serial converter"
         if on_network
         else f"the baud rate ({settings.baud}), parity ({settings.parity}) and wiring"
     )
-    what = f"received only {show(heard)}" if heard else "received nothing"
-    return f"{what} on {settings.port}. Check {also_check}, and {line}."
+    return f"Check {also_check}, and {line}."
 
 
 class FaultWatch:

@@ -1,0 +1,1 @@
+"""Satellite receivers, by NMEA 0183 or through gpsd."""
