@@ -3,7 +3,7 @@ import pytest
 
 from exhaustd.history.brackets import Brackets
 from exhaustd.history.choose import open_interval
-from exhaustd.history.drift_correction import correct_drift
+from exhaustd.history.evaluation import evaluate
 from exhaustd.history.summary import summary_of
 from exhaustd.store.records import CheckRecord
 from support.processes import exhaustd, exhaustd_json
@@ -16,7 +16,7 @@ TEST = [("OK", 435.5)]
 
 def corrected(config, *times, **options):
     with open_interval(config, *times, **options) as interval:
-        correction = correct_drift(interval, summary_of(interval))
+        correction = evaluate(interval).drift
     return {(each.name, each.unit): each for each in correction.results}, correction
 
 

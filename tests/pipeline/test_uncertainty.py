@@ -8,12 +8,15 @@ from pytest import approx
 
 from exhaustd.config.validation import ConfigError
 from exhaustd.history.summary import Summary
+from exhaustd.model.fields import EXHAUST_METHODS
 from exhaustd.pipeline import Processor
+from exhaustd.pipeline.solve import Solution
 from support.atoms import burnt
 from support.pipelines import run_on, run_rig
 from support.processes import exhaustd, exhaustd_json
 from support.rig_configs import config_of
 from support.rig_logs import log_config, write_log
+from support.wrong_rigs import LOADS, METHODS, config_for, draw, stated
 
 GAS = burnt(no_share=0.004)
 EXACT = {"accuracy": "0 %"}
@@ -184,15 +187,15 @@ def test_an_accuracy_that_could_be_misread_is_refused(keys, words):
 
 
 def test_the_fuels_analysis_and_an_assumptions_bound_replace_the_defaults():
-    stated = {"fuel_carbon": "0.1 %", "assumed": {"fuel_flow": "0.36 kg/h"}}
-    top = {"assume": {"fuel_flow": "2 g/s"}, "uncertainty": stated}
+    bounds = {"fuel_carbon": "0.1 %", "assumed": {"fuel_flow": "0.36 kg/h"}}
+    top = {"assume": {"fuel_flow": "2 g/s"}, "uncertainty": bounds}
     config = config_of("engine_speed", top=top)
     found = shares(config, "co2_g", engine_speed=1500)
     assert found == approx({"assumed fuel_flow": 0.05, "fuel_carbon": 0.001}, rel=1e-3)
 
 
 @pytest.mark.parametrize(
-    ("stated", "words"),
+    ("bounds", "words"),
     [
         ({"fuel_carbon": 0.2}, "percentage"),
         ({"assumed": {"torque": "5 Nm"}}, "not under .assume."),
@@ -200,6 +203,21 @@ def test_the_fuels_analysis_and_an_assumptions_bound_replace_the_defaults():
         ({"assumed": {"intake_h2o": 1}}, "with its unit"),
     ],
 )
-def test_a_bound_that_could_be_misread_is_refused(stated, words):
+def test_a_bound_that_could_be_misread_is_refused(bounds, words):
     with pytest.raises(ConfigError, match=words):
-        config_of("fuel_flow", top={"uncertainty": stated})
+        config_of("fuel_flow", top={"uncertainty": bounds})
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_truth_is_within_the_uncertainty_for_95_in_100_rigs(method):
+    """All are solved at once, and held to the first's relative bound. A benchmark assesses each."""
+    config, random = config_for(method), np.random.default_rng(1)
+    readings, truths = zip(*(draw(method, random) for _ in range(2000)), strict=True)
+    totals, uncertainty = stated(config, readings[0])
+    values = {c: np.concatenate([each[c.name] for each in readings]) for c in config.channels}
+    rates = Solution(config.rig, values, 2000 * len(LOADS), None).columns
+    assert set(rates["exhaust_method"]) == {EXHAUST_METHODS.index(method)}
+    for name in ("co2_g", "nox_g"):
+        found = rates[f"{name}_s"].reshape(2000, -1).sum(axis=1)
+        errors = abs(found - [truth[name] for truth in truths]) / found
+        assert 0.93 <= np.mean(errors <= uncertainty[name] / totals[name]) <= 0.97, name

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from exhaustd.cli.intervals import Recompute, Selection
+from exhaustd.cli.intervals import ModesFile, Recompute, Selection, TripName
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
@@ -66,15 +66,20 @@ def list_checks(config_file: ConfigFile, as_json: AsJson = False) -> None:
 
 @app.command()
 @with_option_groups
-def correct(selection: Selection, recompute: Recompute = False, as_json: AsJson = False) -> None:
-    """Correct a log or the stored history for drift (1065.672), and judge it (1065.550)."""
-    from dataclasses import asdict
+def correct(
+    selection: Selection,
+    trip: TripName = None,
+    modes: ModesFile = None,
+    recompute: Recompute = False,
+    as_json: AsJson = False,
+) -> None:
+    """Correct a log, a trip or the history for drift (1065.672), and judge it (1065.550)."""
+    from exhaustd.history.drift_correction import Applied
+    from exhaustd.history.evaluation import evaluate
 
-    from exhaustd.history.drift_correction import Applied, correct_drift
-    from exhaustd.history.summary import summary_of
-
-    with selection.open(selection.load_config(), recompute=recompute) as interval:
-        correction = correct_drift(interval, summary_of(interval))
+    config = selection.load_config()
+    with selection.open_test(config, trip, modes, recompute=recompute) as (interval, marks):
+        correction = evaluate(interval, marks).drift
     if correction is None:
         raise InputError(
             interval.source,
@@ -83,7 +88,7 @@ def correct(selection: Selection, recompute: Recompute = False, as_json: AsJson 
         )
     notes = [*correction.notes, *interval.notes]
     if as_json:
-        print_json(asdict(correction) | {"notes": notes})
+        print_json(correction.plain() | {"notes": notes})
         return
     results = (
         (

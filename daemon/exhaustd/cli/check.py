@@ -1,6 +1,7 @@
 """`exhaustd check`."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -8,6 +9,10 @@ from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
 from exhaustd.system.errors import InputError
 
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_MOST_ERRORS = 3
 _TITLES = {
     "exhaust_flow": "Exhaust flow",
     "co2_odometer": "CO2 odometer",
@@ -35,6 +40,7 @@ def check(
     """
     from exhaustd.commissioning.listening import look_at, open_recordings
     from exhaustd.commissioning.plan import plan_of
+    from exhaustd.commissioning.typical_load import typical_uncertainty
     from exhaustd.commissioning.unused_keys import unused_keys
     from exhaustd.commissioning.verdicts import verdict_on
     from exhaustd.config import load_config
@@ -45,6 +51,7 @@ def check(
     config = load_config(config_file)
     open_recordings(config)
     plan = plan_of(config)
+    plan["uncertainty"] = typical_uncertainty(config)
     plan["advice"] += unused_keys(config)
     # Only advice, since the service may run as another user and with another environment.
     for section, problem in unreadable_secrets(config):
@@ -81,6 +88,24 @@ def _show_verdict(name: str, verdict: dict[str, Any]) -> None:
     )
 
 
+def _uncertainty(typical: dict[str, Any]) -> Iterator["RenderableType | None"]:
+    from exhaustd.model.fields import TOTALS
+
+    rows = (
+        (
+            "" if place else f"{TOTALS[name].meaning}: +-{typical['percent'][name]:.2g} %",
+            error["source"],
+            error["bound"] + " (default)" * error["default"],
+            f"{error['effect']:.2g} %",
+        )
+        for name, errors in typical["budget"].items()
+        for place, error in enumerate(errors[:_MOST_ERRORS])
+    )
+    yield table(rows, [f"At 95 %, at {typical['load']}", "Largest errors", "Bound", "Effect"])
+    if errors := typical["budget"].get("co2_g"):
+        yield f"To shrink the odometer's most, {errors[0]['remedy']}."
+
+
 def _show_plan(config_file: str, plan: dict[str, Any]) -> None:
     fuel = plan["fuel"]
     about_fuel = (
@@ -106,5 +131,6 @@ def _show_plan(config_file: str, plan: dict[str, Any]) -> None:
         table(channels, ["Channel", "Driver", "Source", "Unit", "Basis", "Delay"]),
         table(results),
         table(plan["assumed"].items(), ["Assumed", ""]),
+        *_uncertainty(plan["uncertainty"]),
         "\n".join(plan["advice"]),
     )

@@ -13,11 +13,16 @@ from exhaustd.system.errors import InputError
 
 if TYPE_CHECKING:
     from exhaustd.config import Config
+    from exhaustd.history.averages import Marks
     from exhaustd.history.interval import Interval
 
 ToTime = Annotated[str | None, typer.Option("--to", metavar="TIME", help="By default, now.")]
 TripName = Annotated[
     str | None, typer.Option("--trip", metavar="TRIP", help='Its number, its name, or "last".')
+]
+ModesFile = Annotated[
+    Path | None,
+    typer.Option("--modes", metavar="FILE", help="A CSV of mode,from,to and perhaps weight."),
 ]
 Recompute = Annotated[
     bool,
@@ -66,6 +71,27 @@ class Selection(NamedTuple):
             ) as interval,
         ):
             yield interval
+
+    @contextmanager
+    def open_test(
+        self, config: "Config", trip: str | None, modes: Path | None, *, recompute: bool
+    ) -> Iterator[tuple["Interval", "Marks"]]:
+        """The same with its modes."""
+        from exhaustd.history.choose import open_test
+
+        with (
+            progress("Reading") as on_progress,
+            open_test(
+                config,
+                self.from_time,
+                self.to_time,
+                trip=trip,
+                modes=modes,
+                recompute=recompute,
+                on_progress=on_progress,
+            ) as test,
+        ):
+            yield test
 
 
 def refuse_to_overwrite_input(out: Path, config: "Config") -> None:

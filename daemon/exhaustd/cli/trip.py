@@ -1,7 +1,7 @@
 """`exhaustd trip`. `list` and `show` work whether or not the daemon is running."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 app = typer.Typer(help="Start, stop and list trips, and take points.", no_args_is_help=True)
 
 _ASK_EVERY_S = 0.5
+_USUAL_POINT_S = 30.0
 
 
 @app.command()
@@ -50,32 +51,88 @@ def stop(config_file: ConfigFile, as_json: AsJson = False) -> None:
 @app.command()
 def point(
     config_file: ConfigFile,
-    label: Annotated[str, typer.Argument(help="A label that is used again replaces that point.")],
-    seconds: Annotated[float, typer.Option(metavar="N", help="How long to average.")] = 30.0,
-    weight: Annotated[float, typer.Option(metavar="WF", help="In the composite.")] = 1.0,
+    label: Annotated[
+        str,
+        typer.Argument(
+            metavar="[LABEL]",
+            help="By default, the cycle's next mode. A label or a mode's number that is used "
+            "again replaces that point.",
+        ),
+    ] = "",
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="How long to average: the cycle's, or 30.")
+    ] = None,
+    weight: Annotated[
+        float | None, typer.Option(metavar="WF", help="In the composite: the cycle's, or 1.")
+    ] = None,
+    every: Annotated[
+        bool, typer.Option("--all", help="Take each mode left, once the engine holds it steady.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Average the next seconds as a steady-state point of the trip, and wait for the result."""
-    from exhaustd.cli.client import ask
-    from exhaustd.cli.trip_views import points_view
+    from exhaustd.cli.trip_views import point_view
     from exhaustd.config import load_config
 
-    config = load_config(config_file)
-    asked = ask(config, "trips/point", {"label": label, "duration_s": seconds, "weight": weight})
+    if every and (label or weight is not None):
+        raise InputError("--all", "The cycle gives each label and weight. Leave them out.")
+    config, taken = load_config(config_file), []
+    if seconds is None and not config.cycle:
+        seconds = _USUAL_POINT_S
+    given = {"label": label, "duration_s": seconds, "weight": weight}
+    for _ in _modes_when_ready(config) if every else [None]:
+        taken.append(_take(config, {key: each for key, each in given.items() if each is not None}))
+        if not as_json:
+            show(*point_view(taken[-1]))
+        if taken[-1]["state"] != "done":
+            break
+    if as_json:
+        print_json(taken if every else taken[0])
+    if taken and taken[-1]["state"] == "cancelled":
+        raise ServiceError("The point was cancelled.")
+    if taken and taken[-1]["state"] != "done":
+        raise ServiceError("The point was cut short, by the end of its trip or by a restart.")
+
+
+def _take(config: "Config", request: dict[str, Any]) -> dict[str, Any]:
+    from exhaustd.cli.client import ask
+
+    asked = ask(config, "trips/point", request)
 
     def finished(trip: dict[str, Any]) -> list[dict[str, Any]]:
         own = (each for each in trip["points"] if each["number"] == asked["number"])
         return [each for each in own if each["state"] != "averaging"]
 
-    (taken,) = finished(_wait_for(config, asked["trip"], finished))
-    if as_json:
-        print_json(taken)
-    else:
-        show(points_view([taken]))
-    if taken["state"] == "cancelled":
-        raise ServiceError("The point was cancelled.")
-    if taken["state"] != "done":
-        raise ServiceError("The point was cut short, by the end of its trip or by a restart.")
+    return finished(_wait_for(config, asked["trip"], finished))[0]
+
+
+def _modes_when_ready(config: "Config") -> Iterator[None]:
+    from exhaustd.cli.client import ask
+
+    said = None
+    while True:
+        status = ask(config, "status")
+        if not (status["trip"] and status["trip"]["state"] == "running"):
+            raise InputError("--all", "A point belongs to a trip. Start one first.")
+        cycle = status.get("cycle")
+        if not cycle or any(m["torque_nm"] is m["power_kw"] is None for m in cycle["modes"]):
+            raise InputError(
+                "--all",
+                "This needs a cycle whose loads are known. Under [test], add cycle, rated_torque "
+                "and any intermediate_torque, and reload.",
+            )
+        if not cycle["next"]:
+            return
+        if cycle["ready"]:
+            yield None
+            continue
+        # Its figures change all the time, and what is amiss seldom does.
+        waiting = (cycle["next"], [doubt.partition(":")[0] for doubt in cycle["doubts"]])
+        if waiting != said:
+            said, mode = waiting, cycle["modes"][cycle["next"] - 1]
+            doubts = " and ".join(cycle["doubts"])
+            typer.echo(f"Waiting: mode {mode['number']} ({mode['label']}) {doubts}.", err=True)
+        time.sleep(_ASK_EVERY_S)
 
 
 @app.command("list")

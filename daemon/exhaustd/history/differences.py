@@ -14,6 +14,8 @@ _PARTS = {
     "no2_share": "another share of NO2",
     "specific_consumption_g_kwh": "another specific_consumption",
     "corrections": "other [corrections]",
+    "default_accuracies": "other default accuracies",
+    "stated_bounds": "another [uncertainty]",
 }
 _NAMED = ("quantity", "source", "unit", "basis", "delay_s", "fuel")
 _UNNAMED = (
@@ -23,6 +25,8 @@ _UNNAMED = (
     "zero_gas",
     "span_gas",
     "flush_s",
+    "accuracy",
+    "zero_accuracy",
     "rank",
     "decoding",
     "no_value",

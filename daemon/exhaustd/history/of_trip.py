@@ -1,14 +1,13 @@
 """A stored trip as an interval of samples."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 from exhaustd.config import Config
+from exhaustd.history.averages import Marks
 from exhaustd.history.interval import Interval
 from exhaustd.history.recorded import is_recording
 from exhaustd.history.stored import stored_interval
-from exhaustd.model.point import Point
 from exhaustd.store.reader import Reader, read_store
 from exhaustd.store.trips import StoredTrip, find_trip
 from exhaustd.system.errors import InputError
@@ -56,13 +55,17 @@ def trip_interval(
     return interval
 
 
-def averaged_again(points: Sequence[Point], interval: Interval) -> list[Point]:
-    """The points over the same samples, as the interval gives them."""
-    again = [replace(point, samples=0, sampled_s=0.0, moments={}) for point in points]
-    for stretch, samples in interval.blocks() if points else ():
-        seq = samples.columns["seq"]
-        for index, point in enumerate(points):
-            first_seq = point.first_seq or 0
-            if (inside := (seq >= first_seq) & (seq < first_seq + point.samples)).any():
-                again[index] = again[index].including(samples[inside], stretch.provenance.rate_hz)
-    return again
+def marks_of(found: StoredTrip, config: Config, *, recompute: bool) -> Marks:
+    """A recompute takes the config's weights and targets, if it has the cycle that was run."""
+    then, now = found.cycle, config.cycle
+    if not (
+        recompute and then and now and (then.name, len(then.modes)) == (now.name, len(now.modes))
+    ):
+        return Marks(found.points, then)
+    points = [
+        point.as_mode(now, point.mode, None)
+        if point.mode and point.weight == then.modes[point.mode - 1].weight
+        else point
+        for point in found.points
+    ]
+    return Marks(points, now)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 from exhaustd.config import Config
 from exhaustd.history.interval import Interval, Stretch, alerts_during, lead_in_to
@@ -24,6 +25,10 @@ def first_time_s(config: Config) -> float | None:
     return replay.origin_s
 
 
+def recorded_seq_at(config: Config, t_s: float) -> int:
+    return math.ceil(min(max((t_s - STAMP_SLACK_S) * config.rig.rate_hz, 0), END))
+
+
 def recorded_interval(
     config: Config,
     from_t_s: float | None = None,
@@ -31,10 +36,7 @@ def recorded_interval(
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> Interval:
     """Times count from the first reading. Reading it raises InputError if it holds no sample."""
-
-    def seq_at(t_s: float) -> int:
-        return min(max(math.ceil((t_s - STAMP_SLACK_S) * config.rig.rate_hz), 0), END)
-
+    seq_at = partial(recorded_seq_at, config)
     seqs = range(seq_at(from_t_s or 0), END if to_t_s is None else seq_at(to_t_s))
     files = dict.fromkeys(each.file.name for each in config.instruments.values() if each.file)
     interval = Interval(config, ", ".join(files), dated=False)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import asdict
 from typing import Any
 
@@ -108,6 +109,15 @@ class Summary:
     @property
     def budget(self) -> Budget:
         return self._assessor.settle(self.totals.sums)
+
+    def with_stated(self, stated: Totals) -> "Summary":
+        """Amounts that are in no sample have no known uncertainty."""
+        if not stated.sums:
+            return self
+        other = copy(self)
+        other.totals = self.totals.plus(stated)
+        other._assessor = Assessor(self.budget.amended(other.totals.sums, stated.sums))
+        return other
 
     def mean(self, name: str) -> float | None:
         return self._integrals[name] / self.known_s[name] if self.known_s[name] else None

@@ -50,6 +50,7 @@ def stored_status(config: Config) -> dict[str, Any]:
         **amended_of(totals, ledger, amendments, odometer),
         **budget_in(state).extended(odometer.totals.sums).explained(odometer.readings, config.rig),
         "trip": newest_trip(state, ledger, amendments),
+        "cycle": None,
         "instruments": {},
         "drift": None,
         "alerts": state.get("alerts", {}),

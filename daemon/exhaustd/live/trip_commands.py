@@ -38,16 +38,20 @@ async def stop_trip(station: Station, request: object) -> dict[str, Any]:
 
 
 async def take_point(station: Station, request: object) -> dict[str, Any]:
-    """Average the next `duration_s` as a point of the trip, under a `label` and a `weight`."""
-    given = {"weight": 1.0} | arguments(request, ("label", "duration_s", "weight", "trip"))
+    """Average the next `duration_s` under a `label` and a `weight`, or as the cycle's next mode."""
+    given = arguments(request, ("label", "duration_s", "weight", "trip"))
     station.trips.check_running(_whole(given, "trip"))
-    if not (label := _text(given, "label", _LONGEST_NAME)):
+    label, weight = _text(given, "label", _LONGEST_NAME), None
+    if cycle := station.trips.cycle:
+        given = {"duration_s": cycle.duration_s} | given
+    elif not label:
         raise ValueError('Give the point a label, such as "mode 1".')
     two_samples_s = 2 / station.config.settings.rate_hz
     duration_s = _number(
         given, "duration_s", two_samples_s, _LONGEST_POINT_S, "Average for {} seconds."
     )
-    weight = _number(given, "weight", 0, _HEAVIEST, "Give a weight from {}.")
+    if "weight" in given:
+        weight = _number(given, "weight", 0, _HEAVIEST, "Give a weight from {}.")
     point = station.trips.take_point(label, weight, duration_s, *station.now())
     await station.commit()
     return {"trip": point.trip_id, **point.heading()}

@@ -12,9 +12,11 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from exhaustd.config import Config
+from exhaustd.live.cycle import LastSeconds, cycle_of, placed, with_point
 from exhaustd.live.engine import EngineWatch
 from exhaustd.live.recorder import Recorder
 from exhaustd.model.budget import combined
+from exhaustd.model.cycle import Cycle
 from exhaustd.model.point import MOST_POINTS, Point
 from exhaustd.model.samples import Samples
 from exhaustd.model.trip import Mark, Trip
@@ -34,6 +36,7 @@ class Trips:
         self._point_ends_s = -math.inf
         self._point_starts: dict[tuple[int, int], Mark] = {}
         self._engine: EngineWatch | None = None
+        self._last_seconds: LastSeconds | None = None
 
     def resume(self, config: Config, stopped: Mark, time_s: float | None) -> None:
         """Settle what the last run left open at `stopped`."""
@@ -55,6 +58,7 @@ class Trips:
         for trip in self._unended():
             self._trips[trip.id] = self._with_rig(trip, self._here().time_s)
         running = self.running
+        self._last_seconds = LastSeconds(config) if self.cycle else None
         is_on = bool(running and running.automatic)
         if not (is_on or config.settings.trips.automatic):
             self._engine = None
@@ -73,6 +77,16 @@ class Trips:
     @property
     def running(self) -> Trip | None:
         return next((trip for trip in self._trips.values() if trip.state == "running"), None)
+
+    @property
+    def cycle(self) -> Cycle | None:
+        return cycle_of(self.running, self._config.cycle)
+
+    def cycle_status(self) -> dict[str, Any] | None:
+        cycle = self.cycle
+        return (
+            self._last_seconds.status(cycle, self.running) if cycle and self._last_seconds else None
+        )
 
     def _unended(self) -> list[Trip]:
         return [trip for trip in self._trips.values() if trip.state != "ended"]
@@ -120,8 +134,14 @@ class Trips:
         return stopping, ended
 
     def take_point(
-        self, label: str, weight: float, duration_s: float, clock_s: float, time_s: float | None
+        self,
+        label: str,
+        weight: float | None,
+        duration_s: float,
+        clock_s: float,
+        time_s: float | None,
     ) -> Point:
+        """A cycle supplies the label and the weight, where they are not given."""
         if not (trip := self.running):
             raise ValueError("A point belongs to a trip. Start one first.")
         own = [point for point in self._points.values() if point.trip_id == trip.id]
@@ -133,7 +153,9 @@ class Trips:
         number = own[-1].number + 1 if own else 1
         if number > MOST_POINTS:
             raise ValueError(f"A trip holds {MOST_POINTS} points. Start another.")
-        point = Point(trip.id, number, label, weight, duration_s, time_s)
+        point = Point(trip.id, number, label, 1.0 if weight is None else weight, duration_s, time_s)
+        if (cycle := self.cycle) and (point := placed(point, weight, trip, cycle)).mode:
+            self._trips[trip.id] = replace(trip, cycle=asdict(cycle))
         self._points = {key: p for key, p in self._points.items() if p.state == "averaging"}
         self._points[trip.id, number] = point
         self._point_ends_s = clock_s + duration_s
@@ -169,6 +191,8 @@ class Trips:
         for key, point in self._points.items():
             if point.state == "averaging" and point.first_seq is not None:
                 self._points[key] = point.including(samples, rate_hz)
+        if self._last_seconds:
+            self._last_seconds.see(samples)
         if self._engine:
             self._follow_engine(self._engine, samples)
 
@@ -205,7 +229,7 @@ class Trips:
     def _end_at(self, trip: Trip, end: Mark) -> Trip:
         for point in [point for point in self._points.values() if point.trip_id == trip.id]:
             self._end_point(point, cut_short=True)
-        ended = self._trips[trip.id] = replace(trip, end=end, idle_since=None)
+        ended = self._trips[trip.id] = replace(trip, end=end, idle_since=None, taken=())
         self._recorder.finished.append(ended)
         return ended
 
@@ -229,3 +253,5 @@ class Trips:
         state = "cut_short" if cut_short else "done"
         if ended := self._change_point(point, state=state, effects=effects):
             self._recorder.finished.append(ended)
+            if ended.mode and ended.trip_id in self._trips:
+                self._trips[ended.trip_id] = with_point(self._trips[ended.trip_id], ended)

@@ -7,6 +7,7 @@ from exhaustd.model.budget import Effects, combined, of_ratio
 from exhaustd.model.cycle import POWER
 from exhaustd.model.fields import CORRECTED_NAMES, INTEGRALS
 from exhaustd.model.point import Point
+from exhaustd.model.quantities import GASES
 
 MASS_RATES = {total.rate: total.field for total in INTEGRALS if total.field.unit == "g"}
 _ORDER = ("nox", "nmhc", "thc", "co")
@@ -28,6 +29,10 @@ def reported_rate(gas: str, fields: Collection[str]) -> str | None:
     """The field with every correction that the config asked for."""
     best = "co2_tailpipe_g_s" if gas == "co2" else f"{gas}_corrected_g_s"
     return next((name for name in (best, f"{gas}_g_s") if name in fields), None)
+
+
+def label_of(gas: str) -> str:
+    return "+".join(REPORTED.get(part) or GASES[part].label for part in COMBINED.get(gas, [gas]))
 
 
 def fields_of(points: Sequence[Point]) -> set[str]:

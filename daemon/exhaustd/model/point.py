@@ -9,7 +9,7 @@ import numpy as np
 
 from exhaustd.chemistry.numbers import known
 from exhaustd.model.budget import Effects, bound
-from exhaustd.model.cycle import POWER, Kind
+from exhaustd.model.cycle import POWER, Cycle, Kind
 from exhaustd.model.samples import Samples, format_time
 
 MOST_POINTS = 300
@@ -42,6 +42,11 @@ class Point:
         if self.mode is None:
             return f"Point {self.number}"
         return f"Mode {self.mode}" + f" ({self.label})" * (self.label != f"mode {self.mode}")
+
+    def as_mode(self, cycle: Cycle, number: int, weight: float | None) -> "Point":
+        mode = cycle.modes[number - 1]
+        weight = mode.weight if weight is None else weight
+        return replace(self, mode=number, label=mode.label, weight=weight, kind=mode.kind)
 
     def including(self, samples: Samples, rate_hz: float) -> "Point":
         names = [name for name, each in samples.fields.items() if not (each.exact or each.choices)]
@@ -78,6 +83,7 @@ class Point:
             "number": self.number,
             "label": self.label,
             "mode": self.mode,
+            "kind": self.kind,
             "weight": self.weight,
             "state": self.state,
             "start": format_time(self.time_s),

@@ -50,6 +50,10 @@ class Trip:
     """Where an automatic trip will have ended, unless the engine starts again soon."""
     rig_changes: tuple[tuple[str, float | None], ...] = ()
     """The rig that applied from the start, and each that took over, with the time."""
+    cycle: Mapping[str, Any] | None = None
+    """The config's, as it was when the first mode was taken."""
+    taken: tuple[Mapping[str, Any], ...] = ()
+    """While it runs, the newest whole point of each mode, with just its speed and load."""
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "Trip":

@@ -1,7 +1,7 @@
 """Whether a test's modes were all run, and run steadily at their speed and load."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from exhaustd.model.composite import REPORTED, fields_of, modes_of, reported_rate
 from exhaustd.model.cycle import POWER, SPEED, TORQUE, Cycle, Mode
@@ -48,8 +48,10 @@ def missing_modes(modes: Sequence[Point], cycle: Cycle | None) -> list[int]:
     return [number for number, mode in every if mode.weight and number not in taken]
 
 
-def doubts_of_point(point: Point, modes: Sequence[Point], cycle: Cycle | None) -> list[str]:
-    """Phrases that follow its name. `modes` show what full load is."""
+def doubts_of_point(
+    point: Point, modes: Sequence[Point], cycle: Cycle | None, fields: Iterable[str] = ()
+) -> list[str]:
+    """Phrases that follow its name. `modes` show what full load is, and which fields to expect."""
     if point.state == "cancelled":
         return []
     doubts = (
@@ -58,7 +60,7 @@ def doubts_of_point(point: Point, modes: Sequence[Point], cycle: Cycle | None) -
     if not point.samples:
         return doubts
     every = [point, *modes]
-    doubts += _gaps(point, fields_of(every))
+    doubts += _gaps(point, {*fields_of(every), *fields})
     if point.kind != "run":
         doubts += _unsteady(point, every)
     if cycle and point.mode:

@@ -8,8 +8,12 @@
   // A value between two gaps has no line to lie on, so it gets a dot.
   const alone = (y) => y.map((_, i) => (y[i - 1] == null && y[i + 1] == null ? 3 : 0));
 
+  // Plotly shows a number on a date axis in the reader's zone, and text with no zone as it is.
+  const along = (x) => (axis.type === "date" ? new Date(x).toISOString().slice(0, -1) : x);
+
   const trace = (line, index) => ({
     ...line,
+    x: line.x.map(along),
     mode: "lines",
     line: { width: 1.1, color: colours[index], simplify: false },
     ...(alone(line.y).some((size, i) => size && line.y[i] != null) && {
@@ -19,7 +23,7 @@
   });
 
   const shade = ([x0, x1]) => ({
-    type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, layer: "below",
+    type: "rect", yref: "paper", x0: along(x0), x1: along(x1), y0: 0, y1: 1, layer: "below",
     fillcolor: "#fbdcd9", line: { width: 0 },
   });
 
@@ -31,7 +35,7 @@
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // or it takes the scroll
     showlegend: panel.lines.length > 1,
     legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
-    xaxis: { ...rule, type: axis.type, range: [...axis.range], showline: true, zeroline: false },
+    xaxis: { ...rule, type: axis.type, range: axis.range.map(along), showline: true, zeroline: false },
     yaxis: {
       ...rule, fixedrange: true, nticks: 5, tickformat: ",~g",
       ...(panel.logarithmic && { type: "log", dtick: "D2" }),

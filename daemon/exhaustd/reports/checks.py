@@ -1,4 +1,4 @@
-"""How far the results can be trusted: alerts, the carbon balance and drift."""
+"""How far the results can be trusted: alerts, the carbon balance, the checks and drift."""
 
 from exhaustd.config.text import without_passwords
 from exhaustd.history.carbon_balance import CarbonError
@@ -18,8 +18,11 @@ from exhaustd.reports.markup import (
     tag,
 )
 from exhaustd.reports.report import Report
+from exhaustd.store.records import CheckRecord
 
 _TONES: dict[str | None, Tone] = {"pass": "good", "fail": "bad"}
+_OUTCOMES: dict[bool, tuple[Tone, str]] = {True: ("good", "pass"), False: ("bad", "fail")}
+_MOST_FAILURES_LISTED = 6
 
 
 def alerts(report: Report) -> Section:
@@ -52,7 +55,7 @@ def alerts(report: Report) -> Section:
 
 
 def carbon_balance(report: Report) -> Section:
-    title, summary, errors = "Carbon balance", report.summary, report.carbon
+    title, summary, errors = "Carbon balance", report.evaluation.final.counted, report.carbon
     if not errors:
         words = (
             "It takes CO2, a fuel flow, and an air or exhaust flow. With a single flow, carbon in "
@@ -67,12 +70,19 @@ def carbon_balance(report: Report) -> Section:
     passed, relative = any(error.within for error in errors), errors[0].value
     counted = share(summary.carbon_s, summary.sampled_s)
     words = f"Carbon out is {abs(relative):.2f} % {'below' if relative < 0 else 'above'} carbon in"
+    over = (
+        "weighted over the modes"
+        if report.evaluation.is_weighted
+        else f"over {counted} of the time"
+    )
     rules = (
         "By 1065.643, with the exhaust flow that does not come from the fuel flow, over the "
         f"{counted} of the time in which both sides were known. By 1065.543 an interval passes "
         "if any one error is within its limit."
     )
-    if errors[1].limit is None:
+    if report.evaluation.is_weighted:
+        rules += " A cycle passes on its weighted relative error, or if every mode passes."
+    if report.interval.config.rig.drift.max_power_kw is None:
         rules += " The other two limits need max_power_kw under [drift] in the config."
     return Section(
         title,
@@ -80,12 +90,14 @@ def carbon_balance(report: Report) -> Section:
         Verdict(
             "good" if passed else "bad",
             "pass" if passed else "fail",
-            f"{words}, over {counted} of the time (1065.543).",
+            f"{words}, {over} (1065.543).",
         ),
     )
 
 
 def _carbon_row(error: CarbonError) -> tuple[Content, ...]:
+    if not error.unit:
+        return error.name, f"{error.value:g}", "", ""
     value = f"{figure(error.value, 3)} {error.unit}"
     if error.limit is None:
         return error.name, value, figure(None), ""
@@ -93,8 +105,46 @@ def _carbon_row(error: CarbonError) -> tuple[Content, ...]:
     return error.name, value, f"\N{PLUS-MINUS SIGN}{figure(error.limit, 3)} {error.unit}", outcome
 
 
+def zero_and_span(report: Report) -> Section:
+    channels = {channel.key: channel for rig in report.rigs for channel in rig.channels}
+    checks = [(when, c) for when, c in report.evaluation.checks() if c.channel in channels]
+
+    def shown(check: CheckRecord, value: float | None) -> str:
+        return figure(None) if value is None else channels[check.channel].show(value)
+
+    def outcome(check: CheckRecord) -> Content:
+        if check.as_found is None:
+            return badge("warn", "not settled")
+        return "" if check.passed is None else badge(*_OUTCOMES[check.passed])
+
+    rows = (
+        (
+            f"{c.channel} {c.gas}",
+            when,
+            readable(report.interval.moment(c.time_s)),
+            *(shown(c, value) for value in (c.bottle, c.as_found, c.as_left)),
+            outcome(c),
+        )
+        for when, c in sorted(checks, key=lambda pair: pair[1].channel)
+    )
+    header = ["Check", "Of the test", "Ended", "Bottle", "As found", "As left", ""]
+    failed = [
+        f"The {c.channel} {c.gas} {when} the test read {shown(c, c.as_found)} "
+        f"for {shown(c, c.bottle)}."
+        for when, c in checks
+        if c.passed is False
+    ]
+    more = len(failed) - _MOST_FAILURES_LISTED
+    words = " ".join(failed[:_MOST_FAILURES_LISTED]) + f" And {more:,} more." * (more > 0)
+    return Section(
+        "Zero and span checks",
+        [tag("div", table(header, rows, range(3, 6)), css="small")] if checks else [],
+        Verdict("bad", "fail", words) if failed else None,
+    )
+
+
 def drift(report: Report) -> Section:
-    title, correction = "Drift correction", report.drift
+    title, correction = "Drift correction", report.evaluation.drift
     if correction is None:
         words = "There is no zero and span check to correct by (1065.672)."
         return Section(title, [], Verdict("none", "no checks", words))
@@ -103,8 +153,9 @@ def drift(report: Report) -> Section:
     rules = (
         "Each reading is corrected by Eq. 1065.672-1, from the checks before it as left and after "
         "it as found, and every result is computed again. With no check before, the bottle's "
-        "value stands in. The limit is 4 % of the uncorrected result; 1065.550(b) also allows "
-        "4 % of the standard, which exhaustd does not know."
+        "value stands in. The verdict is on the result as it is reported, with negative masses "
+        "kept. The limit is 4 % of the uncorrected result or of the standard, whichever is greater "
+        "(1065.550(b))."
     )
     return Section(
         title,
@@ -143,7 +194,15 @@ def _drift_verdict(correction: DriftCorrection) -> Verdict:
     }
     words = " ".join(text.format(named(key)) for key, text in sentences.items() if named(key))
     if named("fail"):
+        if all(each.stands for each in correction.results if each.verdict == "fail"):
+            words += " What failed is below its standard by twice the correction (1065.550(b)(4))."
         return Verdict("bad", "fail", words)
-    if correction.provisional:
+    if named("pass") and any(e.provisional for e in correction.results if e.verdict):
         return Verdict("warn", "provisional", f"{words} Some readings have no check after them.")
-    return Verdict("good", "pass", words) if named("pass") else Verdict("none", "no checks", words)
+    if not named("pass"):
+        return Verdict("warn", "not checked", f"{words} No usable zero and span follows.".strip())
+    return (
+        Verdict("warn", "partial", words)
+        if named("not_checked")
+        else Verdict("good", "pass", words)
+    )

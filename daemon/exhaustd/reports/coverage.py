@@ -65,16 +65,17 @@ def _flag_rows(report: Report) -> Iterator[tuple[Content, ...]]:
 
 
 def coverage(report: Report) -> Section:
-    summary = report.summary
     co2 = {method: _CO2_METHODS.get(method, method) for method in CO2_METHODS}
     exhaust = {method: _exhaust_words(method) for method in EXHAUST_METHODS}
     methods = [
         *_method_rows(report, subscripted("CO2 odometer"), "co2_method", co2),
         *_method_rows(report, "Exhaust flow", "exhaust_method", exhaust),
     ]
-    covered_s, caveats = summary.known_s["co2_method"], list(_coverage_caveats(report))
-    whole = covered_s >= _NEARLY_ALL * summary.sampled_s and not caveats
-    words = subscripted(f"CO2 was counted for {share(covered_s, summary.sampled_s)} of the time.")
+    counted, caveats = report.evaluation.as_read.counted, list(_coverage_caveats(report))
+    covered_s = counted.known_s["co2_method"]
+    whole = covered_s >= _NEARLY_ALL * counted.sampled_s and not caveats
+    of = "the modes' time" if report.evaluation.is_weighted else "the time"
+    words = subscripted(f"CO2 was counted for {share(covered_s, counted.sampled_s)} of {of}.")
     return Section(
         "Coverage",
         [
@@ -88,20 +89,20 @@ def coverage(report: Report) -> Section:
         ],
         Verdict(
             "good" if whole else "warn",
-            share(covered_s, summary.sampled_s),
+            share(covered_s, counted.sampled_s),
             " ".join([words, *caveats]),
         ),
     )
 
 
 def _coverage_caveats(report: Report) -> Iterator[str]:
-    summary = report.summary
+    summary = report.evaluation.as_read.counted
     # One period for each stretch is the spacing of the samples, not a gap.
     periods_s = sum(1 / stretch.provenance.rate_hz for stretch in report.interval.stretches)
     unsampled_s = summary.last_time_s - summary.first_time_s - summary.sampled_s
     if summary.flagged_s.get("clock_unset"):
         yield "The clock had not been set for part of it, so times may be wrong."
-    elif unsampled_s > periods_s:
+    elif unsampled_s > periods_s and not report.evaluation.is_weighted:
         yield f"A further {duration(unsampled_s)} has no samples, and is in no figure."
     over = [f.removesuffix("_over_range") for f in summary.flagged_s if f.endswith("_over_range")]
     if over:
@@ -109,16 +110,17 @@ def _coverage_caveats(report: Report) -> Iterator[str]:
 
 
 def flow_method(report: Report) -> Verdict:
-    summary = report.summary
+    summary, modes = report.evaluation.as_read.counted, report.evaluation.modes
+    may_use_fuel = report.evaluation.in_use or all(mode.kind != "run" for mode in modes)
     used = {m: for_s for m in EXHAUST_METHODS if (for_s := summary.chosen_s["exhaust_method", m])}
     restrictions = [
         f"{_RESTRICTIONS[method]} It was used for {share(for_s, summary.sampled_s)} of the time."
         for method, for_s in used.items()
-        if method in _RESTRICTIONS
+        if method in _RESTRICTIONS and not (method == "fuel" and may_use_fuel)
     ]
     if {"air", "dilute", "air_fuel"} & {*used} and _from_ecu(report, "air_flow"):
         restrictions.append("An ECU's air flow needs EPA's advance approval (1065.915(d)(5)(v)).")
-    if "fuel" in used and _from_ecu(report, "fuel_flow"):
+    if "fuel" in used and not report.evaluation.in_use and _from_ecu(report, "fuel_flow"):
         restrictions.append("An ECU's fuel rate is allowed in field tests (1065.915(d)(5)(iv)).")
     if restrictions:
         return Verdict("warn", "restricted", " ".join(restrictions))

@@ -12,12 +12,16 @@ from typing import Any
 from plotly.offline import get_plotlyjs
 
 from exhaustd.config.text import without_passwords
+from exhaustd.history.averages import NO_MARKS, Marks
 from exhaustd.history.differences import listed
 from exhaustd.history.exports import replacing
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.model.samples import Samples, format_time
 from exhaustd.reports import checks, coverage, results
+from exhaustd.reports.assumptions import assumptions
 from exhaustd.reports.charts import MOST_AUX_LINES
+from exhaustd.reports.final import result_block
+from exhaustd.reports.in_use import in_use_block, in_use_section
 from exhaustd.reports.markup import (
     Content,
     Html,
@@ -29,12 +33,15 @@ from exhaustd.reports.markup import (
     readable,
     tag,
 )
+from exhaustd.reports.modes import mode_sections
 from exhaustd.reports.report import Report, report_on
+from exhaustd.reports.uncertainty import uncertainty
 from exhaustd.system.errors import InputError
 from exhaustd.system.version import VERSION
 
 # The file can reach nothing outside itself, whatever it holds.
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
+_URGENCY = {"bad": 0, "warn": 1, "good": 2, "none": 3}
 _NOTICE = (
     "exhaustd monitors; it does not certify. These figures follow equations of 40 CFR part 1065, "
     "but are not the result of a test under it."
@@ -47,17 +54,22 @@ def write_report(
     title: str | None = None,
     extra: Sequence[Section] = (),
     blocks: Iterable[tuple[Stretch, Samples]] | None = None,
+    marks: Marks = NO_MARKS,
 ) -> Report:
-    """`extra` sections come after the masses. Raises InputError and ServiceError."""
+    """`extra` sections come first. Raises InputError and ServiceError."""
     with _writing(path) as write:
-        report = report_on(interval, blocks)
+        report = report_on(interval, marks, blocks)
         write(_page(report, title or interval.config.name, extra))
     return report
 
 
-def write_sections(path: Path, title: str, sections: Sequence[Section]) -> None:
+def write_sections(
+    path: Path, title: str, result: Html | None, sections: Sequence[Section]
+) -> None:
     """A report with no samples behind it. Raises InputError and ServiceError."""
-    heading = tag("header", *_heading(title), tag("p", _NOTICE, css="notice"))
+    heading = tag(
+        "header", *_heading(title), result, _verdicts(sections), tag("p", _NOTICE, css="notice")
+    )
     with _writing(path) as write:
         write(_document(title, heading, *map(_section, count(), sections)))
 
@@ -76,15 +88,20 @@ def _writing(path: Path) -> Iterator[Callable[[Html], object]]:
 
 def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
     charts = report.charts.data(report.alerts, report.summary.median("rq"))
+    evaluation = report.evaluation
     sections = [
-        results.masses(report),
         *extra,
+        *mode_sections(evaluation.as_read.points(), evaluation.marks.cycle, report.rigs),
+        in_use_section(evaluation.in_use),
+        results.masses(report),
+        uncertainty(report),
         results.fuel_and_energy(report),
         _chart_section([panel["title"] for panel in charts["panels"]], charts["axis"]["title"]),
         Section("Exhaust flow method", [], coverage.flow_method(report)),
         coverage.coverage(report),
         checks.alerts(report),
         checks.carbon_balance(report),
+        checks.zero_and_span(report),
         checks.drift(report),
         Section(
             "How this was made",
@@ -137,24 +154,39 @@ def _first_page(report: Report, title: str, sections: Sequence[Section]) -> Html
         "Samples": f"{summary.samples:,}",
         "Source": interval.source + ", recomputed" * bool(interval.recorded),
     }
-    verdicts = (
-        tag(
-            "tr",
-            tag("td", tag("a", section.title, href=f"#section-{number}")),
-            tag("td", badge(verdict.tone, verdict.word)),
-            tag("td", verdict.detail),
-        )
-        for number, section in enumerate(sections)
-        if (verdict := section.verdict)
+    evaluation = report.evaluation
+    shares = evaluation.drift.uncorrected_share if evaluation.drift else {}
+    corrected = [gas for gas, share in shares.items() if share < 1]
+    result = result_block(
+        evaluation.result, evaluation.modes, evaluation.marks.cycle, report.rigs, corrected
     )
+    assumed = [tag("li", sentence) for sentence in assumptions(report)]
     return tag(
         "header",
         *_heading(title),
         tag("dl", *(tag("div", tag("dt", k), tag("dd", v)) for k, v in facts.items()), css="facts"),
-        results.headline(report),
-        tag("div", tag("table", *verdicts), css="table verdicts"),
+        in_use_block(evaluation.in_use),
+        result,
+        None if evaluation.is_weighted else results.headline(report, has_result=bool(result)),
+        _verdicts(sections),
+        tag("div", tag("h2", "Assumptions"), tag("ul", *assumed)) if assumed else None,
         tag("p", _NOTICE, css="notice"),
     )
+
+
+def _verdicts(sections: Sequence[Section]) -> Html:
+    """What went wrong comes first."""
+    given = [(number, s.title, s.verdict) for number, s in enumerate(sections) if s.verdict]
+    rows = (
+        tag(
+            "tr",
+            tag("td", tag("a", title, href=f"#section-{number}")),
+            tag("td", badge(verdict.tone, verdict.word)),
+            tag("td", verdict.detail),
+        )
+        for number, title, verdict in sorted(given, key=lambda each: _URGENCY[each[2].tone])
+    )
+    return tag("div", tag("h2", "Checks"), tag("div", tag("table", *rows), css="table verdicts"))
 
 
 def _chart_section(titles: Sequence[str], axis_title: str) -> Section:

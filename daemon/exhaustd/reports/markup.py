@@ -53,14 +53,16 @@ def note(text: str) -> Html:
 
 
 def table(
-    header: Sequence[str], rows: Iterable[Sequence[Content]], numeric: Collection[int] = ()
+    header: Sequence[str],
+    rows: Iterable[Sequence[Content]],
+    numeric: Collection[int] = (),
+    row_css: str = "",
 ) -> Html | None:
     """None if there are no rows. `numeric` are the columns that align right."""
 
     def row(cell: str, cells: Sequence[Content]) -> Html:
-        return tag(
-            "tr", *(tag(cell, c, css="number" * (i in numeric)) for i, c in enumerate(cells))
-        )
+        own = (tag(cell, c, css="number" * (i in numeric)) for i, c in enumerate(cells))
+        return tag("tr", *own, css=row_css)
 
     rows = iter(rows)
     body = [row("td", cells) for cells in islice(rows, _MOST_ROWS)]
@@ -69,6 +71,29 @@ def table(
         body.append(tag("tr", tag("td", words, colspan=str(len(header)))))
     whole = tag("table", tag("thead", row("th", header)), tag("tbody", *body))
     return tag("div", whole, css="table") if body else None
+
+
+def filled_table(
+    header: Sequence[str], rows: Iterable[Sequence[Content]], numeric: Collection[int], row_css: str
+) -> Html | None:
+    """Without the columns that are empty."""
+    rows = list(rows)
+    kept = [index for index in range(len(header)) if any(row[index] for row in rows)]
+    return table(
+        [header[index] for index in kept],
+        ([row[index] for index in kept] for row in rows),
+        [place for place, index in enumerate(kept) if index in numeric],
+        row_css,
+    )
+
+
+def with_uncertainty(value: float | None, uncertainty: float | None) -> tuple[str, str]:
+    """The uncertainty to two digits, and the value to the same place."""
+    if value is None or not uncertainty:
+        return figure(value), ""
+    size = max(float(f"{uncertainty:.2g}"), abs(value) / 10_000)
+    decimals = min(max(1 - math.floor(math.log10(size)), 0), 8)
+    return f"{value:z,.{decimals}f}", f"\N{PLUS-MINUS SIGN} {uncertainty:,.{decimals}f}"
 
 
 def figure(value: float | None, digits: int = 4) -> str:

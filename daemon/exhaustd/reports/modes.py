@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from exhaustd.model.composite import MASS_RATES, composites, modes_of, weighted_mean
-from exhaustd.model.cycle import POWER
+from exhaustd.model.cycle import POWER, Cycle
 from exhaustd.model.point import Point
+from exhaustd.model.rig import Rig
+from exhaustd.model.validation import LEAST_KNOWN, doubts_of_test
 from exhaustd.reports.markup import (
     Content,
     Html,
@@ -12,14 +14,12 @@ from exhaustd.reports.markup import (
     Verdict,
     figure,
     note,
-    subscripted,
     table,
     tag,
 )
+from exhaustd.reports.names import name_of
 
 _AUX_A_TABLE = 6
-_LEAST_KNOWN = 0.95
-_NAMES = {"co2_g_s": "CO2 from fuel", "co2_tailpipe_g_s": "CO2 by 1065.650", "fuel_g_s": "Fuel"}
 _CONDITIONS = {
     "engine_speed_rpm": "Speed, rpm",
     "torque_nm": "Torque, Nm",
@@ -33,34 +33,42 @@ _SCATTER = (
     "star marks a mean of less than 95 % of them. A label that was used again counts only once."
 )
 _RULE = (
-    "By 1065.650(g)(2): the weighted sum of mean mass rates over the weighted sum of mean power. "
-    "A negative mean counts as zero. A dash means that a point lacks that gas, or the power. "
-    "These figures are not corrected for drift."
+    "By 1065.650(g): the weighted sum of mass rates over that of power, or for runs, of mass over "
+    "that of work. A negative mean counts as zero, as does the power of a cycle's idle. A dash "
+    "means that a point lacks that gas, or the power. Unlike the first page, these two tables are "
+    "not corrected for drift."
 )
+_RATES_A_TABLE = 7
 
 
-def _name(rate: str) -> str:
-    return subscripted(_NAMES.get(rate) or MASS_RATES[rate].meaning.replace(" emitted", ""))
-
-
-def mode_sections(points: Sequence[Point]) -> list[Section]:
+def mode_sections(
+    points: Sequence[Point], cycle: Cycle | None, rigs: Sequence[Rig]
+) -> list[Section]:
     if not points:
         return []
     modes = modes_of(points)
-    rates = {rate: f"{_name(rate)}, g/h" for rate in MASS_RATES}
+    rates = [rate for rate in MASS_RATES if any(rate in point.moments for point in points)]
     facts = [
         (f"{p.weight:g}" if p in modes else "not counted", figure(p.sampled_s, 3)) for p in points
     ]
     aux = [*dict.fromkeys(n for point in points for n in point.moments if n.startswith("aux_"))]
     tables = [
         _table(points, ["Weight", "Seconds"], facts, _CONDITIONS, 1),
-        _table(points, [], [()] * len(points), rates, 3600),
+        *(
+            _table(
+                points, [], [()] * len(points), {r: f"{name_of(r, rigs)}, g/h" for r in own}, 3600
+            )
+            for own in (
+                rates[at : at + _RATES_A_TABLE] for at in range(0, len(rates), _RATES_A_TABLE)
+            )
+        ),
         *(
             _table(points, [], [()] * len(points), {n: n for n in aux[at : at + _AUX_A_TABLE]}, 1)
             for at in range(0, len(aux), _AUX_A_TABLE)
         ),
     ]
-    return [Section("Steady-state points", [*tables, note(_SCATTER)]), *_composite(modes)]
+    title = "Runs" if all(point.kind == "run" for point in points) else "Steady-state points"
+    return [Section(title, [*tables, note(_SCATTER)]), *_composite(modes, cycle, rigs)]
 
 
 def _table(
@@ -86,37 +94,30 @@ def _cell(point: Point, name: str, scale: float) -> Content:
     if mean is None:
         return figure(None)
     scatter = None if deviation is None else f"\N{PLUS-MINUS SIGN}{figure(scale * deviation, 2)}"
-    star = "*" * (point.known_share(name) < _LEAST_KNOWN)
+    scatter = None if point.kind == "run" else scatter
+    star = "*" * (point.known_share(name) < LEAST_KNOWN)
     return tag("span", figure(scale * mean) + star, tag("small", scatter))
 
 
-def _composite(modes: Sequence[Point]) -> Iterator[Section]:
-    if not (found := composites(modes)):
+def _composite(
+    modes: Sequence[Point], cycle: Cycle | None, rigs: Sequence[Rig]
+) -> Iterator[Section]:
+    if not modes:
         return
-    rows = [(_name(rate), figure(each.g_h), figure(each.g_kwh)) for rate, each in found.items()]
-    power_kw = weighted_mean(modes, POWER)
+    found, power_kw = composites(modes), weighted_mean(modes, POWER)
+    rows = [(name_of(rate, rigs), figure(c.g_h), figure(c.g_kwh)) for rate, c in found.items()]
     weights = sum(mode.weight for mode in modes)
     summary = f"Points counted: {len(modes)}, with weights that add up to {weights:.4g}."
     if power_kw is not None:
         summary += f" Weighted power: {figure(power_kw)} kW."
-    needed = [*found, POWER] if any(POWER in mode.moments for mode in modes) else list(found)
-    doubts = [f"Point {mode.number} {doubt}." for mode in modes if (doubt := _doubt(mode, needed))]
+    doubts = doubts_of_test(modes, cycle)
+    sound = "No run has a gap." if modes[0].kind == "run" else "No mode is unsteady or has a gap."
+    if cycle and modes[0].kind != "run":
+        sound = "No mode is missing or unsteady, or off a speed or load that is known."
     verdict = (
         Verdict("warn", "incomplete", " ".join(doubts))
         if doubts
-        else Verdict("good", "complete", summary)
+        else Verdict("good", "complete", sound)
     )
-    body = [
-        tag("p", " ".join([summary, *doubts])),
-        table(["", "g/h", "g/kWh"], rows, (1, 2)),
-        note(_RULE),
-    ]
+    body = [tag("p", summary), table(["", "g/h", "g/kWh"], rows, (1, 2)), note(_RULE)]
     yield Section("Weighted composite", body, verdict)
-
-
-def _doubt(mode: Point, names: Sequence[str]) -> str | None:
-    if mode.state != "done":
-        return f"has {mode.sampled_s:.1f} of its {mode.asked_s:g} s"
-    if any(mode.known_share(name) < _LEAST_KNOWN for name in names):
-        return "has gaps in a mass rate or in power"
-    return None

@@ -2,25 +2,34 @@
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from typing import Any
 
-from exhaustd.history.carbon_balance import CarbonError, carbon_errors
-from exhaustd.history.drift_correction import DriftCorrection, correct_drift
+from exhaustd.history.averages import Marks
+from exhaustd.history.carbon_balance import CarbonError, carbon_errors, cycle_carbon_errors
+from exhaustd.history.evaluation import Evaluation, evaluate
 from exhaustd.history.interval import Interval, Stretch
 from exhaustd.history.summary import Summary
 from exhaustd.model.alerts import Alert, episodes
+from exhaustd.model.result import plain_result
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.reports.charts import Charts
-from exhaustd.system.errors import InputError
 
 
 @dataclass(frozen=True)
 class Report:
-    interval: Interval
-    summary: Summary
+    evaluation: Evaluation
     charts: Charts
-    drift: DriftCorrection | None
+
+    @property
+    def interval(self) -> Interval:
+        return self.evaluation.interval
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Of the whole interval as it was read, with the amounts that amendments state."""
+        return self.evaluation.as_read.whole.with_stated(self.interval.stated)
 
     @property
     def rigs(self) -> list[Rig]:
@@ -33,17 +42,29 @@ class Report:
 
     @property
     def carbon(self) -> list[CarbonError]:
-        return carbon_errors(self.summary, self.interval.config.rig.drift.max_power_kw)
+        final, max_power_kw = self.evaluation.final, self.interval.config.rig.drift.max_power_kw
+        if not self.evaluation.is_weighted:
+            return carbon_errors(final.whole, max_power_kw)
+        modes = [(mode, final.summary_of(mode)) for mode in self.evaluation.modes]
+        return cycle_carbon_errors(modes, max_power_kw)
 
     def plain(self) -> dict[str, Any]:
+        evaluation = self.evaluation
+        marked = evaluation.modes if evaluation.is_weighted else []
         return {
+            **plain_result(evaluation.result, marked, evaluation.marks.cycle, self.rigs),
+            "in_use": evaluation.in_use,
             "samples": self.summary.samples,
             "duration_s": self.summary.sampled_s,
             "totals": self.summary.totals.sums,
             **self.summary.budget.explained(self.summary.totals.sums, *self.rigs),
             "rq_median": self.summary.median("rq"),
             "carbon_balance": [asdict(error) | {"within": error.within} for error in self.carbon],
-            "drift_correction": self.drift and asdict(self.drift),
+            "drift_correction": evaluation.drift and evaluation.drift.plain(),
+            "checks": [
+                check.plain() | {"time": self.interval.moment(check.time_s), "when": when}
+                for when, check in evaluation.checks()
+            ],
             "amendments": [each.heading() for each in self.interval.amendments],
             "rigs": self.interval.applied(),
             "notes": self.interval.notes,
@@ -51,15 +72,8 @@ class Report:
 
 
 def report_on(
-    interval: Interval, blocks: Iterable[tuple[Stretch, Samples]] | None = None
+    interval: Interval, marks: Marks, blocks: Iterable[tuple[Stretch, Samples]] | None = None
 ) -> Report:
     """`blocks` are the interval's, from a caller that reads them anyway. Raises InputError."""
-    summary, charts = Summary(), Charts()
-    for stretch, samples in blocks or interval.blocks():
-        summary.add(stretch.rig, samples)
-        charts.add(stretch.rig, samples)
-    if not summary.samples:
-        raise InputError(interval.source, "These samples are lost. Choose another range.")
-    drift = correct_drift(interval, summary)
-    summary.totals = summary.totals.plus(interval.stated)
-    return Report(interval, summary, charts, drift)
+    charts = Charts()
+    return Report(evaluate(interval, marks, blocks, charts.add), charts)

@@ -3,17 +3,30 @@
 from collections.abc import Iterator
 
 from exhaustd.history.summary import co2e_basis
+from exhaustd.model.budget import Effects, bound
 from exhaustd.model.composite import MASS_RATES
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
-from exhaustd.reports.markup import Html, Section, figure, note, share, subscripted, table, tag
+from exhaustd.reports.markup import (
+    Html,
+    Section,
+    figure,
+    note,
+    share,
+    subscripted,
+    table,
+    tag,
+    with_uncertainty,
+)
+from exhaustd.reports.names import name_of
 from exhaustd.reports.report import Report
 
 _PER = {"work_kwh": "g/kWh", "distance_km": "g/km"}
-_NAMES = {"co2_g": "CO2 made from fuel (the odometer)", "co2_tailpipe_g": "CO2 by 1065.650"}
-
-
-def _name(field: Field) -> str:
-    return subscripted(_NAMES.get(field.name, field.meaning.replace(" emitted", "")))
+_NAMES = {"co2_g_s": subscripted("CO2 made from fuel (the odometer)"), "fuel_g_s": "Fuel burnt"}
+_CO2_FIGURES = {
+    "co2_g": "CO2 from fuel, which the odometer counts, is made from the fuel's and DEF's carbon.",
+    "co2_tailpipe_g": "CO2 by 1065.650, which the result gives, is what left the pipe: the same "
+    "and the intake air's own, without the dilution air's.",
+}
 
 
 def _services(report: Report) -> dict[str, str]:
@@ -28,39 +41,49 @@ def _services(report: Report) -> dict[str, str]:
     }
 
 
-def headline(report: Report) -> Html:
-    summary, totals = report.summary, report.summary.totals.sums
-    per_service = _services(report).items()
+def headline(report: Report, *, has_result: bool) -> Html:
+    summary, totals, budget = report.summary, report.summary.totals.sums, report.summary.budget
+
+    def total(name: str) -> tuple[float | None, Effects | None]:
+        value = totals.get(name)
+        return value if value or name == "co2_g" else None, budget.of(name, value)
+
+    def specific(service: str) -> tuple[float | None, Effects | None]:
+        value = summary.totals.per("co2_g", service)
+        return value, None if value is None else budget.of_specific(value, "co2_g", service)
+
     tiles = [
-        ("CO2 from fuel", totals.get("co2_g"), "g"),
+        ("CO2 from fuel", *total("co2_g"), "g"),
         *(
-            ("Specific CO2", summary.totals.per("co2_g", service), unit)
-            for service, unit in per_service
+            ("Specific CO2", *specific(service), unit)
+            for service, unit in _services(report).items()
+            if not (has_result and service == "work_kwh")
         ),
-        ("Fuel", totals.get("fuel_g"), "g"),
-        ("Work", totals.get("work_kwh"), "kWh"),
-        ("Distance", totals.get("distance_km"), "km"),
-        ("Median RQ", summary.median("rq"), ""),
+        ("Fuel", *total("fuel_g"), "g"),
+        ("Work", *total("work_kwh"), "kWh"),
+        ("Distance", *total("distance_km"), "km"),
+        ("Median RQ", summary.median("rq"), None, ""),
     ]
-    shown = (
-        tag("div", tag("dt", subscripted(name)), tag("dd", figure(value), tag("small", f" {unit}")))
-        for name, value, unit in tiles
-        if value is not None
-    )
-    return tag("dl", *shown, css="tiles")
+
+    def tile(name: str, value: float | None, effects: Effects | None, unit: str) -> Html:
+        _, uncertainty = with_uncertainty(value, bound(effects or {}))
+        beside = tag("small", " ".join(["", uncertainty, unit]))
+        return tag("div", tag("dt", subscripted(name)), tag("dd", figure(value), beside))
+
+    return tag("dl", *(tile(*each) for each in tiles if each[1] is not None), css="tiles")
 
 
 def masses(report: Report) -> Section:
     summary, totals, services = report.summary, report.summary.totals.sums, _services(report)
-    fields = [field for field in MASS_RATES.values() if field.name in totals]
+    names = {rate: field.name for rate, field in MASS_RATES.items() if field.name in totals}
     rows = [
         (
-            _name(field),
-            figure(totals[field.name]),
-            *(figure(summary.totals.per(field.name, service)) for service in services),
-            share(summary.totals.covered_s[field.name], summary.sampled_s),
+            _NAMES.get(rate) or name_of(rate, report.rigs),
+            figure(totals[name]),
+            *(figure(summary.totals.per(name, service)) for service in services),
+            share(summary.totals.covered_s.get(name, 0.0), summary.sampled_s),
         )
-        for field in sorted(fields, key=lambda field: field.name == "fuel_g")
+        for rate, name in sorted(names.items(), key=lambda pair: pair[1] == "fuel_g")
     ]
     if not rows:
         words = "No mass is known. That takes a fuel, air or exhaust flow, and there was none."
@@ -68,18 +91,23 @@ def masses(report: Report) -> Section:
     header = ["", "Mass, g", *services.values(), "Time counted"]
     rules = (
         "By 1065.650, a gas's mass is flow times wet concentration, summed with negative values "
-        "kept, and is divided by positive work. Its CO2 includes the intake air's; the odometer's "
-        "does not. NOx is counted as NO2. Where a mass was not counted, work and distance are "
-        "left out with it, except in a fuel cut. These figures are not corrected for drift, and "
-        "only a row that says so is corrected for humidity or background."
+        "kept, and is divided by positive work. NOx is counted as NO2. Where a mass was not "
+        "counted, work and distance are left out with it, except in a fuel cut. These figures are "
+        "not corrected for drift."
     )
     warming = (
         r for r in report.rigs if "co2e_g" in totals and (r.measures("ch4") or r.measures("n2o"))
     )
-    notes = (
-        note(subscripted(words)) for words in dict.fromkeys([rules, *map(co2e_basis, warming)])
+    co2 = [words for name, words in _CO2_FIGURES.items() if name in totals]
+    co2 += dict.fromkeys(map(co2e_basis, warming))
+    return Section(
+        "Mass over the whole interval" if report.evaluation.is_weighted else "Mass",
+        [
+            headline(report, has_result=True) if report.evaluation.is_weighted else None,
+            table(header, rows, range(1, len(header))),
+            *(note(subscripted(words)) for words in (" ".join(co2), rules) if words),
+        ],
     )
-    return Section("Mass", [table(header, rows, range(1, len(header))), *notes])
 
 
 def fuel_and_energy(report: Report) -> Section:
@@ -107,20 +135,28 @@ def _fuels(report: Report) -> Iterator[str]:
             )
 
 
+def _is_called_for(report: Report, field: Field) -> bool:
+    """Engines are rated on the LHV, so the HHV is for a fuel whose own value was given."""
+    fuels = (fuel.composition for rig in report.rigs for fuel in rig.fuels.values())
+    return "_hhv_" not in field.name or not all(fuel.hhv_estimated for fuel in fuels)
+
+
 def _energy_rows(report: Report) -> Iterator[tuple[str, str, str, str]]:
     summary, totals = report.summary, report.summary.totals.sums
     densities = {fuel.density_g_l for rig in report.rigs for fuel in rig.fuels.values()}
     if "fuel_g" in totals and len(densities) == 1 and (density_g_l := densities.pop()):
-        counted = share(summary.totals.covered_s["fuel_g"], summary.sampled_s)
+        counted = share(summary.totals.covered_s.get("fuel_g", 0.0), summary.sampled_s)
         yield "Fuel by volume", figure(totals["fuel_g"] / density_g_l), "L", counted
         if fuel_g_km := summary.totals.per("fuel_g", "distance_km"):
             yield "Fuel consumption", figure(100 * fuel_g_km / density_g_l), "L/100 km", ""
     for field in (total.field for total in INTEGRALS if total.field.unit != "g"):
-        if field.name in totals:
-            counted = share(summary.totals.covered_s[field.name], summary.sampled_s)
+        if totals.get(field.name) and _is_called_for(report, field):
+            counted = share(summary.totals.covered_s.get(field.name, 0.0), summary.sampled_s)
             yield field.meaning, figure(totals[field.name]), field.unit, counted
     for field in (each.field for each in INTENSITIES if each.below.field.name not in _PER):
-        if (value := summary.totals.intensity(field.name)) is not None:
+        if (value := summary.totals.intensity(field.name)) is not None and _is_called_for(
+            report, field
+        ):
             yield field.meaning, figure(value if field.unit else 100 * value), field.unit or "%", ""
     if totals.get("co2_renewable_g"):
         for field in (field for field in CO2_ORIGINS if field.name in totals):

@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.history.of_trip import averaged_again, open_trip, trip_interval
+from exhaustd.history.choose import marks_in
+from exhaustd.history.of_trip import marks_of, open_trip, trip_interval
+from exhaustd.model.composite import modes_of
 from exhaustd.model.fields import TOTALS
+from exhaustd.model.result import gas_results, plain_result
 from exhaustd.reports.document import applied_words, write_report, write_sections
+from exhaustd.reports.final import result_block
 from exhaustd.reports.markup import (
     Section,
     Verdict,
@@ -18,14 +22,15 @@ from exhaustd.reports.markup import (
     subscripted,
     table,
     tag,
+    with_uncertainty,
 )
 from exhaustd.reports.modes import mode_sections
 from exhaustd.store.trips import StoredTrip
 from exhaustd.system.errors import InputError
 
 _GONE = (
-    "The store holds {:,} of this trip's {:,} samples, so this report has no charts and no checks. "
-    "The totals and the points are those of the whole trip, as they were counted."
+    "The store holds {:,} of this trip's {:,} samples, so this report has no charts, no checks "
+    "and no drift correction. The totals and the points are those of the whole trip, as counted."
 )
 
 
@@ -34,6 +39,7 @@ def write_trip_report(
     wanted: str,
     path: Path,
     *bounds: str | None,
+    modes: Path | None = None,
     recompute: bool = False,
     on_progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
@@ -44,19 +50,32 @@ def write_trip_report(
             interval = trip_interval(
                 config, reader, found, recompute=recompute, on_progress=on_progress
             )
-            if recompute:
-                found = replace(found, points=averaged_again(found.points, interval))
-            sections = [_about(found), *mode_sections(found.points)]
-            return write_report(interval, path, title, sections).plain() | {"trip": found.plain()}
-    if recompute:
-        raise InputError("--recompute", "Samples of this trip have been dropped. Leave this out.")
+            marks = (
+                marks_in(config, modes) if modes else marks_of(found, config, recompute=recompute)
+            )
+            report = write_report(interval, path, title, [_about(found)], marks=marks)
+            if not modes and (recompute or interval.amendments):
+                found = replace(found, points=report.evaluation.as_read.points())
+            return report.plain() | {"trip": found.plain()}
+    if recompute or modes:
+        option = "--modes" if modes else "--recompute"
+        raise InputError(option, "Samples of this trip have been dropped. Leave this out.")
     gone = _GONE.format(found.kept_samples, len(found.seqs))
-    write_sections(
-        path,
-        title,
-        [_about(found), _totals(found, gone), *mode_sections(found.points), _made_with(found)],
-    )
-    return {"samples": len(found.seqs), "notes": [gone], "trip": found.plain()}
+    counted, cycle, rigs = modes_of(found.points), found.cycle, [config.rig]
+    results = gas_results(counted, config.standards_g_kwh) if counted else {}
+    sections = [
+        _about(found),
+        _totals(found, gone),
+        *mode_sections(found.points, cycle, rigs),
+        _made_with(found),
+    ]
+    write_sections(path, title, result_block(results, counted, cycle, rigs), sections)
+    return {
+        **plain_result(results, counted, cycle, rigs),
+        "samples": len(found.seqs),
+        "notes": [gone],
+        "trip": found.plain(),
+    }
 
 
 def _about(found: StoredTrip) -> Section:
@@ -71,22 +90,32 @@ def _about(found: StoredTrip) -> Section:
     )
     counted = f"Trip {trip['id']} has {duration(trip['duration_s'])} of samples"
     counted += f", in which the odometer counted {figure(co2_g)} g." if co2_g is not None else "."
-    verdict = (
-        Verdict("none", "ended", counted) if has_ended else Verdict("warn", "running", counted)
-    )
+    verdict = None if has_ended else Verdict("warn", "running", counted)
+    if has_ended and trip["note"]:
+        verdict = Verdict("none", "note", trip["note"])
     return Section(
-        "Trip", [tag("p", words), trip["note"] and tag("p", f"Note: {trip['note']}")], verdict
+        "Trip",
+        [tag("p", f"{words} {counted}"), trip["note"] and tag("p", f"Note: {trip['note']}")],
+        verdict,
     )
 
 
 def _totals(found: StoredTrip, gone: str) -> Section:
+    trip = found.heading()
     rows = (
-        (subscripted(TOTALS[name].meaning), figure(total), TOTALS[name].unit)
-        for name, total in found.trip.totals(found.now).items()
+        (
+            subscripted(TOTALS[name].meaning),
+            figure(total),
+            TOTALS[name].unit,
+            with_uncertainty(total, trip["uncertainty"].get(name))[1],
+        )
+        for name, total in trip["totals"].items()
         if total is not None
     )
     return Section(
-        "Totals", [tag("p", gone, css="notice"), table(["", "Value", "Unit"], rows, (1,))]
+        "Totals",
+        [table(["", "Value", "Unit", "At 95 %"], rows, (1, 3))],
+        Verdict("warn", "no samples", gone),
     )
 
 

@@ -9,11 +9,13 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from exhaustd.model.amendment import NO_AMENDMENTS, Amendments
-from exhaustd.model.budget import Budget
-from exhaustd.model.composite import composites
+from exhaustd.model.budget import Budget, bound
+from exhaustd.model.composite import composites, effects_on, modes_of
+from exhaustd.model.cycle import Cycle
 from exhaustd.model.point import Point
 from exhaustd.model.totals import Totals
 from exhaustd.model.trip import Mark, Trip
+from exhaustd.model.validation import doubts_of_point, doubts_of_test
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, Ledger
 from exhaustd.store.sealing import seal, unseal
@@ -91,11 +93,25 @@ class StoredTrip:
     def heading(self) -> dict[str, Any]:
         return self.trip.plain(self.now, self.amendments) | {"kept_samples": self.kept_samples}
 
+    @property
+    def cycle(self) -> Cycle | None:
+        return Cycle.from_plain(self.trip.cycle) if self.trip.cycle else None
+
     def plain(self) -> dict[str, Any]:
+        cycle, modes, weighted = self.cycle, modes_of(self.points), composites(self.points)
+        effects = {rate: effects_on(modes, rate)[1] for rate in weighted}
         return self.heading() | {
             "made_with": self.trip.plain_made_with(),
-            "points": [point.plain() for point in self.points],
-            "composite": {name: asdict(each) for name, each in composites(self.points).items()},
+            "points": [
+                point.plain() | {"doubts": doubts_of_point(point, modes, cycle)}
+                for point in self.points
+            ],
+            "cycle": cycle and cycle.name,
+            "doubts": doubts_of_test(modes, cycle),
+            "composite": {name: asdict(each) for name, each in weighted.items()},
+            "composite_uncertainty": {
+                r: None if e is None else bound(e) for r, e in effects.items()
+            },
         }
 
 
