@@ -105,6 +105,7 @@ class Service:
                 self.station.acquire(),
                 self._keep_reloading(),
                 self.station.keep_committing(),
+                self.station.checker.run(),
                 self._keep_notifying(),
                 self._stop.wait(),
             )

@@ -1,6 +1,9 @@
 """`exhaustd calibration`."""
 
-from typing import Annotated
+import sys
+import time
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -8,9 +11,77 @@ from exhaustd.cli.intervals import ModesFile, Recompute, Selection, TripName
 from exhaustd.cli.option_groups import with_option_groups
 from exhaustd.cli.options import AsJson, ConfigFile
 from exhaustd.cli.output import number, print_json, show, table
-from exhaustd.system.errors import InputError
+from exhaustd.system.errors import InputError, ServiceError
+
+if TYPE_CHECKING:
+    from exhaustd.config import Config
+
+_ASK_EVERY_S = 0.2
 
 app = typer.Typer(help="Zero and span checks, and the drift correction.", no_args_is_help=True)
+
+
+@app.command()
+def run(config_file: ConfigFile, as_json: AsJson = False) -> None:
+    """Have the daemon run a zero and span, and wait for the result. Ctrl-C gives it up."""
+    from exhaustd.cli.client import ask
+    from exhaustd.config import load_config
+
+    config = load_config(config_file)
+    check_id = ask(config, "calibration/run", {})["id"]
+    try:
+        result, unfinished = _wait_for_check(config, check_id)
+    except KeyboardInterrupt:
+        with suppress(InputError):  # it has ended already
+            ask(config, "calibration/cancel", {})
+        raise
+    if as_json:
+        print_json(result)
+    else:
+        rows = (
+            (
+                key,
+                *(_percent(each[name]) for name in ("zero_percent", "span_percent")),
+                each["finding"],
+            )
+            for key, each in result["channels"].items()
+        )
+        show(table(rows, ["Channel", "Zero, of span", "Span", ""]), result["message"])
+    if unfinished:
+        raise ServiceError(unfinished)
+    if result["outcome"] in ("failed", "cancelled"):
+        raise typer.Exit(1)
+
+
+def _percent(value: float | None) -> str:
+    return "" if value is None else f"{value:+z.2f} %"
+
+
+def _wait_for_check(config: "Config", check_id: int) -> tuple[dict[str, Any], str]:
+    """Its result, and what is said of any instrument that is not back on sample gas."""
+    from exhaustd.cli.client import status_from_daemon
+    from exhaustd.cli.views import describe_checks
+
+    said = ""
+    while True:
+        status = status_from_daemon(config)
+        checks, last = status["calibration"], status["calibration"]["last"]
+        unfinished = " ".join(
+            alert["message"]
+            for name, alert in status["alerts"].items()
+            if name.startswith("check_unfinished") and alert["active"]
+        )
+        if checks["id"] != check_id:
+            if not last or last["id"] < check_id:
+                raise ServiceError("exhaustd was restarted before the check began. Run it again.")
+            is_returning = checks["state"] == "returning" and not unfinished
+            if not (last["amending"] or is_returning):
+                return last, unfinished
+        elif unfinished and checks["state"] == "returning" and unfinished != said:
+            print(said := unfinished, file=sys.stderr, flush=True)
+        elif not unfinished and (doing := describe_checks(checks)) != said:
+            print(said := doing, file=sys.stderr, flush=True)
+        time.sleep(_ASK_EVERY_S)
 
 
 @app.command()

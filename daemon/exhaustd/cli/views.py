@@ -64,6 +64,17 @@ def describe_drift(drift: Mapping[str, Any]) -> Text:
     return _coloured(drift["state"], f" ({'; '.join(details)})" if details else "")
 
 
+def describe_checks(checks: Mapping[str, Any]) -> str:
+    doing = {
+        "waiting": f"Waiting for {checks['waiting_for'] or 'the instruments'}.",
+        "zero": "Zero gas is flowing.",
+        "span": "Span gas is flowing.",
+        "returning": "Going back to sample gas.",
+    }
+    last = checks["last"]["message"] if checks["last"] else "No check has been commanded."
+    return doing.get(checks["state"], last)
+
+
 def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
     median, expected = (number(summary[name], digits=4) for name in ("rq_median", "rq_expected"))
     figures: list[tuple[str, RenderableType]] = [
@@ -112,6 +123,8 @@ def status_view(status: Mapping[str, Any]) -> Group:
                 )
     if status["drift"]:
         figures.append(("Drift", describe_drift(status["drift"])))
+    if (checks := status.get("calibration")) and (checks["can_run"] or checks["last"]):
+        figures.append(("Zero and span", Text(describe_checks(checks))))
     if mqtt := status["mqtt"]:
         more = f" {mqtt['broker']}, {mqtt['backlog_samples']:,} samples waiting"
         more += f". {mqtt['error']}" if mqtt["error"] else ""

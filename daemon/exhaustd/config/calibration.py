@@ -12,10 +12,10 @@ from exhaustd.system.errors import suggest
 
 
 class CalibrationSettings(Settings):
-    every_s: float | None = Field(default=None, ge=10, le=1e8)
+    every_s: float | None = Field(default=None, ge=1, le=1e8)
     on_drift: bool = False
     correct: bool = False
-    correct_limit_percent: float = Field(default=8.0, gt=0, le=15)
+    correct_limit_percent: float = Field(default=8.0, gt=0, le=10)
     settle_s: float = Field(default=16.0, ge=1, le=600)
     timeout_s: float = Field(default=180.0, ge=5, le=3600)
     min_interval_s: float = Field(default=3600.0, ge=0, le=1e8)
@@ -84,3 +84,24 @@ def _fed_by(
     return set(control.analyzers) or {
         each for each in with_bottles if each == name or not drivers[each].gas_control()
     }
+
+
+def why_not_possible(
+    settings: CalibrationSettings, lines: Mapping[str, GasLine]
+) -> tuple[str, str] | None:
+    """The key that can have no effect, and what to do."""
+    for key in ("every_s", "on_drift"):
+        if getattr(settings, key) and not lines:
+            return key, (
+                "No instrument may be switched to zero and span gas. Set control = true on an AK "
+                "bench, or valves on a Modbus relay."
+            )
+    for channel in (channel for line in lines.values() for channel in line.checked):
+        if (
+            least_s := channel.flush_s + max(channel.delay_s, 0) + settings.settle_s
+        ) + 2 > settings.timeout_s:
+            return "timeout_s", (
+                f"{channel.label} takes {least_s:g} s to flush and settle, so no check could "
+                "pass. Raise this."
+            )
+    return None

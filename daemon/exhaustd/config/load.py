@@ -9,6 +9,7 @@ from typing import Any
 
 from exhaustd.config.assumptions import resolve_assumptions, with_bounds
 from exhaustd.config.blanks import refuse_blanks
+from exhaustd.config.calibration import why_not_possible
 from exhaustd.config.captured import with_capture
 from exhaustd.config.channels import resolve_channel
 from exhaustd.config.coherence import check_coherence, check_levels
@@ -92,6 +93,7 @@ def parse_config(
         corrections=settings.corrections.resolved(),
         drift=DriftLimits(**settings.drift.model_dump()),
         limits=resolve_limits(settings.limits, in_order, findings),
+        corrects_drift=settings.calibration.correct,
         default_accuracies=settings.uncertainty.defaults,
         stated_bounds=settings.uncertainty.shares(),
     )
@@ -100,6 +102,8 @@ def parse_config(
     if not format_1:
         check_levels(rig, findings)
     findings.raise_any()
+    if not recording and (wrong := why_not_possible(settings.calibration, config.gas_lines)):
+        raise source.error(["calibration", wrong[0]], wrong[1])
     if rig.limits:
         check_limits_can_be_raised(rig, findings)
     with findings.at("test"):

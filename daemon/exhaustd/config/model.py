@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from exhaustd.config.calibration import GasLine, gas_line
+from exhaustd.config.calibration import CalibrationSettings, GasLine, gas_line
 from exhaustd.config.corrections import CorrectionSettings, EnergySettings
 from exhaustd.config.cycles import CycleSettings, standards_of
 from exhaustd.config.fuels import FuelSettings
@@ -64,6 +64,7 @@ class TopSettings(Settings):
     test: CycleSettings = Field(default_factory=CycleSettings)
     in_use: InUseSettings | None = None
     drift: DriftSettings = Field(default_factory=DriftSettings)
+    calibration: CalibrationSettings = Field(default_factory=CalibrationSettings)
     limits: dict[str, LimitSettings] = Field(default_factory=dict)
     webhook: WebhookSettings | None = None
     trips: TripSettings = Field(default_factory=TripSettings)

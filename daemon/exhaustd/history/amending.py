@@ -1,7 +1,7 @@
 """Making and revoking amendments. Each function raises InputError and ServiceError."""
 
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,8 +11,9 @@ import numpy as np
 from exhaustd.config import Config
 from exhaustd.history.interval import Interval
 from exhaustd.history.stored import stored_interval
-from exhaustd.model.amendment import NO_AMENDMENTS, Amendment, Amendments, Choice
+from exhaustd.model.amendment import NO_AMENDMENTS, Amendment, Amendments, Choice, overlap
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, TOTALS
+from exhaustd.model.provenance import Provenance
 from exhaustd.model.totals import FOSSIL, RENEWABLE, UNATTRIBUTED, Totals, add_bookings
 from exhaustd.pipeline import Processor
 from exhaustd.store.amendments import AmendmentLog, amending, read_amendments
@@ -46,21 +47,30 @@ def amend_samples(
     trip: int | None = None,
     dry_run: bool = False,
     on_progress: Callable[[float], None] = lambda share: None,
+    made_by: Provenance | None = None,
+    corrected: Sequence[Choice] = (),
 ) -> Outcome:
-    """Recompute stored samples under `config`, and book the difference."""
+    """Recompute stored samples under `config`, or else `made_by`, and book the difference.
+
+    `corrected` covers them with the corrections that a check has given.
+    """
     _check_reason(reason)
     out, back = _labels(config, "--leave-out", leave_out), _labels(config, "--take-back", take_back)
     for label in set(out) & set(back):
         raise InputError("--take-back", f"{label} is also left out. Give it to one of the two.")
     with _log(config, dry_run) as log, read_store(config.state_dir) as reader:
         before = amendments_of(config)
-        recorded = stored_interval(config, reader, seqs, amendments=NO_AMENDMENTS)
+        recorded = stored_interval(
+            config, reader, seqs, amendments=NO_AMENDMENTS, on_progress=lambda _: on_progress(0)
+        )
         asked, seqs = (
             seqs,
             range(recorded.stretches[0].seqs.start, recorded.stretches[-1].seqs.stop),
         )
-        choices, notes = _choices(before, Choice(seqs.start, seqs.stop, out, back))
-        draft = Amendment(reason, time.time(), None, None, {}, {}, {}, config.provenance, choices)
+        choices, notes = _choices(before, seqs, corrected or [Choice(0, seqs.stop, out, back)])
+        draft = Amendment(
+            reason, time.time(), None, None, {}, {}, {}, made_by or config.provenance, choices
+        )
         cuts = [seqs.start, *(s for s in trip_edges(reader) if s in seqs[1:]), seqs.stop]
         again = stored_interval(
             config, reader, seqs, amendments=Amendments((draft,)), on_progress=on_progress
@@ -106,19 +116,26 @@ def _labels(config: Config, option: str, names: Iterable[str]) -> tuple[str, ...
     return tuple(sorted(labels))
 
 
-def _choices(before: Amendments, own: Choice) -> tuple[tuple[Choice, ...], list[str]]:
-    """What a person has said of a channel holds on, or a later amendment would undo it unseen."""
-    choices, notes, seq = [], [], own.first_seq
-    named = {*own.leave_out, *own.take_back}
-    for seqs, older, choice in before.pieces(range(own.first_seq, own.end_seq)):
-        notes.append(f"It takes the place of amendment {older.id} where the two overlap.")
-        out, back = ({*each} - named for each in (choice.leave_out, choice.take_back))
-        if out or back:
-            notes.append(f"There it keeps that one's choice about {', '.join(sorted(out | back))}.")
-            kept = (*sorted({*own.leave_out, *out}),), (*sorted({*own.take_back, *back}),)
-            choices += [own._replace(first_seq=seq, end_seq=seqs.start)]
-            choices += [Choice(seqs.start, seq := seqs.stop, *kept)]
-    choices.append(own._replace(first_seq=seq))
+def _choices(
+    before: Amendments, whole: range, wanted: Sequence[Choice]
+) -> tuple[tuple[Choice, ...], list[str]]:
+    """What a person or a check has said of a channel holds on, or a later amendment would undo it
+    unseen."""
+    choices, notes = [], []
+    for own in wanted:
+        part = overlap(range(own.first_seq, own.end_seq), whole)
+        named, seq = {*own.leave_out, *own.take_back}, part.start
+        for seqs, older, choice in before.pieces(part):
+            notes.append(f"It takes the place of amendment {older.id} where the two overlap.")
+            out, back = ({*each} - named for each in (choice.leave_out, choice.take_back))
+            if labels := ", ".join(sorted(out | back)):
+                notes.append(f"There it keeps that one's choice about {labels}.")
+            if labels or choice.corrections:
+                kept = (*sorted({*own.leave_out, *out}),), (*sorted({*own.take_back, *back}),)
+                corrections = {**choice.corrections, **own.corrections}
+                choices += [own._replace(first_seq=seq, end_seq=seqs.start)]
+                choices += [Choice(seqs.start, seq := seqs.stop, *kept, corrections)]
+        choices.append(own._replace(first_seq=seq, end_seq=part.stop))
     return tuple(c for c in choices if c.first_seq < c.end_seq), [*dict.fromkeys(notes)]
 
 

@@ -14,6 +14,7 @@ _PARTS = {
     "no2_share": "another share of NO2",
     "specific_consumption_g_kwh": "another specific_consumption",
     "corrections": "other [corrections]",
+    "corrects_drift": "another correct under [calibration]",
     "default_accuracies": "other default accuracies",
     "stated_bounds": "another [uncertainty]",
 }

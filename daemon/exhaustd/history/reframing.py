@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -78,7 +79,22 @@ class Reframing:
                 values[:, row], state[row] = self._shifted(
                     around.columns["seq"], shown, states, seq, new
                 )
-        return Frames(values[0], values[1:], state, np.zeros(len(seq)))
+        frames = Frames(values[0], values[1:], state, np.zeros(len(seq)))
+        return replace(frames, correction=self._correction(around, seq))
+
+    def _correction(self, around: Samples, seq: Floats) -> Floats | None:
+        """`adjust` starts from the readings as shown, so that none is corrected twice."""
+        recorded = around.frames.correction if around.frames else None
+        if recorded is None or self._adjust or not self._rig.corrects_drift:
+            return None
+        recorded = recorded[..., around.columns["seq"].searchsorted(seq)]
+        table = np.full((2, len(self._rig.channels), len(seq)), np.nan)
+        for row, new in enumerate(self._rig.channels):
+            if (old := self._old.get(new)) and new.is_gas:
+                factor, offset = recorded[:, self._rows[old]]
+                zero, one = (as_shown_to(new, old, number) for number in (0.0, 1.0))
+                table[:, row] = factor / (one - zero), offset - factor * zero / (one - zero)
+        return table
 
     def _as_shown(self, around: Samples, new: Channel, old: Channel) -> tuple[Floats, Codes]:
         """The mean, lowest and highest values, with no verdict of the old rig's on them."""

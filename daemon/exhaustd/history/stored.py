@@ -13,9 +13,11 @@ from exhaustd.history.recompute import recomputed, rerun
 from exhaustd.model.alerts import Alert
 from exhaustd.model.amendment import Amendments, overlap
 from exhaustd.model.channel import as_shown_to, match_channels
+from exhaustd.model.gas_correction import GasCorrections
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, format_time
+from exhaustd.pipeline.gas_correction import with_corrections
 from exhaustd.store.packing import with_frames
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, CheckRecord
@@ -95,13 +97,27 @@ def _amend(
         assert made_by
         assert made_by.rig
         made_by = replace(made_by, rig=choice.applied_to(made_by.rig))
-        interval.stretches += rerun(stretches.as_recorded(own), made_by, amended=True)
+        part = stretches.as_recorded(own)
+        if choice.corrections:
+            part.stretches = [_corrected(each, choice.corrections) for each in part.stretches]
+        interval.stretches += rerun(part, made_by, amended=True)
         seq = own.stop
     add_unamended(range(seq, seqs.stop))
     for each in interval.amendments:
         how = "recomputed" if each.provenance else "states an amount, which is in no sample, for"
         own_times = " to ".join(str(format_time(time_s)) for time_s in (each.from_s, each.to_s))
         interval.note(f"Amendment {each.id} {how} {own_times}: {each.reason}")
+
+
+def _corrected(stretch: Stretch, corrections: GasCorrections) -> Stretch:
+    def read(seqs: range) -> Iterator[Samples]:
+        for samples in stretch.read(seqs):
+            assert samples.frames
+            yield replace(
+                samples, frames=with_corrections(stretch.rig, samples.frames, corrections)
+            )
+
+    return replace(stretch, read=read)
 
 
 class _Stretches:

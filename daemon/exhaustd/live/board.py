@@ -35,9 +35,17 @@ class Board:
         before = self.by_name.get(name)
         raised = before if before and before.active else Alert(name, True, time_s)
         alert = replace(raised, message=message, evidence=evidence or {})
+        if check := raised.evidence.get("check"):
+            alert = _with_check(alert, check)
         if not before or alert.published != before.published:
             self._log(name).warning(message)
             self._change(alert)
+
+    def add_check(self, name: str, check: Mapping[str, Any]) -> None:
+        """Go on with an alarm's story. One that has cleared meanwhile still gets its end."""
+        alert = self.by_name.get(name)
+        if alert and (alert.active or alert.evidence.get("check", {}).get("id") == check["id"]):
+            self._change(_with_check(alert, check))
 
     def acknowledge(self, name: str, time_s: float) -> None:
         """Someone has seen an alert that stands. That holds until it is raised anew."""
@@ -59,3 +67,11 @@ class Board:
 
     def _log(self, name: str) -> QuietLog:
         return self._logs.setdefault(name, QuietLog(f"alert {name}"))
+
+
+def _with_check(alert: Alert, check: Mapping[str, Any]) -> Alert:
+    message = alert.message.removesuffix(alert.evidence.get("check", {}).get("message", ""))
+    if check["outcome"] == "corrected":
+        message = message.partition("To put it right")[0]
+    message = f"{message.rstrip()} {check['message']}"
+    return replace(alert, message=message, evidence={**alert.evidence, "check": check})

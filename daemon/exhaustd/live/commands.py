@@ -59,6 +59,19 @@ async def declare_gas(station: Station, request: object) -> dict[str, Any]:
     return {"gas": gas, "instruments": chosen}
 
 
+async def run_check(station: Station, request: object) -> dict[str, Any]:
+    """Command a zero and span. The status's `calibration` follows it by the `id` in the answer."""
+    arguments(request, ())
+    return {"id": station.checker.request()}
+
+
+async def cancel_check(station: Station, request: object) -> dict[str, Any]:
+    """Give up the commanded check, and go back to sample gas."""
+    arguments(request, ())
+    station.checker.cancel()
+    return station.checker.status()
+
+
 async def resend_history(station: Station, request: object) -> dict[str, Any]:
     """Send the history again, from `from_seq` or `from_time`."""
     given = arguments(request, ("from_seq", "from_time"))

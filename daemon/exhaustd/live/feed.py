@@ -1,7 +1,7 @@
 """From the supervised instruments' queues into the pipeline."""
 
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -22,17 +22,23 @@ class Feed:
     def __init__(self) -> None:
         self.declared: dict[str, Status] = {}
         """By instrument, the gas that an operator says its analyzers are reading."""
+        self.commanded: dict[str, Status] = {}
+        """The same for the gas that exhaustd's own valves feed them."""
+        self.listen: Callable[[Channel, Reading], None] | None = None
         self._waiting: defaultdict[Channel, list[Reading]] = defaultdict(list)
         self._recent: defaultdict[Channel, deque[Series]] = defaultdict(deque)
 
     def collect(self, instruments: Mapping[str, Supervised], config: Config) -> None:
         for name, instrument in instruments.items():
-            channels, gas = config.instruments[name].channels, self.declared.get(name)
+            channels = config.instruments[name].channels
+            gas = self.commanded.get(name) or self.declared.get(name)
             for reading in instrument.take_readings():
                 channel = channels[reading.channel]
                 if gas and reading.status is Status.OK and channel.is_gas:
                     reading = reading._replace(status=gas)
                 self._waiting[channel].append(reading)
+                if self.listen:
+                    self.listen(channel, reading)
 
     def supply(self, pipeline: Pipeline, origin_s: float, before_s: float) -> None:
         """Give the pipeline what its samples before a time on the clock need.

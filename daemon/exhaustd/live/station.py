@@ -13,12 +13,14 @@ from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.readings import Status
 from exhaustd.instruments.supervision import Supervisor, prepare
 from exhaustd.live.board import Board
+from exhaustd.live.checks.checker import Checker
 from exhaustd.live.feed import Feed
 from exhaustd.live.journal import Journal
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
 from exhaustd.live.trips import Trips
 from exhaustd.live.wall import WallLabel
+from exhaustd.model.alerts import Alert
 from exhaustd.model.amendment import Amendments
 from exhaustd.model.budget import Budget
 from exhaustd.model.samples import Samples
@@ -91,6 +93,7 @@ class Station:
         self.budget = budget_in(writer.state).extended(pipeline.odometer.totals.sums)
         """Of `totals`."""
         self._assessor = Assessor(self.budget)
+        self.checker = Checker(self, writer.state.get("checks", {}))
         self._take_over(config, pipeline, clock.now_s(), lasting)
         self._journal.downtime_s = self._wall.longest_downtime_s
         self.board.declare("rq_drift")
@@ -108,6 +111,10 @@ class Station:
     def origin_s(self) -> float:
         """The clock's time at `t_s` 0."""
         return self._journal.origin_s
+
+    @property
+    def next_sample_time_s(self) -> float:
+        return self._wall.offset_s + self.origin_s + self.pipeline.next_t_s
 
     @property
     def delivers_history(self) -> bool:
@@ -131,7 +138,9 @@ class Station:
             self.board,
             self._assessor,
         )
-        self.board.clear_all_but({*lasting_alerts, *STORE_ALERTS}, self.clock.wall_s())
+        lasting_alerts = {*lasting_alerts, *STORE_ALERTS, *self.checker.lasting_alerts}
+        self.board.clear_all_but(lasting_alerts, self.clock.wall_s())
+        self.checker.follow()
 
     def start(self) -> None:
         prepare(_drivers(self.config))
@@ -201,6 +210,7 @@ class Station:
             output = self.pipeline.watch(samples)
             self._journal.enter_findings(output, self.supervisor.instruments)
             self.trips.see(samples)
+            self.checker.see(output)
             for listener in self.listeners:
                 listener.on_output(output)
 
@@ -226,7 +236,7 @@ class Station:
             totals, odometer = pipeline.odometer.readings, pipeline.snapshot()
             ledger = replace(self._wall.ledger(), next_seq=pipeline.next_seq, odometer=odometer)
             state = {"monitors": pipeline.monitors.save(), "alerts": self.board.alerts}
-            state |= self.trips.snapshot()
+            state |= self.trips.snapshot() | {"checks": self.checker.save()}
             budget = self._budget_now()
             state["budget"] = vars(self._assessor.budget)
             delivering = self.delivers_history
@@ -250,6 +260,10 @@ class Station:
 
     async def reload(self, config: Config) -> None:
         """Go on from the very next sample with another config. Acquisition never pauses."""
+        async with self.checker.paused("the config was reloaded."):
+            await self._reload(config)
+
+    async def _reload(self, config: Config) -> None:
         drivers = _drivers(config)
         await asyncio.to_thread(prepare, drivers)
         await self.supervisor.stop_all_but(drivers)
@@ -272,7 +286,16 @@ class Station:
             listener.on_reload()
 
     def reset_baseline(self) -> None:
-        self._journal.post(self.pipeline.monitors.reset_baseline(self.pipeline.next_t_s), {})
+        self.post(self.pipeline.monitors.reset_baseline(self.pipeline.next_t_s))
+
+    def post(self, alerts: Iterable[Alert]) -> None:
+        """The monitors' alerts, whose times are the pipeline's."""
+        self._journal.post(alerts, {})
+
+    def command_gas(self, instruments: Iterable[str], status: Status) -> None:
+        """As `declare_gas`, for exhaustd's own valves."""
+        self._take_in()
+        self.feed.commanded |= dict.fromkeys(instruments, status)
 
     def declare_gas(self, instruments: Iterable[str], status: Status) -> None:
         """Say what gas the analyzers are reading, for those that cannot say it themselves."""
@@ -285,6 +308,8 @@ class Station:
 
     async def stop(self) -> None:
         """Count up to this moment, without waiting for delayed channels, and commit."""
+        async with self.checker.paused("exhaustd was stopped."):
+            pass
         now_s = self.clock.now_s()
         self._take_in()
         self._make_samples(now_s)

@@ -63,6 +63,7 @@ def status_of(station: Station) -> dict[str, Any]:
         **amended_totals_of(station),
         **station.budget.explained(station.totals, station.config.rig),
         "trip": station.trip,
+        "calibration": station.checker.status(),
         "cycle": station.trips.cycle_status(),
         **condition_of(station),
     }

@@ -53,6 +53,7 @@ def stored_status(config: Config) -> dict[str, Any]:
         "cycle": None,
         "instruments": {},
         "drift": None,
+        "calibration": None,
         "alerts": state.get("alerts", {}),
         "mqtt": _mqtt(config, ledger),
         "dropped": {"history_samples": ledger.dropped_samples + ledger.waiting_samples},

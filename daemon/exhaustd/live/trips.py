@@ -88,6 +88,10 @@ class Trips:
             self._last_seconds.status(cycle, self.running) if cycle and self._last_seconds else None
         )
 
+    @property
+    def is_averaging(self) -> bool:
+        return any(point.state == "averaging" for point in self._points.values())
+
     def _unended(self) -> list[Trip]:
         return [trip for trip in self._trips.values() if trip.state != "ended"]
 

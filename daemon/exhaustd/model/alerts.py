@@ -20,6 +20,8 @@ ALERT_KINDS = {
     "lambda_mismatch": "The gas and the lambda sensor disagree",
     "o2_mismatch": "Measured O2 disagrees with what air and fuel flow predict",
     "calibration": "A channel failed its zero or span check",
+    "check_failed": "The last commanded zero and span failed, or its amendment did",
+    "check_unfinished": "After a commanded check, an instrument may not be back on sample gas",
     "frozen": "A channel repeats one value exactly",
     "pinned": "A channel sits at the top of its range",
     "impossible": "A channel reads what no working instrument can",
@@ -44,6 +46,8 @@ ALERT_KINDS = {
     "config_rejected": "A reload found the config wrong, and the old one runs on",
 }
 """An alert about one channel or instrument is named like "frozen:co2" or "stale:bench"."""
+
+DRIFT_ALARMS = ("rq_drift", "water_drift")
 
 DriftState = Literal["learning", "ok", "drifting", "no_verdict"]
 
@@ -107,4 +111,7 @@ def episodes(changes: Iterable[Alert]) -> list[Alert]:
             found[index] = replace(found[index], message=alert.message, evidence=alert.evidence)
         elif index is not None:
             found[open_at.pop(alert.name)] = replace(found[index], cleared_t_s=alert.t_s)
+        elif "check" in alert.evidence:  # whose amendment came after the alarm had cleared
+            for at in [n for n, each in enumerate(found) if each.name == alert.name][-1:]:
+                found[at] = replace(found[at], message=alert.message, evidence=alert.evidence)
     return found

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+from exhaustd.model.gas_correction import GasCorrection, GasCorrections
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import format_time
@@ -20,6 +21,15 @@ class Choice(NamedTuple):
     end_seq: int
     leave_out: tuple[str, ...] = ()
     take_back: tuple[str, ...] = ()
+    corrections: GasCorrections = {}  # noqa: RUF012, it is never changed
+    """Those that a later check gave. They take the place of the recorded ones."""
+
+    @classmethod
+    def from_saved(
+        cls, first_seq: int, end_seq: int, out: list[str], back: list[str], corrections: Any = None
+    ) -> "Choice":
+        own = {label: GasCorrection(*each) for label, each in (corrections or {}).items()}
+        return cls(first_seq, end_seq, tuple(out), tuple(back), own)
 
     def applied_to(self, rig: Rig) -> Rig:
         channels = (
@@ -64,7 +74,7 @@ class Amendment:
 
     @classmethod
     def from_saved(cls, saved: Mapping[str, Any]) -> "Amendment":
-        choices = (Choice(a, b, tuple(out), tuple(back)) for a, b, out, back in saved["choices"])
+        choices = (Choice.from_saved(*each) for each in saved["choices"])
         parts = {
             "gains": loaded_gains(saved["gains"]),
             "provenance": saved["provenance"] and Provenance.from_saved(saved["provenance"]),
@@ -100,6 +110,7 @@ class Amendment:
             "rig": self.provenance and self.provenance.id,
             "leave_out": sorted({label for each in self.choices for label in each.leave_out}),
             "take_back": sorted({label for each in self.choices for label in each.take_back}),
+            "drift_corrected": sorted({label for c in self.choices for label in c.corrections}),
             "old": dict(self.old),
             "new": dict(self.new),
             "difference": changes,

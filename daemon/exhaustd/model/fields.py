@@ -356,6 +356,7 @@ FLAGS = {
     "counter_jump": "The fuel counter has jumped",
     "counter_mismatch": "The fuel counter and the rate disagree",
     "uncovered": "No method gave CO2, so the odometer stood still",
+    "drift_corrected": "A gas reading was corrected by its last zero and span",
     "amended": "In a report or an export: an amendment has recomputed it",
     "clock_unset": "The wall clock had not been set, so time is wrong",
 }

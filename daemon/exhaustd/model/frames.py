@@ -1,11 +1,12 @@
 """Aligned values as the instruments showed them, each with its state."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints
+from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, otherwise
+from exhaustd.model.channel import Conversions
 
 
 class State:
@@ -35,14 +36,29 @@ class Frames:
     state: Codes
     slow_step: Floats
     """The last step of CO2 or O2, in mol/mol, where holding a slow reading hides it."""
+    correction: Floats | None = None
+    """The factors and the offsets of `GasCorrection`. They are unknown where there is none."""
+
+    def values(self, conversions: Conversions) -> Floats:
+        """In the pipeline's units, whatever their state."""
+        values = conversions.apply(self.shown)
+        if self.correction is None:
+            return values
+        return otherwise(self.shown * self.correction[0] + self.correction[1], values)
 
     def __getitem__(self, samples: slice | Bools | Ints) -> "Frames":
-        return Frames(*(table[..., samples] for table in vars(self).values()))
+        tables = (table[..., samples] for table in vars(self).values() if table is not None)
+        return Frames(*tables)
 
 
 def join_frames(blocks: Sequence[Frames]) -> Frames:
+    if any(block.correction is not None for block in blocks):
+        blocks = [
+            replace(b, correction=np.full(b.extremes.shape, np.nan)) if b.correction is None else b
+            for b in blocks
+        ]
     tables = zip(*(vars(block).values() for block in blocks), strict=True)
-    return Frames(*(np.concatenate(parts, axis=-1) for parts in tables))
+    return Frames(*(np.concatenate(parts, axis=-1) for parts in tables if parts[0] is not None))
 
 
 def is_off_sample(state: Codes) -> Bools:

@@ -78,6 +78,8 @@ class Rig:
     corrections: Corrections
     drift: DriftLimits
     limits: Mapping[str, Limit] = field(default_factory=dict)
+    corrects_drift: bool = False
+    """Whether the corrections that frames carry are used."""
     default_accuracies: Literal["laboratory", "field"] = "laboratory"
     stated_bounds: Mapping[str, float] = field(default_factory=dict)
     """Of properties such as the fuel's carbon, each as a share of itself at 95 %."""

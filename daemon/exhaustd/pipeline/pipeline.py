@@ -8,9 +8,11 @@ import numpy as np
 from exhaustd.instruments.readings import Series
 from exhaustd.model.alerts import Alert
 from exhaustd.model.channel import Channel
+from exhaustd.model.gas_correction import GasCorrections
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.align import Aligner
+from exhaustd.pipeline.gas_correction import with_corrections
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.processor import Processor
 
@@ -32,6 +34,8 @@ class Pipeline(Processor):
         super().__init__(rig)
         self.next_seq = first_seq
         self.monitors = Monitors(rig)
+        self.corrections: GasCorrections = {}
+        """For the samples from here on."""
         self._aligner = Aligner(rig.channels, rig.rate_hz)
 
     def add(self, channel: Channel, series: Series) -> None:
@@ -63,6 +67,7 @@ class Pipeline(Processor):
             t_s, frames = self._aligner.take(min(due, _MOST_SAMPLES_A_BLOCK))
             seq = self.next_seq + np.arange(len(t_s), dtype=np.float64)
             self.next_seq += len(t_s)
+            frames = with_corrections(self.rig, frames, self.corrections)
             yield self.process(frames, {"seq": seq, "t_s": t_s})
 
     def watch(self, samples: Samples) -> Output:

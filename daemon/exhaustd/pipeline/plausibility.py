@@ -66,7 +66,7 @@ class Plausibility:
         extremes = rig.conversions.apply(frames.extremes)
         beyond = (extremes < self._lowest) | (extremes > self._highest)
         state[(beyond[0] | beyond[1]) & (state == State.OK)] = State.IMPOSSIBLE
-        table = only(state == State.OK, rig.conversions.apply(frames.shown))
+        table = only(state == State.OK, frames.values(rig.conversions))
         table[np.abs(table) < self._cutoffs] = 0.0
         values = dict(zip(rig.channels, table, strict=True))
 

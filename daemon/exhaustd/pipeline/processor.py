@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Bools, Floats, some
+from exhaustd.chemistry.numbers import Bools, Floats, known, only, some
 from exhaustd.model.frames import STATE_NAMES, Frames, State
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
@@ -58,8 +58,12 @@ class Processor:
             for code in np.flatnonzero(np.bincount(state[row])).tolist():
                 if code != State.OK:
                     flags[f"{self.rig.channels[row].key}_{STATE_NAMES[code]}"] = state[row] == code
-        for channel, value in checked.values.items():
+        if (correction := checked.frames.correction) is not None:
+            flags["drift_corrected"] = known(correction[0]).any(axis=0)
+        for row, (channel, value) in enumerate(checked.values.items()):
             if channel.over_range_from is not None:
+                if correction is not None:  # the range is the analyzer's own
+                    value = only(known(value), channel.conversion.apply(checked.frames.shown[row]))
                 flags[f"{channel.key}_over_range"] = value >= channel.over_range_from
         if checked.exhaust_without_flow is not None:
             flags["exhaust_without_flow"] = checked.exhaust_without_flow

@@ -24,7 +24,8 @@ from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples, as_stored
 
 _FURTHER = "#"
-"""Starts a further column's name. Then comes its row among the shown, lowest and highest values."""
+"""Starts a further column's name. Then comes its row among the shown, lowest and highest values,
+and the factors and offsets of their corrections."""
 _PRECISION = 1e-6
 
 
@@ -53,16 +54,25 @@ def _further(samples: Samples, frames: Frames, rig: Rig) -> Iterator[tuple[str, 
         return np.where(is_exact, table, as_stored(table))
 
     values = rounded(np.array([samples.columns[channel.field] for channel in rig.channels]))
-    error = np.abs(rig.conversions.undo(values) - frames.shown)
+    error = np.abs(_shown(rig, values, frames.correction) - frames.shown)
     is_lost = np.array(
         [~(error <= _PRECISION * np.abs(frames.shown)), *(frames.extremes != frames.shown)]
     )
     kept = only(
         is_lost & (frames.state < State.STALE), rounded(np.array([frames.shown, *frames.extremes]))
     )
+    if frames.correction is not None:
+        kept = np.concatenate([kept, frames.correction])
     table = kept.reshape(-1, len(samples))
     for row in np.flatnonzero(known(table).any(axis=1)).tolist():
         yield f"{_FURTHER}{row}", table[row]
+
+
+def _shown(rig: Rig, values: Floats, correction: Floats | None) -> Floats:
+    shown = rig.conversions.undo(values)
+    return (
+        shown if correction is None else otherwise((values - correction[1]) / correction[0], shown)
+    )
 
 
 def unpack(data: bytes, fields: Mapping[str, Field], count: int) -> Samples:
@@ -87,16 +97,19 @@ def unpack(data: bytes, fields: Mapping[str, Field], count: int) -> Samples:
 def with_frames(samples: Samples, rig: Rig) -> Samples:
     """The second half of `unpack`, which is left until many chunks have been joined."""
     columns = dict(samples.columns)
-    further: Floats = np.full((3 * len(rig.channels), len(samples)), np.nan)
+    further: Floats = np.full((5 * len(rig.channels), len(samples)), np.nan)
     for name in [name for name in columns if name.startswith(_FURTHER)]:
         further[int(name.removeprefix(_FURTHER))] = columns.pop(name)
-    further = further.reshape(3, -1, len(samples))
+    further = further.reshape(5, -1, len(samples))
+    correction = further[3:] if known(further[3]).any() else None
     values = np.array([samples.get(channel.field) for channel in rig.channels])
-    shown = otherwise(further[0], rig.conversions.undo(values))
+    shown = otherwise(further[0], _shown(rig, values, correction))
     state = np.zeros(shown.shape, dtype=np.uint8)
     for row, channel in enumerate(rig.channels):
         for code, name in STATE_NAMES.items():
             if (raised := samples.flags.get(f"{channel.key}_{name}")) is not None:
                 state[row, raised] = code
-    frames = Frames(shown, otherwise(further[1:], shown), state, np.zeros(len(samples)))
+    frames = Frames(
+        shown, otherwise(further[1:3], shown), state, np.zeros(len(samples)), correction
+    )
     return replace(samples, columns=columns, frames=frames)

@@ -84,6 +84,8 @@ COMMANDS: dict[str, Command] = {
     "/api/v1/alerts/acknowledge": commands.acknowledge_alert,
     "/api/v1/baseline/reset": commands.reset_baseline,
     "/api/v1/calibration": commands.declare_gas,
+    "/api/v1/calibration/run": commands.run_check,
+    "/api/v1/calibration/cancel": commands.cancel_check,
     "/api/v1/history/resend": commands.resend_history,
     "/api/v1/trips/start": trip_commands.start_trip,
     "/api/v1/trips/stop": trip_commands.stop_trip,

@@ -1,7 +1,7 @@
 """The watch on the measuring chain. docs/drift.md explains each monitor."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from exhaustd.model.alerts import Alert
@@ -24,13 +24,14 @@ class Monitors:
         self.ticker = ticker = Ticker(rig)
         co2, o2 = rig.first_source("co2"), rig.first_source("o2")
         self._rq = RqWatch(rig, ticker, co2, o2) if co2 and o2 else None
+        self.calibration = Calibration(rig, ticker)
         # Each saves under its key. Those after `Calibration` see the checks that it has found.
         self._each: dict[str, Monitor] = {
             "limits": Limits(rig),
             "health": Health(rig, ticker),
             "doubts": DoubtAlerts(rig, ticker),
             "crosschecks": CrossChecks(rig, ticker),
-            "failed_checks": Calibration(rig, ticker),
+            "failed_checks": self.calibration,
             "rq": self._rq or Monitor(),
         }
 
@@ -66,6 +67,12 @@ class Monitors:
     def baseline(self) -> dict[str, Any]:
         """The verdict, and the baseline at each load."""
         return {**vars(self.verdict()), "bands": self._rq.bands() if self._rq else []}
+
+    def see_commanded(self, left: Sequence[GasCheck], found: Sequence[GasCheck]) -> list[Alert]:
+        """One check, as it is corrected from now on and as the exhaust was before it."""
+        return self.calibration.see_commanded(left) + (
+            self._rq.see_commanded(found) if self._rq else []
+        )
 
     def reset_baseline(self, t_s: float) -> list[Alert]:
         return self._rq.reset(t_s) if self._rq else []
