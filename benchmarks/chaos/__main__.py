@@ -7,11 +7,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from chaos import backlog, disks, kills, soak, units, wear
+from chaos import backlog, disks, kills, lying, soak, units, wear
 
 PARTS = {
     part.__name__.removeprefix("chaos."): part
-    for part in (units, disks, backlog, soak, wear, kills)
+    for part in (units, lying, disks, backlog, soak, wear, kills)
 }
 
 

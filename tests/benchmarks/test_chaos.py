@@ -10,7 +10,7 @@ from support.needs import program
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("part", ["disks", "backlog", "soak", "kills"])
+@pytest.mark.parametrize("part", ["lying", "disks", "backlog", "soak", "kills"])
 def test_the_short_campaign_breaks_no_promise(part):
     program("mosquitto")
     paths = os.pathsep.join([str(ROOT / "benchmarks"), str(ROOT / "tests")])

@@ -267,3 +267,19 @@ async def test_what_retention_drops_undelivered_is_counted_and_alerted(bench):
     dropped = status["dropped"]["history_samples"]
     assert dropped == cell.stored_seqs()[0] > 90
     assert status["mqtt"]["backlog_samples"] == status["totals"]["samples"] - dropped
+
+
+async def test_a_second_daemon_of_the_same_name_gives_way_and_says_so(bench, tmp_path):
+    broker, subscriber, first = bench()
+    mqtt = {"url": f"mqtt://127.0.0.1:{broker.port}"}
+    with quick_cell(tmp_path / "second", mqtt=mqtt) as second:
+        async with first.service() as older:
+            await counting(older)
+            await until(lambda: subscriber.payloads("totals")[1:])
+            async with second.service() as newer:
+                assert "exhaustd/cell" in await alert(newer, "name_in_use")
+                await assert_arrives_whole(subscriber, older)
+                assert "name_in_use" not in standing(older.status())
+                assert {message.payload for message in subscriber.messages("status")} == {b"online"}
+    counts = [totals["samples"] for totals in subscriber.payloads("totals")]
+    assert counts == sorted(counts)

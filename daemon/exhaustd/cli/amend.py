@@ -54,6 +54,12 @@ def add(
         outcome = state_amounts(config, stated, reason, times_s, trip=trip_id, dry_run=dry_run)
     elif from_time or trip:
         seqs, trip_id = stored_seqs(config, from_time, to_time, trip)
+        if not seqs:
+            raise InputError(
+                "--from",
+                "No stored sample lies between this and --to. Check both times and their zone. "
+                "If the samples have been dropped, state an amount with --add.",
+            )
         with progress("Recomputing") as on_progress:
             outcome = amend_samples(
                 config,

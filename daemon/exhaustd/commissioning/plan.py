@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from exhaustd.commissioning.blind_spots import blind_spots
 from exhaustd.commissioning.locations import stand_in_warnings
 from exhaustd.config import Config
 from exhaustd.history.summary import co2e_basis
@@ -82,6 +83,7 @@ def plan_of(config: Config) -> dict[str, Any]:
             *_unmet(config, results),
             *_advice(config),
             *water_costs(config.rig),
+            *blind_spots(config.rig),
         ],
     }
 

@@ -19,7 +19,7 @@ from exhaustd.pipeline.series import Count, Previous, Seconds
 # Longer than the gas takes to follow a fuel cut, even with a delay that is not configured.
 _CONTRADICTED_AFTER_S = 30
 # With no third instrument, the gas may be exhaust that lingers behind a stopped engine.
-_UNEXPLAINED_AFTER_S = 300
+_UNEXPLAINED_AFTER_S, _LONGEST_FUEL_CUT_S = 300, 60
 BELOW_ZERO_G_S, _BELOW_ZERO_S = -0.01, 60
 
 _NO_CO2, _MUCH_BURNT_O2 = 0.003, 0.17
@@ -52,7 +52,10 @@ class Contradictions:
         burnt = signs.burnt & ~swapped
         no_flow = otherwise(signs.fuel_g_s, signs.gas_g_s) <= 0
         alone = burnt & no_flow & ~(known(signs.speed_rpm) | signs.blowing)
-        yield (None, 0), self._lasts("alone", alone, _UNEXPLAINED_AFTER_S)
+        # A fuel cut clears the gas, and says nothing for the meter.
+        alone_s = self._count("alone", alone, ~no_flow) * self._seconds.period_s
+        is_over = self._lasts("cleared", ~alone, _LONGEST_FUEL_CUT_S)
+        yield (None, 0), (alone_s > _UNEXPLAINED_AFTER_S) & ~is_over
 
         for channel, mean in means.items():
             quantity, value = channel.quantity, in_grams(channel, mean)

@@ -4,6 +4,7 @@ import asyncio
 import json
 import math
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
@@ -28,9 +29,10 @@ from exhaustd.publish.broker import (
     to_json,
 )
 from exhaustd.publish.finished import FinishedTopics
-from exhaustd.publish.health import heartbeats
+from exhaustd.publish.health import heartbeats, periods_s
 from exhaustd.publish.history import send_backlog
 from exhaustd.publish.live import LiveTopic
+from exhaustd.publish.namesake import has_namesake
 from exhaustd.publish.schema import schema_of
 from exhaustd.publish.sizes import SizeLimit
 from exhaustd.store.finished import TABLES
@@ -63,6 +65,8 @@ class MqttPublisher(Listener):
         self._totals_sent_s = self._retried_s = -math.inf
         self._refused: dict[str, RefusedError] = {}
         self._sizes = SizeLimit()
+        self._totals_sent: deque[bytes] = deque(maxlen=3)
+        self._reloaded = asyncio.Event()
         self._requests: asyncio.Queue[bytes] = asyncio.Queue(_MOST_REQUESTS)
         self._wake_retained, self._wake_history = asyncio.Event(), asyncio.Event()
         self._wake_finished, self._leaving = asyncio.Event(), asyncio.Event()
@@ -90,6 +94,7 @@ class MqttPublisher(Listener):
 
     def on_reload(self) -> None:
         self._sizes.forget()
+        self._reloaded.set()
         self._retain(*self._described)
 
     def _follow_trip(self) -> None:
@@ -115,7 +120,9 @@ class MqttPublisher(Listener):
             case "totals":
                 station = self._station
                 amended = {"amended_totals": amended_totals_of(station)["amended_totals"]}
-                return to_json(totals_of(station) | station.budget.plain(station.totals) | amended)
+                text = to_json(totals_of(station) | station.budget.plain(station.totals) | amended)
+                self._totals_sent.append(text.encode())
+                return text
         return to_json(self._station.board.alerts[topic.removeprefix("alerts/")])
 
     def leave(self) -> None:
@@ -130,6 +137,8 @@ class MqttPublisher(Listener):
         while not self._leaving.is_set():
             started_s = time.monotonic()
             try:
+                await self._until_name_is_free()
+                started_s = time.monotonic()
                 async with connect(self._settings, identifier, will, inbox, self._sizes) as client:
                     await self._serve(client)
             except (BrokerError, OSError, ValueError) as error:
@@ -144,6 +153,19 @@ class MqttPublisher(Listener):
                 self._cursor.rewind(self._cursor.settled_seq)
             failures = 1 if time.monotonic() - started_s > _RECOVERED_AFTER_S else failures + 1
             await wait_at_most(self._leaving, retry_delay_s(failures))
+
+    async def _until_name_is_free(self) -> None:
+        """It does not take over when the other daemon stops, or the published totals might fall."""
+        station = self._station
+        heartbeat_s = (periods_s(station.config) or {}).get("health") or 0.0
+        while await has_namesake(self._settings, self._name, self._totals_sent, heartbeat_s):
+            station.broker.error = (
+                f"Another daemon publishes under {self._root}, so this one does not. Give it a "
+                "name of its own in its config, and restart it. History waits in the store."
+            )
+            station.board.post("name_in_use", station.clock.wall_s(), station.broker.error)
+            self._reloaded.clear()
+            await self._reloaded.wait()
 
     async def _serve(self, client: Client) -> None:
         broker = self._station.broker

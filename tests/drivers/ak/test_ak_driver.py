@@ -144,6 +144,22 @@ async def test_a_late_reply_is_not_taken_for_the_next_channel():
     assert len(run.readings("co2")) == 2
 
 
+@pytest.mark.parametrize("after_requests", [1, 2, 3, 4, 5])
+async def test_a_reply_that_comes_late_and_out_of_turn_is_not_used(after_requests):
+    """The bench answers later requests first, and then sends the old reply ahead of another."""
+    count, withheld = itertools.count(), 4
+
+    def answer(value):
+        number = next(count)
+        late = b"\x02 AKON 0 1\x03" * (number == withheld + after_requests)
+        return late + b"\x02 AKON 0 %d\x03" % value * (number != withheld)
+
+    bench = Script({b"AKON K1\x03": lambda: answer(1), b"AKON K2\x03": lambda: answer(2)})
+    async with running(AkDriver, TWO | {"state": False, "timeout_s": 0.5}, bench) as run:
+        assert [(await run.reading("o2")).value for _ in range(7)] == [2] * 7
+    assert {reading.value for reading in run.readings("co2")} == {1}
+
+
 @pytest.mark.parametrize(("sent", "said"), [(b"", "nothing"), (b"\xf8\x80\xfe", "only f8 80 fe")])
 async def test_silence_and_garbage_are_explained(sent, said):
     async with running(AkDriver, ONE | {"timeout_s": 0.2}, Script(stream=sent)) as run:
