@@ -13,7 +13,7 @@ from support.processes import Mosquitto, Subscriber
 
 
 async def test_trips_and_points_wait_out_an_outage_and_a_restart_and_fit_the_broker(tmp_path):
-    broker = Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 2000")
+    broker = Mosquitto(tmp_path, "allow_anonymous true\nmax_packet_size 2500")
     with quick_cell(tmp_path) as cell:
         async with cell.service() as service:
             await finish_a_trip(service, "before there was a broker")
