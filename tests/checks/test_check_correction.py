@@ -6,7 +6,7 @@ import pytest
 from exhaustd.chemistry.drift import drift_corrected
 from exhaustd.history.amending import amend_samples, amendments_of, revoke
 from exhaustd.history.choose import open_interval
-from exhaustd.history.drift_correction import correct_drift
+from exhaustd.history.evaluation import evaluate
 from exhaustd.history.summary import summary_of
 from exhaustd.instruments import Status
 from exhaustd.model.gas_correction import Response
@@ -76,6 +76,7 @@ def test_nothing_is_corrected_twice_and_what_was_shown_stays(tmp_path):
             await cell.run(600)
             assert cell.status["sample"]["flags"] == ["drift_corrected"]
             await cell.check()
+            await cell.run(200)
         return cell
 
     cell = in_virtual_time(script())
@@ -84,9 +85,10 @@ def test_nothing_is_corrected_twice_and_what_was_shown_stays(tmp_path):
     assert co2_g(config, recompute=True) == right_g
     with open_interval(config, "2027-01-15T08:12Z") as interval:
         summary = summary_of(interval)
-        results = correct_drift(interval, summary).results
+        results = evaluate(interval).drift.results
     (mass,) = (each for each in results if each.name == "The CO2 odometer")
     assert mass.corrected == pytest.approx(summary.totals.sums["co2_g"], rel=0.003)
+    assert mass.uncorrected == pytest.approx(1.05 * mass.corrected, rel=0.004)
 
     cell.table["instruments"]["bench"]["channels"]["co2"]["scale"] = 1 / 1.05
     amend_samples(cell.load(), range(10_000), "The scale was wrong")

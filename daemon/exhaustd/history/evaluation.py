@@ -9,7 +9,7 @@ from exhaustd.history.averages import NO_MARKS, Averages, Marks
 from exhaustd.history.drift_correction import Corrector, DriftCorrection
 from exhaustd.history.in_use import InUse
 from exhaustd.history.interval import Interval, Stretch
-from exhaustd.history.recompute import adjusted
+from exhaustd.history.recompute import adjusted, as_shown
 from exhaustd.model.point import Point
 from exhaustd.model.result import GasResult, gas_results
 from exhaustd.model.rig import Rig
@@ -106,7 +106,12 @@ def evaluate(
         corrector.note(stretch, samples, corrected.add(stretch.rig, samples))
         if in_use:
             in_use.add(stretch.rig, samples)
-    drift = corrector.compare(as_read, corrected, config.standards_g_kwh)
+    uncorrected = as_read
+    if any(stretch.rig.corrects_drift for stretch in interval.stretches):
+        uncorrected = Averages(marks)
+        for stretch, samples in as_shown(interval).blocks():
+            uncorrected.add(stretch.rig, samples)
+    drift = corrector.compare(uncorrected, corrected, config.standards_g_kwh)
     return Evaluation(
         interval, marks, as_read, corrected, drift, in_use.result() if in_use else None
     )

@@ -39,6 +39,16 @@ def adjusted(interval: Interval, adjust: Adjust) -> Interval:
     return replace(interval, stretches=again.stretches)
 
 
+def as_shown(interval: Interval) -> Interval:
+    """Without the corrections that zero and span checks have given its readings."""
+    stretches = [
+        replace(s, provenance=replace(s.provenance, rig=replace(s.rig, corrects_drift=False)))
+        for s in interval.stretches
+    ]
+    bare = replace(interval, stretches=stretches)
+    return replace(bare, stretches=_Rerun(bare, None, None).stretches)
+
+
 class _Rerun:
     """The stretches are read in turn, and each goes on from the last as the daemon did."""
 

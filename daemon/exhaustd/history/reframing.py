@@ -83,9 +83,9 @@ class Reframing:
         return replace(frames, correction=self._correction(around, seq))
 
     def _correction(self, around: Samples, seq: Floats) -> Floats | None:
-        """`adjust` starts from the readings as shown, so that none is corrected twice."""
+        """`adjust` starts from the readings as shown, and where it acts it acts alone."""
         recorded = around.frames.correction if around.frames else None
-        if recorded is None or self._adjust or not self._rig.corrects_drift:
+        if recorded is None or not self._rig.corrects_drift:
             return None
         recorded = recorded[..., around.columns["seq"].searchsorted(seq)]
         table = np.full((2, len(self._rig.channels), len(seq)), np.nan)
@@ -94,6 +94,9 @@ class Reframing:
                 factor, offset = recorded[:, self._rows[old]]
                 zero, one = (as_shown_to(new, old, number) for number in (0.0, 1.0))
                 table[:, row] = factor / (one - zero), offset - factor * zero / (one - zero)
+                if self._adjust:
+                    ones = np.ones(len(seq))
+                    table[:, row, self._adjust(new, seq, ones) != ones] = np.nan
         return table
 
     def _as_shown(self, around: Samples, new: Channel, old: Channel) -> tuple[Floats, Codes]:

@@ -9,6 +9,7 @@ from exhaustd.model.frames import Frames, State
 from exhaustd.model.gas_correction import GasCorrections
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inferred_fuel import FuelInference
+from exhaustd.pipeline.monitors.quotient import quotient_of
 from exhaustd.pipeline.solve import Solution
 
 
@@ -30,8 +31,9 @@ def watched_ratio(rig: Rig, frames: Frames) -> tuple[Floats, Floats, Floats]:
     inference = FuelInference(rig, steady=True) if rig.fuel_inferred else None
     count = table.shape[1]
     columns = Solution(rig, dict(zip(rig.channels, table, strict=True)), count, inference).columns
+    field = quotient.field if (quotient := quotient_of(rig)) else "rq"
+    load = "ccomb_dry_mol_mol" if field == "rq" else "o2_demand_dry_mol_mol"
     ratio, expected, burnt = (
-        columns.get(name, np.full(count, np.nan))
-        for name in ("rq", "rq_expected", "ccomb_dry_mol_mol")
+        columns.get(name, np.full(count, np.nan)) for name in (field, f"{field}_expected", load)
     )
     return only(ratio > 0, ratio), only(known(expected) & rig.fuel_known, expected), burnt

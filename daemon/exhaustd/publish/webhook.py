@@ -29,6 +29,8 @@ def payload_of(name: str, alert: Alert) -> dict[str, Any]:
     text = f"{name}: {event['alert']} {how} at {event['since']}."
     if event["active"]:
         text += f" {event['message']}"
+    elif check := event["evidence"].get("check"):
+        text += f" {check['message']}"
     # Chat tools take <...> for a link or a mention.
     return {"text": html.escape(text, quote=False), "name": name, **event}
 

@@ -73,7 +73,7 @@ class Results:
     def see_exhaust(self, samples: Samples, verdict: Verdict) -> None:
         if verdict.for_s is None and samples.frames:
             self._steady.append((self._station.clock.now_s(), samples.frames[-1:]))
-            self._baseline = verdict.baseline_rq
+            self._baseline = getattr(verdict, "baseline_water_quotient", verdict.baseline_rq)
 
     def exhaust(self) -> Exhaust | None:
         if not self._steady:
