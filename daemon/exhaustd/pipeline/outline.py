@@ -14,6 +14,7 @@ from exhaustd.model.fields import (
     WHERE_POSSIBLE,
     Field,
 )
+from exhaustd.model.position import POSITION
 from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.inferred_fuel import FuelInference
@@ -59,7 +60,6 @@ def _input_field(channel: Channel) -> Field:
     meaning = f"{channel.about.meaning}{basis}, as read by {channel.label}"
     assert channel.field not in RESULTS
     metric = None if channel.quantity == AUX else f"input_{channel.key}"
-    is_counter = channel.quantity == "fuel_total"
-    return Field(
-        channel.field, channel.field_unit, meaning, metric, exact=is_counter, charted=not is_counter
-    )
+    # Seven digits of a longitude are 10 m. Being exact also keeps position out of points' means.
+    exact = channel.quantity in ("fuel_total", *POSITION)
+    return Field(channel.field, channel.field_unit, meaning, metric, exact=exact, charted=not exact)

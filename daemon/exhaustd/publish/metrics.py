@@ -25,6 +25,8 @@ BASE_UNITS = {
     "kPa": ("_pascals", 1e3),
     "kW": ("_watts", 1e3),
     "kWh": ("_joules", 3.6e6),
+    "m": ("_meters", 1.0),
+    "deg": ("_degrees", 1.0),
     "km": ("_meters", 1e3),
     "km/h": ("_meters_per_second", 1 / 3.6),
     "rpm": ("_revolutions_per_second", 1 / 60),

@@ -13,6 +13,7 @@ from exhaustd_drivers.sim.cycles import Cycle
 from exhaustd_drivers.sim.engine import Engine, State
 from exhaustd_drivers.sim.faults import Fault, total_size
 from exhaustd_drivers.sim.noise import Array, generator, wander, white
+from exhaustd_drivers.sim.route import along_the_road
 from exhaustd_drivers.sim.specs import analyzers_among, spec_of
 
 _SETTLED_AFTER_TIME_CONSTANTS = 12
@@ -89,6 +90,8 @@ class Chain:
             return self._returned_g_s(state)
         if quantity == "fuel_flow":
             return state.fuels_g_s[sensor.fuel] + self._returned_g_s(state)
+        if quantity in ("latitude", "longitude", "altitude"):
+            return along_the_road(quantity, self._cycle.driven_km(state.t_s))
         if quantity == "aux":  # like the oil's temperature in degC
             return state.plain["exhaust_temperature"] / 10
         return state.plain[quantity]

@@ -63,6 +63,8 @@ SPECS = GASES | {
     "torque": Spec(0.0, 2e-3, 0.3),
     "power": Spec(0.0, 2e-3, 0.03),
     "vehicle_speed": Spec(0.0, 1e-3, 0.0),
+    **dict.fromkeys(("latitude", "longitude"), Spec(0.0, 0.0, 1e-5)),
+    "altitude": Spec(0.0, 0.0, 2.0),
     "aux": Spec(2.5, 0.0, 0.05),
 }
 
