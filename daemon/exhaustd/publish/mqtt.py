@@ -16,6 +16,7 @@ from exhaustd.config.service import MqttSettings
 from exhaustd.live.commands import resend_history
 from exhaustd.live.station import Listener, Station
 from exhaustd.live.status import amended_totals_of, totals_of
+from exhaustd.model.position import less_position
 from exhaustd.model.samples import Samples
 from exhaustd.publish import home_assistant
 from exhaustd.publish.broker import (
@@ -263,6 +264,8 @@ class MqttPublisher(Listener):
             await deliver(self._retained_payload(topic))
             return
         schema = schema_of(self._station)
+        if not self._station.config.publishes_position:
+            schema["fields"] = less_position(schema["fields"])
         try:
             await deliver(to_json(schema))
         except TooLargeError as error:

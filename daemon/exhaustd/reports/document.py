@@ -35,6 +35,7 @@ from exhaustd.reports.markup import (
 )
 from exhaustd.reports.modes import mode_sections
 from exhaustd.reports.report import Report, report_on
+from exhaustd.reports.route import route_section
 from exhaustd.reports.uncertainty import uncertainty
 from exhaustd.system.errors import InputError
 from exhaustd.system.version import VERSION
@@ -96,6 +97,7 @@ def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
         results.masses(report),
         uncertainty(report),
         results.fuel_and_energy(report),
+        route_section(report.route),
         _chart_section([panel["title"] for panel in charts["panels"]], charts["axis"]["title"]),
         Section("Exhaust flow method", [], coverage.flow_method(report)),
         coverage.coverage(report),

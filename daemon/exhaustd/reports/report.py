@@ -9,6 +9,7 @@ from exhaustd.history.averages import Marks
 from exhaustd.history.carbon_balance import CarbonError, carbon_errors, cycle_carbon_errors
 from exhaustd.history.evaluation import Evaluation, evaluate
 from exhaustd.history.interval import Interval, Stretch
+from exhaustd.history.route import Route
 from exhaustd.history.summary import Summary
 from exhaustd.model.alerts import Alert, episodes
 from exhaustd.model.result import plain_result
@@ -21,6 +22,7 @@ from exhaustd.reports.charts import Charts
 class Report:
     evaluation: Evaluation
     charts: Charts
+    route: Route
 
     @property
     def interval(self) -> Interval:
@@ -75,5 +77,10 @@ def report_on(
     interval: Interval, marks: Marks, blocks: Iterable[tuple[Stretch, Samples]] | None = None
 ) -> Report:
     """`blocks` are the interval's, from a caller that reads them anyway. Raises InputError."""
-    charts = Charts()
-    return Report(evaluate(interval, marks, blocks, charts.add), charts)
+    charts, route = Charts(), Route()
+
+    def draw(rig: Rig, samples: Samples) -> None:
+        charts.add(rig, samples)
+        route.add(rig, samples)
+
+    return Report(evaluate(interval, marks, blocks, draw), charts, route)
