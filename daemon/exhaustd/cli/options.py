@@ -26,7 +26,9 @@ Faults = Annotated[
         help='Inject a fault, such as co2-span or "o2-zero:at=600s,over=1h". May be repeated.',
     ),
 ]
-Cycle = Annotated[str, typer.Option(metavar="NAME", help="transient, shift, steady or off.")]
+Cycle = Annotated[
+    str, typer.Option(metavar="NAME", help="transient, shift, steady, off, or one like C1.")
+]
 FromTime = Annotated[
     str | None, typer.Option("--from", metavar="TIME", help='Like 2026-03-01T08:30Z or "2h ago".')
 ]

@@ -10,10 +10,11 @@ from exhaustd.config import Config
 from exhaustd.instruments.plugins import load_plugin
 from exhaustd.instruments.readings import Series
 from exhaustd.model.channel import Channel
+from exhaustd.model.cycle import CYCLES, POWER, SPEED, TORQUE
 from exhaustd.model.quantities import Kind
 from exhaustd.model.units import Dimension
 from exhaustd.system.errors import suggest
-from exhaustd.testing.rigs import Rig, RigPlan, RigPlugin, Sensor
+from exhaustd.testing.rigs import HeldMode, Rig, RigPlan, RigPlugin, Sensor
 
 
 def make_rig(
@@ -51,6 +52,7 @@ def make_rig(
         imperfect=imperfect,
         weather=weather,
         update_hz=update_hz,
+        modes=_held_modes(config, cycle),
     )
     return _plugin()(plan)
 
@@ -75,6 +77,31 @@ def simulated_readings(
 
 def demo_config_text(fuel: str = "diesel") -> str:
     return _plugin().demo_config_text(fuel)
+
+
+def _held_modes(config: Config, name: str) -> list[HeldMode]:
+    """Of the config's own cycle, or of another named one."""
+    cycle = CYCLES.get(name.upper())
+    if name == "test" and not config.cycle:
+        raise ValueError('The config has no cycle to run. Add cycle = "C1" under [test].')
+    if name == "test" or (cycle and config.cycle and config.cycle.name == cycle.name):
+        cycle = config.cycle
+    if not cycle:
+        return []
+    if cycle.modes[0].kind == "run":
+        raise ValueError(f"The simulator does not have the speeds and loads of {cycle.name}.")
+    return [
+        HeldMode(
+            cycle.duration_s,
+            mode.targets.get(SPEED),
+            mode.targets.get(TORQUE),
+            mode.targets.get(POWER),
+            mode.shares.get(SPEED, mode.kind != "idle"),
+            mode.shares.get(TORQUE, mode.kind != "idle"),
+            mode.full_load == "intermediate",
+        )
+        for mode in cycle.modes
+    ]
 
 
 def _plugin() -> RigPlugin:

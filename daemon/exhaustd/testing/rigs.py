@@ -37,6 +37,18 @@ class Sensor:
         return f"{self.instrument}.{self.channel}"
 
 
+class HeldMode(NamedTuple):
+    """A mode of a steady-state test. What is not stated is a share of the engine's rating."""
+
+    for_s: float
+    speed_rpm: float | None
+    torque_nm: float | None
+    power_kw: float | None
+    speed_share: float
+    torque_share: float
+    is_intermediate: bool
+
+
 @dataclass(frozen=True)
 class RigPlan:
     """What a rig is built from."""
@@ -59,6 +71,8 @@ class RigPlan:
     """Whether the air's water and the chiller wander, and a diesel regenerates its filter."""
     update_hz: int = 10
     """How often its readings change. Fewer make a long run cheap."""
+    modes: Sequence[HeldMode] = ()
+    """If there are any, they are run in place of `cycle`."""
 
 
 class Truth(NamedTuple):

@@ -74,8 +74,7 @@ class Cycle:
             return status
         for hour in _hours(t_s):
             within_s = generator(self._seed, "calibration", hour).integers(2400, 3300)
-            steps_s = hour * _HOUR_S + within_s + _CALIBRATION_STEPS_S
-            status += _CALIBRATION_STATES[np.searchsorted(steps_s, t_s, side="right")]
+            status += calibration_status(t_s, float(hour * _HOUR_S + within_s))
         return status
 
     def _write_hour(self, hour: int) -> Array:
@@ -92,6 +91,10 @@ class Cycle:
         knots = script.knots()
         knots[0] += hour * _HOUR_S
         return knots
+
+
+def calibration_status(t_s: Array, start_s: float) -> NDArray[np.uint8]:
+    return _CALIBRATION_STATES[np.searchsorted(start_s + _CALIBRATION_STEPS_S, t_s, side="right")]
 
 
 def _hours(t_s: Array) -> list[int]:

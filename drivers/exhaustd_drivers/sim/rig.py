@@ -16,6 +16,7 @@ from exhaustd_drivers.sim.chain import Chain
 from exhaustd_drivers.sim.cycles import Cycle
 from exhaustd_drivers.sim.engine import Engine, State
 from exhaustd_drivers.sim.faults import Fault, parse_fault
+from exhaustd_drivers.sim.modes import mode_cycle
 from exhaustd_drivers.sim.noise import Array
 from exhaustd_drivers.sim.specs import spec_of
 
@@ -35,7 +36,7 @@ class EngineRig:
     def __init__(self, plan: RigPlan) -> None:
         """Raises ValueError."""
         self._update_hz = plan.update_hz
-        cycle = Cycle(plan.cycle, plan.seed)
+        cycle = mode_cycle(plan) if plan.modes else Cycle(plan.cycle, plan.seed)
         self._faults = [parse_fault(text, plan) for text in plan.faults]
         self._engine = Engine(plan, cycle, self._faults)
         self._chains = {
