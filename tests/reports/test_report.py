@@ -1,5 +1,6 @@
 import html
 import json
+import os
 import re
 import subprocess
 
@@ -173,18 +174,25 @@ def test_users_text_stays_text_and_secrets_stay_out(tmp_path):
     assert not re.search("hunter2|4711abc", (tmp_path / "r.html").read_text(encoding="utf-8"))
 
 
-def test_chromium_draws_every_chart_from_the_file_alone(tmp_path):
-    config = log_config(tmp_path, "co2", "o2", "fuel_flow")
-    write_rig_log(config, 100)
+def test_a_recomputed_report_states_the_rate_of_its_samples(tmp_path):
+    record(stored_config(tmp_path, "fuel_flow", rate_hz=2), 30)
+    page = report(stored_config(tmp_path, "fuel_flow", rate_hz=10), tmp_path, recompute=True)
+    assert re.findall(r"at (\d+) Hz with", page.text) == ["2", "2"]
+
+
+def test_chromium_draws_every_chart_from_the_file_alone_and_in_utc(tmp_path):
+    config = stored_config(tmp_path, "co2", "o2", "fuel_flow", rate_hz=1)
+    record(config, 100, start_s=MARCH_FIRST_S + 3 * 3600)
     panels = report(config, tmp_path).charts["panels"]
     offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
     command = [program("chromium"), "--headless", "--no-sandbox", *offline, "--dump-dom"]
     command += [f"--user-data-dir={tmp_path / 'profile'}", "--virtual-time-budget=5000"]
     uri = (tmp_path / "report.html").as_uri()
-    drawn = subprocess.run([*command, uri], capture_output=True, text=True, check=True).stdout
+    in_tokyo = os.environ | {"TZ": "Asia/Tokyo"}
+    drawn = subprocess.check_output([*command, uri], text=True, env=in_tokyo)
     figures = re.findall("<figure>.*?</figure>", drawn.partition("<script")[0], re.DOTALL)
     assert len(figures) == len(panels) == 5
-    assert all('class="js-line"' in figure for figure in figures)
+    assert all('class="js-line"' in figure and ">03:01:00<" in figure for figure in figures)
 
 
 def test_a_fuel_counter_alone_gives_a_total(tmp_path):

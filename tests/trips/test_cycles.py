@@ -1,13 +1,19 @@
 """A named cycle on a running daemon."""
 
+from contextlib import suppress
+
+import numpy as np
 import pytest
 from pytest import approx
 
+from exhaustd.instruments import Series
 from exhaustd.live import trip_commands
 from exhaustd.live.status import status_of
+from exhaustd.simulation import make_rig
 from support.benches import START_S, Bench
 from support.commissioning import command_json
 from support.reports import modes_file, reported
+from support.rig_logs import stored_config
 
 D1 = 'test = { cycle = "D1", duration_s = 10, rated_power = "100 kW" }'
 
@@ -95,3 +101,47 @@ async def test_an_amendment_reaches_the_result(tmp_path):
     command_json("amend", "add", bench.path, "--trip", "last", "--reason", "the wrong fuel")
     co2 = reported(config, "--trip", "last")["result"]["co2"]
     assert co2["g_kwh"] == approx(180 * 44.0095 / 32.04186, rel=1e-4)
+
+
+async def test_a_c1_test_on_the_simulator_from_zero_to_result(tmp_path):
+    """The NOx analyzer's span is 1.5 % high in the test, and 3 % at the check after it."""
+    gas = {"basis": "wet", "delay_s": 4}
+    test = {"cycle": "C1", "duration_s": 5, "rated_speed": "2200 rpm", "rated_torque": "800 Nm"}
+    test |= {"intermediate_speed": "1500 rpm", "intermediate_torque": "950 Nm"}
+    config = stored_config(
+        tmp_path,
+        *("engine_speed", "torque", "air_flow"),
+        co2=gas | {"span_gas": 0.15},
+        nox=gas | {"span_gas": 0.0015},
+        top={"test": test},
+        rate_hz=1,
+    )
+    rig, t_s = make_rig(config, cycle="C1"), np.arange(1400) / 2
+    true = rig.series(t_s)
+    async with Bench(tmp_path, text=config.source.text) as bench:
+        station = bench.station
+        await bench.start()
+        for at in range(0, len(t_s), 4):
+            for channel in bench.config.channels:
+                part = Series(*(column[at : at + 4] for column in true[channel.label]))
+                gain = 1 + 0.03 * (part.t_s > 140) * (channel.name == "nox") * np.where(
+                    part.t_s > 560, 1, 0.5
+                )
+                station.pipeline.add(channel, part._replace(value=part.value * gain))
+            bench.clock.t_s = station.origin_s + t_s[at + 3]
+            station._step()
+            if station.trips.cycle_status()["ready"]:
+                with suppress(ValueError):  # one is being averaged
+                    await trip_commands.take_point(station, {})
+        bench.stop()
+    found = reported(bench.config, "--trip", "last")
+    assert ([mode["mode"] for mode in found["modes"]], found["doubts"]) == ([*range(1, 9)], [])
+    held = rig.series(175 + 50 * np.arange(8.0))
+    weights = np.array([0.15, 0.15, 0.15, 0.1, 0.1, 0.1, 0.1, 0.15])
+    power_kw = np.array([2200] * 4 + [1500] * 4) * [800, 600, 400, 80, 950, 712.5, 475, 0] / 9549.3
+    nox_g_h = 3600 * 46.0055 * held["log.nox"].value * rig.truth(held["log.nox"].t_s).exhaust_mol_s
+    nox = found["result"]["nox"]
+    assert nox["g_kwh"] == approx(weights @ nox_g_h / (weights @ power_kw), rel=0.006)
+    assert nox["drift"] == "pass"
+    judged = command_json("calibration", "correct", bench.path, "--trip", "last")["results"]
+    assert [row["change_percent"] for row in judged] == approx([0, -1.5], abs=0.4)

@@ -127,7 +127,7 @@ def _modes_when_ready(config: "Config") -> Iterator[None]:
             yield None
             continue
         # Its figures change all the time, and what is amiss seldom does.
-        waiting = (cycle["next"], [doubt.partition(":")[0] for doubt in cycle["doubts"]])
+        waiting = (cycle["next"], [doubt.split()[:2] for doubt in cycle["doubts"]])
         if waiting != said:
             said, mode = waiting, cycle["modes"][cycle["next"] - 1]
             doubts = " and ".join(cycle["doubts"])

@@ -37,7 +37,7 @@ class Averages:
     def __init__(self, marks: Marks) -> None:
         self.whole = Summary()
         self._marks = marks
-        self._counted = {mode.number for mode in modes_of(marks.points)}
+        self._counted = {mode.number for mode in modes_of(marks.points) if mode.samples}
         self.counted = Summary() if self._counted else self.whole
         """Of the samples that count for the result."""
         self._points = [replace(p, samples=0, sampled_s=0.0, moments={}) for p in marks.points]
