@@ -32,6 +32,7 @@ GOOD = {
 }
 LASTING = {
     "co2_grams_total": 100,
+    "amended_co2_grams": 100,
     "samples_total": 5,
     "commit_timestamp_seconds": 1_798_761_600,
     ("info", "diesel", "1"): 1,

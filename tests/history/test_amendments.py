@@ -134,7 +134,7 @@ def test_overlapping_amendments_count_once_and_either_can_be_revoked(path):
     assert fuel_g(path) == (whole_g, whole_g + 500)
 
 
-def test_a_channel_that_is_left_out_stays_out_of_trips_reports_and_exports(path):
+def test_a_channel_that_is_left_out_stays_out_of_trips_points_reports_and_exports(path):
     made = amend(path, *during(99, 111), "--leave-out", "fuel_flow")
     assert made["difference"]["uncovered_s"] == approx(12, abs=0.11)
     left_g = approx(RIGHT_G - 12 * 5, abs=1.1)
@@ -142,6 +142,8 @@ def test_a_channel_that_is_left_out_stays_out_of_trips_reports_and_exports(path)
     trip = printed("trip", "show", path, "test")
     assert trip["totals"]["fuel_g"] == left_g
     assert trip["recorded_totals"]["fuel_g"] == approx(RIGHT_G + SPIKE_G, abs=1.1)
+    assert trip["points"][0]["mean"]["fuel_g_s"] == approx(5)
+    assert "A <spike>" in invoke("trip", "show", path, "test").output
     assert printed("trip", "list", path)[0]["totals"]["fuel_g"] == left_g
 
     for options in ((), ("--trip", "test"), ("--recompute",)):
@@ -238,3 +240,4 @@ async def test_it_outlasts_its_samples(tmp_path):
     assert fuel_g(bench.path) == (RIGHT_G + SPIKE_G, RIGHT_G - 60)
     trip = printed("trip", "show", bench.path, "test")
     assert trip["totals"]["fuel_g"] == approx(RIGHT_G - 60, abs=1.1)
+    assert "Point 1 is not as amended" in trip["doubts"][-1]

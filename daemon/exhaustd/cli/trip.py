@@ -179,6 +179,7 @@ def show_(
 
     from exhaustd.cli.client import NotRunningError, ask
     from exhaustd.config import load_config
+    from exhaustd.history.of_trip import as_amended
     from exhaustd.store.reader import read_store
     from exhaustd.store.trips import find_trip
 
@@ -187,7 +188,7 @@ def show_(
         found = ask(config, f"trips/{quote(trip, safe='', errors='replace')}")
     except NotRunningError:
         with read_store(config.state_dir) as reader, blame("TRIP"):
-            found = find_trip(reader, trip).plain()
+            found = as_amended(config, reader, find_trip(reader, trip))
     _print_trip(found, as_json)
 
 
@@ -197,7 +198,9 @@ def _wait_for(config: "Config", number: int, is_ready: Callable[[Any], object]) 
 
     while not is_ready(trip := dict(ask(config, f"trips/{number}"))):
         if ask(config, "status")["alerts"].get("store_unwritable", {}).get("active"):
-            raise ServiceError("That was done, but is only in memory until the store is mended.")
+            raise ServiceError(
+                "That was done, but is only in memory until the store can be written."
+            )
         time.sleep(_ASK_EVERY_S)
     return trip
 

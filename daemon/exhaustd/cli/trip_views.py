@@ -114,6 +114,7 @@ def trip_view(trip: Mapping[str, Any]) -> list[RenderableType | None]:
             for name, total in trip["totals"].items()
             if total or name in ("co2_g", "uncovered_s")
         ),
+        *((f"Amendment {a['id']}", Text(a["reason"])) for a in trip.get("amendments", ())),
         *(("Made with", Text(_made_with(m))) for m in trip["made_with"]),
     ]
     uncertainty = trip.get("composite_uncertainty", {})

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.history.averages import Marks
+from exhaustd.history.averages import Averages, Marks
 from exhaustd.history.interval import Interval
 from exhaustd.history.recorded import is_recording
 from exhaustd.history.stored import stored_interval
@@ -69,3 +71,22 @@ def marks_of(found: StoredTrip, config: Config, *, recompute: bool) -> Marks:
         for point in found.points
     ]
     return Marks(points, now)
+
+
+def as_amended(config: Config, reader: Reader, found: StoredTrip) -> dict[str, Any]:
+    """As plain data, with each point that an amendment reaches averaged again."""
+    points, doubts = [], []
+    for point in found.points:
+        seqs = range(point.first_seq or 0, (point.first_seq or 0) + point.samples)
+        if not any(found.amendments.pieces(seqs)):
+            points.append(point)
+        elif seqs.start < found.kept.start:
+            points.append(point)
+            doubts.append(f"Point {point.number} is not as amended, since its samples are gone.")
+        else:
+            averages = Averages(Marks([point]))
+            for stretch, samples in stored_interval(config, reader, seqs).blocks():
+                averages.add(stretch.rig, samples)
+            points += averages.points()
+    plain = replace(found, points=points).plain()
+    return plain | {"doubts": [*plain.get("doubts", ()), *doubts]} if doubts else plain

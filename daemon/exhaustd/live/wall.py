@@ -11,7 +11,7 @@ _EARLIEST_TRUE_S = 1_767_225_600  # 2026-01-01, before any release
 _BEHIND_S = 60
 _BOOT_S = 600  # a clock that is restored from a file at boot has missed at least the boot
 _DAY_S = 86_400
-_USUAL_STOP_S = 31 * _DAY_S
+_USUAL_STOP_S = 183 * _DAY_S  # a machine may stand idle for a season
 
 
 class WallLabel:

@@ -90,6 +90,8 @@ def _about(found: StoredTrip) -> Section:
     )
     counted = f"Trip {trip['id']} has {duration(trip['duration_s'])} of samples"
     counted += f", in which the odometer counted {figure(co2_g)} g." if co2_g is not None else "."
+    for each in trip.get("amendments", ()):
+        counted += f" That includes amendment {each['id']}: {each['reason']}"
     verdict = None if has_ended else Verdict("warn", "running", counted)
     if has_ended and trip["note"]:
         verdict = Verdict("none", "note", trip["note"])

@@ -69,8 +69,14 @@ async def get_trips_csv(request: web.Request) -> web.Response:
 
 async def get_trip(request: web.Request) -> web.Response:
     """A trip by its number, its name or `last`, with its points and what made it."""
-    wanted = request.match_info["trip"]
-    return await json_from_store(request, lambda reader: find_trip(reader, wanted).plain())
+    wanted, config = request.match_info["trip"], request.app[STATION].config
+
+    def question(reader: Reader) -> object:
+        from exhaustd.history.of_trip import as_amended  # which the daemon seldom needs
+
+        return as_amended(config, reader, find_trip(reader, wanted))
+
+    return await json_from_store(request, question)
 
 
 def _positive(query: dict[str, str], key: str) -> float | None:
