@@ -37,7 +37,7 @@ TOPICS = {
             "samples": "Committed, over the daemon's life",
             "time": "Of the commit",
             "uncertainty": "Each total's 95 % bound, in its unit",
-            "unassessed": "The part of each total that has no bound, such as an earlier release counted",
+            "unassessed": "The part of each total that has no bound",
             "amended_totals": "The same, with the amendments that stand. These can fall",
         },
     ),
