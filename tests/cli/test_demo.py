@@ -17,7 +17,6 @@ from support.processes import (
     Process,
     Subscriber,
     exhaustd,
-    exhaustd_json,
     free_port,
     wait_for,
 )
@@ -25,12 +24,26 @@ from support.processes import (
 ANY_PORT = ("--listen", "127.0.0.1:0")
 
 
-def test_a_fault_brings_its_alert():
-    summary = exhaustd_json(
-        "demo", "--fault", "co2-span", "--speed", 20, "--duration", 660, *ANY_PORT
-    )
+def test_a_fault_is_found_checked_and_corrected(tmp_path):
+    demo = Daemon(tmp_path / "demo", free_port())
+    demo.command = [*EXHAUSTD, "demo", "--fault", "co2-span", "--speed", 20, "--json"]
+    demo.command += ["--listen", f"127.0.0.1:{demo.port}"]
+
+    def is_over():
+        alarm = demo.request("/api/v1/status")[1]["alerts"]["rq_drift"]
+        return not alarm["active"] and alarm["evidence"].get("check", {}).get("amendments")
+
+    with demo:
+        wait_for(is_over, "the alarm to end", patience_s=150)
+        assert demo.stop(signal.SIGINT) == 0
+    summary = json.loads(demo.log[demo.log.index("\n{\n") :])
     (alarm,) = (alert for alert in summary["alerts"] if alert["name"] == "rq_drift")
     assert "co2_span" in alarm["evidence"]["causes"]
+    check = alarm["evidence"]["check"]
+    assert check["channels"]["co2"]["span_percent"] == pytest.approx(-4, abs=0.6)
+    assert check["outcome"] == "corrected"
+    assert alarm["cleared_t_s"] > alarm["t_s"]
+    assert summary["amended_totals"]["co2_tailpipe_g"] > summary["co2_tailpipe_g"]
 
 
 def test_it_publishes_to_the_given_broker_and_ends_on_the_summary(tmp_path):

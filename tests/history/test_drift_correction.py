@@ -88,6 +88,12 @@ def test_a_zero_adjusted_before_the_span_was_read_is_put_back():
     assert (found.post_zero, found.post_span) == pytest.approx((0.002, 0.152))
 
 
+def test_a_zero_adjusted_after_the_span_is_no_span_drift():
+    before = [(10, "span", 0.152, 0.152, 0.15), (20, "zero", 0.002, 0.0, 0.0)]
+    found = bracket(*before, (60, "zero", 0.0, 0.0, 0.0), (70, "span", 0.15, 0.15, 0.15))
+    assert (found.pre_span, found.post_span) == pytest.approx((0.15, 0.15))
+
+
 def test_a_changed_bottle_is_no_drift():
     after = [(60, "zero", 0.0, 0.0, 0.0), (70, "span", 0.12, 0.12, 0.12)]
     assert bracket((10, "span", 0.15, 0.15, 0.15), *after).pre_span == pytest.approx(0.12)

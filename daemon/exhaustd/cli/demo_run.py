@@ -4,8 +4,9 @@ import asyncio
 import logging
 import sys
 import tempfile
+import tomllib
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,10 @@ from exhaustd.config import Config, Source, load_config, parse_config
 from exhaustd.config.service import HttpSettings, check_broker_url, split_address
 from exhaustd.history.summary import Summary, result_of
 from exhaustd.instruments.supervision import forgo_recordings, prepare
-from exhaustd.live.station import Listener
+from exhaustd.live.station import Listener, Station
 from exhaustd.live.status import status_of
-from exhaustd.model.alerts import Alert
-from exhaustd.pipeline import Output, Pipeline
+from exhaustd.model.alerts import DRIFT_ALARMS, Alert
+from exhaustd.pipeline import Output
 from exhaustd.service import Service
 from exhaustd.simulation import demo_config_text, make_rig, serve_instruments
 from exhaustd.simulation.broker import is_free, private_broker
@@ -48,14 +49,34 @@ class DemoOptions:
 
 
 class _Gatherer(Listener):
-    def __init__(self, pipeline: Pipeline) -> None:
-        self.pipeline = pipeline
-        self.summary = Summary(pipeline.odometer.totals)
+    def __init__(self, station: Station) -> None:
+        self.station, self.pipeline = station, station.pipeline
+        self.summary = Summary(self.pipeline.odometer.totals)
         self.alerts: list[Alert] = []
 
     def on_output(self, output: Output) -> None:
         self.summary.add(self.pipeline.rig, output.samples)
-        self.alerts += output.alerts
+        self.alerts += (alert for alert in output.alerts if not _is_of_checks(alert.name))
+
+    def on_alert(self, name: str) -> None:
+        if _is_of_checks(name):
+            alert = self.station.board.by_name[name]
+            start_s = self.station.next_sample_time_s - self.pipeline.next_t_s
+            self.alerts.append(replace(alert, t_s=round(alert.t_s - start_s, 3)))
+
+
+def _is_of_checks(name: str) -> bool:
+    """The pipeline does not know what a commanded check has made of these."""
+    return name in DRIFT_ALARMS or name.startswith(("check_", "calibration:"))
+
+
+def _with_checks(text: str, speed: float) -> str:
+    table = tomllib.loads(text)
+    for instrument in table["instruments"].values():
+        instrument |= {"control": True} if instrument["driver"] == "ak" else {}
+    # The ports keep to real time, so a fast demo's readings are few and late.
+    checks = {"on_drift": True, "correct": True, "timeout_s": min(max(60 * speed, 180), 3600)}
+    return tomli_w.dumps(table | {"calibration": checks})
 
 
 async def _stop_after(service: Service, duration_s: float | None) -> None:
@@ -73,7 +94,8 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
         check_broker_url(options.mqtt_url or "mqtt://localhost")
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exhaustd-demo-")))
-        planned = parse_config(Source(folder / "demo.toml", demo_config_text()))
+        text = _with_checks(demo_config_text(), options.speed)
+        planned = parse_config(Source(folder / "demo.toml", text))
         with blame("demo"):
             rig = make_rig(planned, cycle=options.cycle, faults=options.faults)
         mqtt_url = options.mqtt_url or await stack.enter_async_context(private_broker(folder))
@@ -91,17 +113,18 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
             log_to_stderr()
         async with Service.open(config, clock) as service:
             on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.stop)
-            run = _Gatherer(service.station.pipeline)
+            run = _Gatherer(service.station)
             service.station.listeners.append(run)
             view = _draw(service) if on_terminal else _print_lines(service, options.quiet)
             async with running(view, _stop_after(service, options.duration_s)):
                 await service.run()
-        start_s = service.station.origin_s
+        start_s, status = service.station.origin_s, status_of(service.station)
         last_sample_t_s = max(service.station.pipeline.next_t_s - 1 / config.settings.rate_hz, 0)
         true_co2_g = rig.totals(start_s, start_s + last_sample_t_s).co2_g
     note = f"The simulated engine truly made {number(true_co2_g, 'g')} of CO2."
     return result_of(config.name, run.pipeline, run.summary, run.alerts, [note]) | {
-        "true_co2_g": true_co2_g
+        "true_co2_g": true_co2_g,
+        **{key: status[key] for key in ("calibration", "amended_totals")},
     }
 
 

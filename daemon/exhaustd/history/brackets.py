@@ -60,7 +60,11 @@ class Brackets:
         if span_before and span_before.bottle > zero.bottle:
             # What it would have read of today's bottle, if that has been changed since.
             stronger = (span.bottle - zero.bottle) / (span_before.bottle - zero.bottle)
-            pre_span = pre_zero + (span_before.as_left - pre_zero) * stronger
+            # A zero that was adjusted after the span was read has moved that reading since.
+            moved = sum(
+                z.as_left - z.as_found for z in self._zeros if span_before.seq < z.seq <= seq
+            )
+            pre_span = pre_zero + (span_before.as_left + moved - pre_zero) * stronger
         post_span = span.as_found
         if _neighbours(self._zeros, span.seq)[0] is zero:
             # A zero that was adjusted before the span was read has moved that reading too.

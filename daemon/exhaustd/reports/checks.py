@@ -1,5 +1,7 @@
 """How far the results can be trusted: alerts, the carbon balance, the checks and drift."""
 
+from collections.abc import Sequence
+
 from exhaustd.config.text import without_passwords
 from exhaustd.history.carbon_balance import CarbonError
 from exhaustd.history.drift_correction import Applied, Comparison, DriftCorrection
@@ -105,7 +107,7 @@ def _carbon_row(error: CarbonError) -> tuple[Content, ...]:
     return error.name, value, f"\N{PLUS-MINUS SIGN}{figure(error.limit, 3)} {error.unit}", outcome
 
 
-def zero_and_span(report: Report) -> Section:
+def zero_and_span(report: Report, chart_titles: Sequence[str]) -> Section:
     channels = {channel.key: channel for rig in report.rigs for channel in rig.channels}
     checks = [(when, c) for when, c in report.evaluation.checks() if c.channel in channels]
 
@@ -115,6 +117,8 @@ def zero_and_span(report: Report) -> Section:
     def outcome(check: CheckRecord) -> Content:
         if check.as_found is None:
             return badge("warn", "not settled")
+        if check.as_left is None:
+            return badge("bad", "wrong bottle")
         return "" if check.passed is None else badge(*_OUTCOMES[check.passed])
 
     rows = (
@@ -138,7 +142,13 @@ def zero_and_span(report: Report) -> Section:
     words = " ".join(failed[:_MOST_FAILURES_LISTED]) + f" And {more:,} more." * (more > 0)
     return Section(
         "Zero and span checks",
-        [tag("div", table(header, rows, range(3, 6)), css="small")] if checks else [],
+        [
+            tag("div", table(header, rows, range(3, 6)), css="small") if checks else None,
+            *(tag("figure", tag("figcaption", t), tag("div", css="plot")) for t in chart_titles),
+            note("The charts show the checks before and after this interval too.")
+            if chart_titles
+            else None,
+        ],
         Verdict("bad", "fail", words) if failed else None,
     )
 

@@ -20,6 +20,7 @@ from exhaustd.model.samples import Samples, format_time
 from exhaustd.reports import checks, coverage, results
 from exhaustd.reports.assumptions import assumptions
 from exhaustd.reports.charts import MOST_AUX_LINES
+from exhaustd.reports.check_charts import check_panels
 from exhaustd.reports.final import result_block
 from exhaustd.reports.in_use import in_use_block, in_use_section
 from exhaustd.reports.markup import (
@@ -89,7 +90,7 @@ def _writing(path: Path) -> Iterator[Callable[[Html], object]]:
 
 def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
     charts = report.charts.data(report.alerts, report.summary.median("rq"))
-    evaluation = report.evaluation
+    evaluation, of_checks = report.evaluation, check_panels(report.interval)
     sections = [
         *extra,
         *mode_sections(evaluation.as_read.points(), evaluation.marks.cycle, report.rigs),
@@ -103,7 +104,7 @@ def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
         coverage.coverage(report),
         checks.alerts(report),
         checks.carbon_balance(report),
-        checks.zero_and_span(report),
+        checks.zero_and_span(report, [panel["title"] for panel in of_checks]),
         checks.drift(report),
         Section(
             "How this was made",
@@ -111,6 +112,7 @@ def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
             _config_verdict(report.interval),
         ),
     ]
+    charts["panels"] += of_checks
     chart_data = Html(json.dumps(charts, allow_nan=False).replace("<", r"\u003c"))
     return _document(
         title,
