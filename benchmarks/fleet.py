@@ -1,7 +1,7 @@
 """Twenty daemons on one mosquitto, one gateway and one Prometheus; then a thousand of their echoes.
 
-Run it with `make bench-fleet`. It takes about four minutes, on Linux and on loopback. docs/fleet.md
-has its figures.
+Run it with `make bench-fleet`. It takes about four minutes, on Linux and on loopback.
+docs/dashboards.md has its figures.
 """
 
 import os

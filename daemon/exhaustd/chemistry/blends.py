@@ -163,6 +163,7 @@ def net_rq(rq: Numbers, fossil_heat_share: Numbers, process_rq: Numbers = 0.0) -
     """The RQ that a carbon tax would count, in mol CO2 per mol O2 (Annamalai et al., 2018).
 
     `fossil_heat_share` runs from 0 to 1, and every fuel is taken to give the same heat per O2.
-    `process_rq` stands for the CO2 of making the renewable part.
+    `process_rq` stands for the CO2 of making the renewable part. The paper's example prints 0.584
+    where its own inputs give 0.587.
     """
     return (rq + process_rq) * fossil_heat_share

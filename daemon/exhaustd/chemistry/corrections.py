@@ -68,7 +68,8 @@ def power_from_carbon_kw(balance: Balance, exhaust_mol_s: Numbers, fuel_g_kwh: N
     """1065.650(f): power from the fuel that the gas shows and a known specific consumption.
 
     `exhaust_mol_s` is the wet flow of the balance's gas. The result is only as good as `fuel_g_kwh`
-    is at that load.
+    is at that load. It is checked on counted atoms only, since the regulation's example omits
+    its data.
     """
     fuel_g_s = exhaust_mol_s * balance.fuel_g_mol
     return ratio(3600 * fuel_g_s, fuel_g_kwh)

@@ -2,6 +2,7 @@
 
 The correlations are as Annamalai, Thanapal and Ranjan collect them (Journal of Combustion, 2018).
 Each takes mass fractions of the dry fuel, ash included, and gives the higher value in kJ/kg.
+All but Boie's were made for solids.
 """
 
 from collections.abc import Callable, Mapping
@@ -53,6 +54,7 @@ def _dulong(y: DryAnalysis) -> Numbers:
 
 
 def _mason_gandhi(y: DryAnalysis) -> Numbers:
+    # The division by 1 - ash is our reading of a garbled line in the paper.
     per_oxygen = either(y.o < 0.15, 14510.0, 15320 - 7200 * y.o / (1 - y.ash))
     return 33610 * y.c + 141830 * y.h + 9420 * y.s - per_oxygen * y.o
 

@@ -64,6 +64,7 @@ FUELS: Mapping[str, Fuel] = MappingProxyType(
         "diesel": _DIESEL,
         "diesel-1": Fuel(1.93),
         "lpg": _liquid("CH2.64", 46.596, 508),
+        # GREET's value for LNG, which like this formula has no nitrogen.
         "natural-gas": Fuel(3.78, 0.016).with_lhv(48.621),
         # Other liquids.
         "ethanol": _ETHANOL,
