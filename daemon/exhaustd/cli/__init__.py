@@ -1,6 +1,7 @@
 """The command line. Each command imports what it needs as it runs, so that starting is quick."""
 
 import gc
+import io
 import os
 import sys
 from typing import Annotated
@@ -11,6 +12,7 @@ from exhaustd.cli import amend, baseline, calc, calibration, trip
 from exhaustd.cli.align import align
 from exhaustd.cli.capture import capture
 from exhaustd.cli.check import check
+from exhaustd.cli.control import reload, stop
 from exhaustd.cli.demo import demo
 from exhaustd.cli.export import export
 from exhaustd.cli.gateway import gateway
@@ -30,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(demo, init, check, run, status, replay, report, export, align),
+    *(demo, init, check, run, status, reload, stop, replay, report, export, align),
     *(simulate, capture, resend, gateway),
 ):
     # Left to itself, the list of commands cuts each line short.
@@ -68,6 +70,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # At the default of 700, searching for the little garbage takes a tenth of a short command.
     gc.set_threshold(10_000)
+    # Windows gives a pipe or a file its old code page, which lacks most of the world's letters.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         app(prog_name="exhaustd")
     except (InputError, ServiceError) as error:

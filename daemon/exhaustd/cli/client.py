@@ -16,10 +16,10 @@ class NotRunningError(ServiceError):
     pass
 
 
-def status_from_daemon(config: Config) -> dict[str, Any]:
+def status_from_daemon(config: Config, name: str | None = None) -> dict[str, Any]:
     """Raises NotRunningError, also if the address belongs to another cell's daemon."""
     status: dict[str, Any] = _request(config, "GET", "status", None)
-    if not isinstance(status, dict) or status.get("name") != config.name:
+    if not isinstance(status, dict) or status.get("name") != (name or config.name):
         raise _not_running(config)
     return status
 
@@ -28,6 +28,11 @@ def ask(config: Config, route: str, body: dict[str, Any] | None = None) -> Any:
     """GET a route under /api/v1, or POST a body to it."""
     status_from_daemon(config)
     return _request(config, "GET" if body is None else "POST", route, body)
+
+
+def post(config: Config, route: str, body: dict[str, Any]) -> Any:
+    """As `ask`, whatever the name of the daemon that listens there."""
+    return _request(config, "POST", route, body)
 
 
 def _not_running(config: Config) -> NotRunningError:

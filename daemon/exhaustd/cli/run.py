@@ -4,23 +4,21 @@ from exhaustd.cli.options import ConfigFile
 
 
 def run(config_file: ConfigFile) -> None:
-    """Run the service. SIGHUP reloads the config; SIGTERM stops it cleanly."""
+    """Run the service. Ctrl-C or SIGTERM stops it cleanly; SIGHUP reloads the config."""
     import signal
 
     # Starting takes a while, and what is asked meanwhile is done once it has ended.
     early: list[int] = []
-    for name in ("SIGTERM", "SIGINT", "SIGHUP"):
+    for name in ("SIGTERM", "SIGINT", "SIGHUP", "SIGBREAK"):
         if hasattr(signal, name):
             signal.signal(getattr(signal, name), lambda number, _: early.append(number))
-
-    import asyncio
 
     from exhaustd.config import load_config
     from exhaustd.instruments.supervision import forgo_recordings
     from exhaustd.service import Service, run_service
     from exhaustd.system.clock import Clock
     from exhaustd.system.logs import log_to_stderr
-    from exhaustd.system.tasks import on_signals
+    from exhaustd.system.tasks import on_signals, run_loop
 
     forgo_recordings()
     config = load_config(config_file)
@@ -31,4 +29,4 @@ def run(config_file: ConfigFile) -> None:
         while early:
             signal.raise_signal(early.pop(0))
 
-    asyncio.run(run_service(config, Clock, on_start))
+    run_loop(run_service(config, Clock, on_start))

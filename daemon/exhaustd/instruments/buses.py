@@ -15,6 +15,7 @@ from exhaustd.instruments.contract import Bus, CanFilter, Frame
 from exhaustd.instruments.settings import BusSettings
 from exhaustd.system.clock import Clock
 from exhaustd.system.errors import InstrumentError
+from exhaustd.system.priority import COMMITS
 from exhaustd.system.tasks import wait_at_most
 
 if TYPE_CHECKING:
@@ -164,7 +165,10 @@ class _SharedBus:
 
     def _read(self, adapter: "CanAdapter") -> None:
         while not self.failure and not self._loop.is_closed():
+            COMMITS.give_way()
             frame = adapter.receive(_STOP_CHECK_S)
+            if lost := adapter.take_lost_frames():
+                self._count_drop(lost)
             if frame is None:
                 continue
             if len(self._arrived) >= QUEUE_FRAMES:

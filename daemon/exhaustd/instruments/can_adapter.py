@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import socket
 import struct
 import threading
 import time
@@ -21,6 +22,7 @@ _SEND_TIMEOUT_S = 0.5
 _MOST_DAMAGED_IN_A_ROW = 50
 _SIGN_OF_LIFE_EVERY_S = 1.0
 _MOST_KERNEL_FILTERS = 512
+_SO_MEMINFO, _SK_MEMINFO_DROPS = 55, 8  # from Linux's socket.h and sock_diag.h
 _BUS_OFF = 0x40
 """The bit that says so in the identifier of a Linux error frame."""
 
@@ -68,6 +70,7 @@ class CanAdapter:
             filters if is_ours_to_filter and len(filters) <= _MOST_KERNEL_FILTERS else ()
         )
         self._filtered_since_s: float | None = None
+        self._lost, self._lost_counted_s = 0, time.monotonic()
 
     def receive(self, timeout_s: float) -> Frame | None:
         """The next data frame, or None if there was silence or something else."""
@@ -112,6 +115,16 @@ class CanAdapter:
         self._damaged_in_a_row = 0
         data = bytes(message.data)
         return Frame(self._clock.now_s(), message.arbitration_id, message.is_extended_id, data)
+
+    def take_lost_frames(self) -> int:
+        """How many more the kernel has had no room for. Other adapters do not tell."""
+        if self._interface != "socketcan" or time.monotonic() - self._lost_counted_s < 1:
+            return 0
+        before, self._lost_counted_s = self._lost, time.monotonic()
+        with contextlib.suppress(OSError):
+            counts = self._bus.socket.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36)  # type: ignore[attr-defined]
+            self._lost = struct.unpack("9I", counts)[_SK_MEMINFO_DROPS]
+        return (self._lost - before) % 2**32
 
     def send(self, identifier: int, data: bytes, extended: bool) -> None:
         message = can.Message(arbitration_id=identifier, data=data, is_extended_id=extended)

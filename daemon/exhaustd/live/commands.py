@@ -1,5 +1,6 @@
 """What a user can ask of a running daemon. Each takes JSON, and may raise ValueError."""
 
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -88,3 +89,28 @@ async def resend_history(station: Station, request: object) -> dict[str, Any]:
         raise ValueError("The store cannot be read now. Try again once its alert has cleared.")
     station.recorder.cursor.rewind(max(seq, kept.start))
     return {"from_seq": station.recorder.cursor.seq}
+
+
+async def reload_config(station: Station, request: object) -> dict[str, Any]:
+    """Read the config again. With `config`, only if that is the path of this daemon's."""
+    _check_is_meant(station, request)
+    if rejection := await station.control.reload():
+        raise ValueError(rejection)
+    return {"name": station.config.name}
+
+
+async def stop_daemon(station: Station, request: object) -> dict[str, Any]:
+    """Stop cleanly, unless systemd runs this daemon. `config` is as for a reload."""
+    _check_is_meant(station, request)
+    if "NOTIFY_SOCKET" in os.environ:
+        raise ValueError("systemd would start this daemon again. Use `systemctl stop`.")
+    station.control.stop.set()
+    return {"name": station.config.name}
+
+
+def _check_is_meant(station: Station, request: object) -> None:
+    own = station.config.source.path
+    if os.path.realpath(
+        str(arguments(request, ("config",)).get("config", own))
+    ) != os.path.realpath(own):
+        raise ValueError(f"The daemon at that address runs {own.absolute()}. Name that config.")

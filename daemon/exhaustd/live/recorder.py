@@ -18,7 +18,8 @@ from exhaustd.model.samples import Samples, join_samples
 from exhaustd.model.trip import Trip
 from exhaustd.store.reader import Reader
 from exhaustd.store.records import END, Batch, CheckRecord, Ledger, Span
-from exhaustd.store.writer import Writer
+from exhaustd.store.writer import Outcome, Writer
+from exhaustd.system.priority import COMMITS
 
 T = TypeVar("T")
 Block = tuple[Span, Samples]
@@ -30,6 +31,8 @@ _MERGED_UP_TO = 256
 _HUNG_AFTER_S = 15.0
 _SPARE_SHARE = 0.05  # of the interval, for a commit that is slower than those before it
 _SLOWNESS_FADES = 0.9
+_COMES_FIRST_AFTER_S = 0.05
+_COMES_FIRST_FOR = 5  # times its processor time, so that a slow disk holds up nothing
 
 
 class Recorder:
@@ -51,7 +54,9 @@ class Recorder:
         self._problem: str | None = None
         self._started_s = time.monotonic()
         self._is_committing = False
-        self._slowest_s = 0.0
+        self._slowest_s = self._cpu_s = 0.0
+        self.at_risk_s = 0.0
+        """From the start of the commit before the last to the end of the last."""
 
     @property
     def damage(self) -> str | None:
@@ -97,7 +102,7 @@ class Recorder:
         self, ledger: Ledger, state: dict[str, Any], settings: StoreSettings, *, delivering: bool
     ) -> bool:
         """`ledger` and `state` are as of the last sample added. Says whether the ledger is safe."""
-        self._started_s, self._is_committing = time.monotonic(), True
+        earlier_s, self._started_s, self._is_committing = self._started_s, time.monotonic(), True
         ledger = replace(
             ledger,
             store_id=self.committed.store_id,
@@ -107,7 +112,9 @@ class Recorder:
             dropped_samples=self.dropped_samples,
         )
         batch = self._take(ledger, state, self.cursor.seq if delivering else END)
-        outcome = await self._in_thread(partial(self._writer.commit, batch, settings))
+        with COMMITS.claimed(_COMES_FIRST_AFTER_S, _COMES_FIRST_FOR * self._cpu_s):
+            outcome = await self._in_thread(partial(self._write, batch, settings))
+        self.at_risk_s = time.monotonic() - earlier_s
         took_s, self._is_committing = time.monotonic() - self._started_s, False
         self._slowest_s = max(took_s, _SLOWNESS_FADES * self._slowest_s)
 
@@ -122,6 +129,12 @@ class Recorder:
         if outcome.problem or not self.committed.waiting_samples:
             self._problem = outcome.problem
         return outcome.ledger is not None
+
+    def _write(self, batch: Batch, settings: StoreSettings) -> Outcome:
+        before_s = time.thread_time()
+        outcome = self._writer.commit(batch, settings)
+        self._cpu_s = max(time.thread_time() - before_s, _SLOWNESS_FADES * self._cpu_s)
+        return outcome
 
     def _take(self, ledger: Ledger, state: dict[str, Any], undelivered_seq: int) -> Batch:
         blocks = _merged(self._blocks)

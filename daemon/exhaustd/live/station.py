@@ -14,8 +14,10 @@ from exhaustd.instruments.readings import Status
 from exhaustd.instruments.supervision import Supervisor, prepare
 from exhaustd.live.board import Board
 from exhaustd.live.checks.checker import Checker
+from exhaustd.live.control import Control
 from exhaustd.live.feed import Feed
 from exhaustd.live.journal import Journal
+from exhaustd.live.overload import OVERLOAD, Overload
 from exhaustd.live.recorder import Recorder
 from exhaustd.live.store_alerts import STORE_ALERTS, StoreAlerts
 from exhaustd.live.trips import Trips
@@ -30,6 +32,7 @@ from exhaustd.store.amendments import read_amendments
 from exhaustd.store.trips import budget_in, mark_of, newest_trip
 from exhaustd.store.writer import Writer
 from exhaustd.system.clock import Clock
+from exhaustd.system.priority import COMMITS
 from exhaustd.system.tasks import sleep_precisely
 
 _SHORTEST_STEP_S = 0.02
@@ -71,11 +74,13 @@ class Station:
         self.broker = BrokerState()
         self.board = Board(writer.state.get("alerts", {}), self._on_alert)
         self.feed = Feed()
+        self.control = Control()
         self.listeners: list[Listener] = []
         self.latest: Samples | None = None
         self.stepped_at_s = time.monotonic()
         self._wall = WallLabel(clock, writer.ledger)
         self._store_alerts = StoreAlerts(self.recorder, self.board, clock)
+        self._overload = Overload(self.board)
         self._commit_lock = asyncio.Lock()
         self._commit_due = asyncio.Event()
         self._stepped_s = clock.now_s()
@@ -138,7 +143,7 @@ class Station:
             self.board,
             self._assessor,
         )
-        lasting_alerts = {*lasting_alerts, *STORE_ALERTS, *self.checker.lasting_alerts}
+        lasting_alerts = {*lasting_alerts, *STORE_ALERTS, OVERLOAD, *self.checker.lasting_alerts}
         self.board.clear_all_but(lasting_alerts, self.clock.wall_s())
         self.checker.follow()
 
@@ -150,12 +155,15 @@ class Station:
     async def acquire(self) -> None:
         """Make each sample as it falls due, for ever. A commit starts right after a sample."""
         while True:
+            started_s = time.monotonic()
             self._step()
             self._store_alerts.update()
             wait_s = self._until_next_step_s()
-            if self.recorder.is_due(self.config.settings.store.commit_interval_s, wait_s):
+            next_chance_s = wait_s + time.monotonic() - started_s  # after another step like this
+            if self.recorder.is_due(self.config.settings.store.commit_interval_s, next_chance_s):
                 self._commit_due.set()
             await sleep_precisely(wait_s)
+            await COMMITS.give_way_async()
 
     def _until_next_step_s(self) -> float:
         speed = self.clock.speed
@@ -246,6 +254,13 @@ class Station:
                 self.totals, self.budget = totals, budget
             self.trip = newest_trip(state, ledger if is_safe else None, self.amendments)
             self._store_alerts.update()
+            if "store_unwritable" not in self.board.active:
+                self._overload.after_commit(
+                    self.recorder.at_risk_s,
+                    settings.commit_interval_s,
+                    self.supervisor.dropped,
+                    self.clock.wall_s(),
+                )
             for listener in self.listeners:
                 listener.on_commit()
 

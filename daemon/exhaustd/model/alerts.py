@@ -41,6 +41,7 @@ ALERT_KINDS = {
     "store_damaged": "The database was damaged and has been set aside",
     "store_replaced": "Another store appeared in state_dir, and the daemon went on from it",
     "history_dropped": "Samples were dropped before they were stored or delivered",
+    "overload": "The machine does not keep up: commits are late, or readings are dropped",
     "broker_refuses": "The broker refuses our topics",
     "webhook_failing": "The webhook does not take our alerts",
     "config_rejected": "A reload found the config wrong, and the old one runs on",

@@ -87,6 +87,8 @@ COMMANDS: dict[str, Command] = {
     "/api/v1/calibration/run": commands.run_check,
     "/api/v1/calibration/cancel": commands.cancel_check,
     "/api/v1/history/resend": commands.resend_history,
+    "/api/v1/reload": commands.reload_config,
+    "/api/v1/stop": commands.stop_daemon,
     "/api/v1/trips/start": trip_commands.start_trip,
     "/api/v1/trips/stop": trip_commands.stop_trip,
     "/api/v1/trips/point": trip_commands.take_point,
