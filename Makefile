@@ -10,9 +10,13 @@ NEWEST_PYTHON ?= python3.15
 PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl \
 	promtool:prometheus strace:strace systemd-analyze:systemd
 
+# The commit of the release that test-vm upgrades from.
+RELEASE := a9c71b1
+
 BENCHMARKS := bench-delays bench-drift bench-fleet bench-history
 
-.PHONY: demo test test-versions test-lowest test-newest lint docs bench $(BENCHMARKS) chaos bytecode programs lock
+.PHONY: demo test test-versions test-lowest test-newest test-windows test-vm
+.PHONY: lint docs bench $(BENCHMARKS) chaos bytecode programs lock
 
 demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
@@ -33,6 +37,18 @@ test-lowest: .venv-lowest/pins.txt
 # Some packages have no wheel for it yet, and bring their own tools to be built.
 test-newest:
 	$(MAKE) test VENV=.venv-newest PYTHON=$(NEWEST_PYTHON) BUILD=
+
+# The Windows build of Python under wine, and a logger in qemu. docs/operation.md says what they do.
+test-windows: PROGRAMS := mosquitto:mosquitto wine:wine /usr/lib/wine/wine64:wine64 \
+	x86_64-w64-mingw32-ld:binutils-mingw-w64-x86-64
+test-vm: PROGRAMS := git:git mke2fs:e2fsprogs mmdebstrap:mmdebstrap qemu-system-x86_64:qemu-system-x86
+test-windows test-vm: test-%: $(VENV)/.dev programs build/%/.ready
+	CI=true $(BIN)/pytest --exitfirst --verbose -raP --timeout 0 tests/platforms/check_$*.py $(ARGS)
+
+.PRECIOUS: build/%/.ready
+build/%/.ready: tests/platforms/setup-%.sh pyproject.toml constraints.txt | $(VENV)/.dev programs
+	$< $(@D) $(BIN)/python $(RELEASE)
+	touch $@
 
 # The fault campaign, about 25 minutes. ARGS="--short", or the names of some of its parts.
 chaos: $(VENV)/.dev programs
