@@ -204,7 +204,7 @@ def test_the_carbon_balance_of_a_cycle_is_that_of_its_modes(tmp_path):
     [
         "\ufeffMode;From;To;Weight\r\n1;0;100,0;0,25\r\n2;100;200;0,75\r\n;;;\r\n",
         'sep=,\n"weight", "mode", "start", "end",\n"25 %", 1.0, 0 s, 100s,\n# redo\n.75,2,100,200,',
-        "mode\tfrom\tto\tweight\tnote\n2\t100\t200\t75\tµ\n1\t0\t100\t25".encode("utf-16"),
+        "mode\tfrom\tto\tweight\tremarks\n2\t100\t200\t75\tµ\n1\t0\t100\t25".encode("utf-16"),
     ],
 )
 def test_a_modes_file_as_people_save_it(tmp_path, text):
@@ -226,6 +226,7 @@ def test_a_modes_file_as_people_save_it(tmp_path, text):
         ("mode,from,to\n1,0,100\n2,900,999", "Mode 2.*no samples.*0 s to 499 s"),
         ("mode,from,to,weight\n1,0,100,0,25", "more cells"),
         ("mode,from,to,weight\n1,0,100,-1", "not a weight"),
+        ("mode,from,to\n#N/A,0,100", "no mode of the cycle"),
         ("mode;from;to\n1;0;1,200", "decimals or thousands"),
         ("mode,from,to\n1,0,2026-03-01T08:30Z", "no dates"),
     ],
@@ -251,6 +252,12 @@ def test_a_modes_file_that_could_mislead_is_refused(tmp_path, text, words):
 def test_a_test_that_could_be_misread_is_refused(test, words):
     with pytest.raises(ConfigError, match=words):
         config_of("fuel_flow", top={"test": test})
+
+
+def test_a_counter_gives_a_whole_interval_a_result_and_modes_none(tmp_path):
+    config = stepped_log(tmp_path, [(401, {"fuel_total": 5000 + 2 * np.arange(401), "power": 36})])
+    assert reported(config)["result"]["co2"]["g_kwh"] == approx(200 * 3.1836, rel=0.005)
+    assert "No mass rate is known" in reported(config, *marked(tmp_path, 1))["doubts"][0]
 
 
 def test_check_gives_the_budget_in_advance(tmp_path):

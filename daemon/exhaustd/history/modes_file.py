@@ -3,7 +3,9 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from exhaustd.system.text import read_text
 _MOST_BYTES = 1_000_000
 _REQUIRED = ("mode", "from", "to")
 _COLUMNS = {name: name for name in (*_REQUIRED, "weight")} | {"start": "from", "end": "to"}
+_LIKE_WEIGHT = ("weight", "weighting factor", "wf")
 _HEADER = "Its first line must name the columns mode,from,to and perhaps weight."
 
 
@@ -60,7 +63,10 @@ def read_modes(
 def _point(
     number: int, cells: dict[str, str], cycle: Cycle | None, asked_s: float, *, is_weighted: bool
 ) -> Point:
-    label = re.sub(r"^([0-9]+)[.,]0+$", r"\1", cells["mode"])[:80]
+    label = cells["mode"][:80]
+    with suppress(ValueError):  # as a spreadsheet may write a number
+        if (whole := float(label.replace(",", "."))).is_integer():
+            label = f"{whole:.0f}"
     weight = _weight(cells["weight"]) if cells.get("weight") else None
     point = Point(0, number, label, 1.0 if weight is None else weight, asked_s, None, "done")
     if not cycle:
@@ -86,7 +92,7 @@ def _weight(text: str) -> float:
 
 
 def _time_text(text: str) -> str:
-    if re.fullmatch(r"[1-9][0-9]{0,2},[0-9]{3}\s*[a-z]*", text):
+    if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?\s*[a-z]*", text):
         raise ValueError(f'The comma in "{text}" may mark decimals or thousands. Leave it out.')
     return text.replace(",", ".")
 
@@ -107,7 +113,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 
 
 def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
-    """Each with its place. Whatever stands above the header is a title."""
+    """Each with its place. Above the header is a title; "#" starts a comment, unlike "#N/A"."""
     names: list[str] = []
     for number, line in enumerate(_lines(path), 1):
         place = f"{path}, line {number}"
@@ -117,7 +123,7 @@ def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
                 if {*_REQUIRED} <= {_COLUMNS.get(name) for name in found}:
                     names = _checked(found, place)
                     break
-        elif any(cells := _cells(line, delimiter)) and not line.lstrip().startswith("#"):
+        elif any(cells := _cells(line, delimiter)) and not re.match(r"\s*#(?![A-Z/0]+[!?A])", line):
             if any(cells[len(names) :]):
                 problem = "This has more cells than the header. Write decimals with a point."
                 raise InputError(place, problem)
@@ -130,8 +136,8 @@ def _checked(found: list[str], place: str) -> list[str]:
     """A weight under another name must not be passed over."""
     names = [_COLUMNS.get(name, name) for name in found]
     for name in filter(None, names):
-        if name not in {*_COLUMNS, "note", "notes", "comment"}:
-            raise InputError(place, f'The column "{name}" is unknown. {suggest(name, _COLUMNS)}')
-        if names.count(name) > 1:
+        if "weight" not in names and get_close_matches(name, _LIKE_WEIGHT):
+            raise InputError(place, f'The column "{name}" is unknown. Did you mean "weight"?')
+        if name in _COLUMNS and names.count(name) > 1:
             raise InputError(place, f'There are two columns "{name}". Remove one.')
     return names

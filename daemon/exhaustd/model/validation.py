@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
-from exhaustd.model.composite import REPORTED, fields_of, modes_of, reported_rate
+from exhaustd.model.composite import MASS_RATES, REPORTED, fields_of, modes_of, reported_rate
 from exhaustd.model.cycle import POWER, SPEED, TORQUE, Cycle, Mode
 from exhaustd.model.point import Point
 
@@ -20,6 +20,7 @@ _SPEED_SCATTER, _LOAD_SCATTER, _LIGHT_LOAD = 0.02, 0.05, 0.4
 # ISO 8178's tolerances: of the rated speed, and of the full load at the mode's speed.
 _SPEED_TOLERANCE, _LEAST_TOLERANCE_RPM, _LOAD_TOLERANCE = 0.01, 3.0, 0.02
 _DROOP, _IDLE_TOLERANCE = 0.05, 0.1
+_LEAST_RUNNING_RPM = 30
 _WEIGHTS_TOLERANCE = 0.005
 
 
@@ -36,6 +37,8 @@ def doubts_of_test(points: Sequence[Point], cycle: Cycle | None) -> list[str]:
         names = ", ".join(map(str, missing))
         which = f"Modes {names} are" if missing[1:] else f"Mode {names} is"
         doubts.insert(0, f"{which} missing, of {len(cycle.modes)}.")
+    if modes and not fields_of(modes) & MASS_RATES.keys():
+        doubts.append("No mass rate is known. That takes a fuel, air or exhaust flow.")
     weights = sum(mode.weight for mode in modes)
     if modes and not any(math.isclose(weights, n, rel_tol=_WEIGHTS_TOLERANCE) for n in (1, 100)):
         doubts.append(f"The weights add up to {weights:.4g}, and were scaled to 1.")
@@ -63,6 +66,8 @@ def doubts_of_point(
     doubts += _gaps(point, {*fields_of(every), *fields})
     if point.kind != "run":
         doubts += _unsteady(point, every)
+        if (speed_rpm := point.mean(SPEED)) is not None and speed_rpm < _LEAST_RUNNING_RPM:
+            doubts.append("has a stopped engine")
     if cycle and point.mode:
         mode = cycle.modes[point.mode - 1]
         doubts += _off_target(point, mode, cycle, modes)

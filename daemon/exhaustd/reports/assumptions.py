@@ -22,12 +22,11 @@ _A_CHANGE_OF_WEATHER = 0.005  # mol/mol
 def assumptions(report: Report) -> list[str]:
     summary = report.evaluation.final.counted
     matter = _errors_that_matter(summary)
-    sentences = [
-        sentence
-        for rig in report.rigs
-        for part in (_humidity(report, rig), _assumed(rig, matter), _left_out(rig, summary))
-        for sentence in part
-    ]
+    sentences: list[str] = []
+    for rig in report.rigs:
+        sentences += _humidity(report, rig)
+        said = {f"assumed {n}" for n in _WATER if any(f": {n} of" in each for each in sentences)}
+        sentences += (*_assumed(rig, matter - said), *_left_out(rig, summary))
     sentences += _gaps(report)
     defaults = (s for rig in report.rigs for s in error_sources(rig) if s.name in matter)
     if any(source.is_default and source.name.endswith("accuracy") for source in defaults):

@@ -203,6 +203,8 @@ def _drift_verdict(correction: DriftCorrection) -> Verdict:
         "not_checked": "Not checked: {}.",
     }
     words = " ".join(text.format(named(key)) for key, text in sentences.items() if named(key))
+    if any(each.standard for each in correction.results):
+        words += " A standard above the result sets that limit."
     if named("fail"):
         if all(each.stands for each in correction.results if each.verdict == "fail"):
             words += " What failed is below its standard by twice the correction (1065.550(b)(4))."

@@ -61,7 +61,9 @@ def write_trip_report(
         option = "--modes" if modes else "--recompute"
         raise InputError(option, "Samples of this trip have been dropped. Leave this out.")
     gone = _GONE.format(found.kept_samples, len(found.seqs))
-    counted, cycle, rigs = modes_of(found.points), found.cycle, [config.rig]
+    counted, cycle = modes_of(found.points), found.cycle
+    is_same = {each.get("rig") for each in found.trip.made_with} == {config.provenance.id}
+    rigs = [config.rig] if is_same else []
     results = gas_results(counted, config.standards_g_kwh) if counted else {}
     sections = [
         _about(found),
