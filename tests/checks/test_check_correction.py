@@ -10,6 +10,7 @@ from exhaustd.history.evaluation import evaluate
 from exhaustd.history.summary import summary_of
 from exhaustd.instruments import Status
 from exhaustd.model.gas_correction import Response
+from exhaustd.store.amendments import amending
 from exhaustd.store.reader import read_store
 from support.checked import START_S, CheckedCell, cell_table, in_virtual_time
 
@@ -57,7 +58,7 @@ def test_the_alarm_tells_the_whole_story(tmp_path, valves):
         assert list(alarm["evidence"]["causes"]) == ["co2_span"]
         assert alarm["message"].endswith(story["message"])
         assert "% high. Readings are corrected" in story["message"]
-        assert "for a step that RQ dates" in story["message"]
+        assert "corrected for a step" in story["message"]
         assert story["co2_g"] == pytest.approx(amended_g - published_g)
         assert amendments_of(cell.config).all[0].from_s - START_S == pytest.approx(500, abs=3)
         assert amended_g == pytest.approx(true_g(cell), rel=0.002)
@@ -106,7 +107,7 @@ def test_a_creep_is_corrected_from_when_it_began(tmp_path):
         async with cell.daemon():
             await cell.check()
             await cell.run(7200)
-            assert "by 1065.672, for a creep" in (await cell.check())["message"]
+            assert "by 1065.672 for a creep" in (await cell.check())["message"]
             published_g, amended_g = await cell.totals()
         assert published_g < 0.993 * true_g(cell)
         assert amended_g == pytest.approx(true_g(cell), rel=0.003)
@@ -150,7 +151,7 @@ def test_sound_analyzers_leave_the_fuel_and_are_not_checked_for_ever(tmp_path):
     [
         ("bottle:at=0s", "bottle", "the span bottle is empty"),
         ("bottle:size=-20%,at=0s", "bottle", "not the one that span_gas describes"),
-        ("bottle:size=-5%,at=0s", "bottle", "RQ has shown no such error"),
+        ("bottle:size=-5%,at=0s", "bottle", "exhaust has shown no such error"),
         ("co2-span:size=9%,at=300s", "service", "needs service"),
         ("co2-span:size=-14%,at=300s", "service", "needs service"),
     ],
@@ -218,5 +219,77 @@ def test_a_check_by_hand_corrects_a_bench_that_takes_no_commands(tmp_path):
             await by_hand(cell, Status.OK, 600)
             assert (await cell.totals())[1] == pytest.approx(true_g(cell), rel=0.002)
             assert "rq_drift" not in cell.alerts
+
+    in_virtual_time(script())
+
+
+def test_an_empty_zero_bottle_spends_no_span_gas(tmp_path):
+    async def script():
+        cell = cell_with(tmp_path, correct=True, timeout_s=30)
+        cell.rig.switch_gas = lambda gases, t_s: None
+        async with cell.daemon():
+            assert "the zero bottle is empty" in (await cell.check())["message"]
+            assert not cell.checks["corrections"]
+        assert not any(b"SEGA" in each for each in cell.instruments["bench"].requests)
+
+    in_virtual_time(script())
+
+
+def test_an_amendment_that_a_kill_cut_off_is_made_at_the_next_start(tmp_path):
+    async def script():
+        cell = cell_with(tmp_path, "co2-span:size=3%,at=0s", correct=True, block_s=200)
+        async with cell.daemon():
+            await cell.run(400)
+            with amending(cell.config.state_dir, cell.station.recorder.committed.store_id):
+                cell.station.checker.request()
+                await cell.run(1)
+                await cell.run(300, lambda: cell.stories)
+                await cell.station.commit()
+                cell.kill()
+        assert not amendments_of(cell.config).all
+        async with cell.daemon():
+            await cell.run(2)
+            assert cell.checks["last"]["amendments"] == [1]
+            assert (await cell.totals())[1] == pytest.approx(true_g(cell), rel=0.004)
+
+    in_virtual_time(script())
+
+
+def two_benches(table):
+    bench = table["instruments"]["bench"]
+    o2 = {"o2": bench["channels"].pop("o2")}
+    table["instruments"]["oxygen"] = bench | {"port": "/dev/ttyUSB2", "channels": o2}
+
+
+def test_dilute_gas_is_corrected_too(tmp_path):
+    async def script():
+        table = cell_table(flow="dilute_flow", correct=True) | {"sampling": "dilute"}
+        table["instruments"]["bench"]["channels"]["co2"]["span_gas"] = 2
+        table["instruments"]["meter"]["channels"]["dilute_flow"].pop("cutoff")
+        cell = CheckedCell(tmp_path, table, block_s=300, faults=["co2-span:size=6%,at=500s"])
+        async with cell.daemon():
+            await cell.run(1100)
+            await cell.check()
+            await cell.run(300)
+            assert (await cell.totals())[1] == pytest.approx(true_g(cell), rel=0.005)
+
+    in_virtual_time(script())
+
+
+@pytest.mark.parametrize(
+    ("change", "gas"),
+    [(two_benches, "o2"), (lambda t: t.pop("fuel"), "co2")],
+)
+def test_the_loop_closes_on_other_rigs(tmp_path, change, gas):
+    async def script():
+        change(table := cell_table(**LOOP))
+        cell = CheckedCell(tmp_path, table, block_s=100, faults=[f"{gas}-span:size=6%,at=500s"])
+        async with cell.daemon():
+            await cell.run(1100)
+        (story,) = cell.stories.values()
+        assert (story["trigger"], story["outcome"]) == ("alarm", "corrected")
+        assert story["channels"][gas]["span_percent"] == pytest.approx(6, abs=0.6)
+        assert amendments_of(cell.config).all[0].from_s - START_S == pytest.approx(500, abs=5)
+        assert not cell.alerts
 
     in_virtual_time(script())

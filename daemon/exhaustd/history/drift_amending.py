@@ -67,9 +67,9 @@ def amend_for_drift(
             return [], ""
         grew, how = since | _dated(config, reader, since, on_progress), "by 1065.672"
         if dated := next((grew[each] for each in since if grew[each] != since[each]), None):
-            how = "by 1065.672, for a creep that RQ dates"
+            how = "by 1065.672 for a creep"
         elif dated is not None:
-            how = "for a step that RQ dates"
+            how = "for a step"
         seqs = range(min(s.start for s in grew.values()), max(s.stop for s in since.values()))
         runs, standing = list(_rigs_over(config, reader, seqs)), reader.amendments().standing
 

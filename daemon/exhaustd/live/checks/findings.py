@@ -182,7 +182,7 @@ def against_exhaust(
         if each.kind == "bottle" and is_shown and response.slope > 0:
             yield judge(channel, response, own, limit_percent)
         elif is_suspect and (is_contradicted if has_exhaust else is_same):
-            why = ", though RQ has shown no such error in the exhaust"
+            why = ", though the exhaust has shown no such error"
             yield replace(
                 each, kind="bottle", words=wrong_bottle(channel, "span", response.span, why)
             )

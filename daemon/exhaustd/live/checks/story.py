@@ -15,7 +15,7 @@ _WHY: dict[Trigger, str] = {
     "request": "on request",
     "schedule": "on schedule",
     "alarm": "for the alarm",
-    "suspicion": "for a lasting shift of RQ",
+    "suspicion": "on suspicion of drift",
     "doubt": "to renew the correction",
     "hand": "by hand",
 }
