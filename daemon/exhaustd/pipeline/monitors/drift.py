@@ -205,6 +205,9 @@ class Drift:
     def _water_effect(self, point: Steady) -> float:
         return sum([point.effect_of(each.water) * each.likeliest for each in self.waters])
 
+    def _without_water(self, point: Steady) -> Steady:
+        return point._replace(o2_excess=point.o2_excess - self._water_effect(point))
+
     def _ticks_beyond_limit(self, scores: list[float]) -> int:
         """How many of the last ticks show a fault. `scores` are the window's, in order of size."""
         if max(-scores[0], scores[-1]) <= 1:
@@ -239,7 +242,9 @@ class Drift:
             # The window's older part may be from before the fault.
             showing = list(self._window.points)[-(beyond_limit or self._window_ticks // 2) :]
             now = median_point(showing)
-            shift = self._distance(now).shift if beyond_limit else 0.0
+            shift, limit, *_ = self._distance(now) if beyond_limit else UNJUDGED
+            if self.alarm and beyond_limit and abs(shift) < _CLEAR * limit:
+                return  # a repair is passing through the window, and must not pass for the fault
             self._showing, self._healthy_ticks, self._gone_ticks = showing, 0, 0
             was_raised = self.alarm
             if beyond_limit or was_raised != "baseline":
@@ -274,8 +279,7 @@ class Drift:
     def _learn(self, points: list[Steady]) -> None:
         for point in points:
             if self.baseline.is_learning_at(point.carbon):
-                o2_excess = point.o2_excess - self._water_effect(point)
-                self.baseline.learn(point._replace(o2_excess=o2_excess))
+                self.baseline.learn(self._without_water(point))
         air = None if self._air_misread else self._air
         if not self.baseline.air and air and air.t_s < self._window.points[0].t_s:
             self.baseline.air = air
@@ -311,13 +315,15 @@ class Drift:
         in_evidence = self._showing and self._showing[0].t_s >= self._points[0].t_s
         if self._gone_ticks or not in_evidence:
             return
-        since_s = self._began_t_s
+        since_s, points = self._began_t_s, [*self._points]
+        baseline = self.baseline if self.alarm == "baseline" else None
+        if baseline and self._quotient.follows_humidity:
+            points = [*map(self._without_water, points)]
         evidence = Evidence(
-            self._points,
+            points,
             self._air if self._air and self._air.t_s > since_s else None,
             [check for check in self._checks.values() if check.t_s > since_s],
         )
-        baseline = self.baseline if self.alarm == "baseline" else None
         fits = self._diagnosis.fits(evidence, baseline)
         now = median_point(self._showing)
         compared = self._compare(now)
