@@ -31,7 +31,10 @@ DRIFT_CODE = " or ".join(
     f'{code} * max by (name) (exhaustd_drift_state{{state="{state}", @}} == 1)'
     for code, state in enumerate(DRIFT_STATES)
 )
-DRIFT_OFFSET = "<drift_rq> / <drift_baseline_rq> - 1"
+STEADY = "(<drift_rq> or <drift_water_quotient>)"
+BASELINE = "(<drift_baseline_rq> or <drift_baseline_water_quotient>)"
+DRIFT_OFFSET = f"{STEADY} / {BASELINE} - 1"
+QUOTIENTS = {"RQ": "respiratory_quotient", "Water quotient": "water_quotient"}
 ALERT_COUNT = "sum by (name) (max by (name, alert) (exhaustd_alert_active{@}))"
 
 
@@ -117,8 +120,25 @@ def per_second(metric, by="name"):
     return f"max by ({by}) (rate(exhaustd_{metric}{{@}}[$__rate_interval]))"
 
 
+def those_present(metrics):
+    """One query, with a line for each of the metrics that the daemon has."""
+    named = (
+        f'label_replace(<{metric}>, "what", "{what}", "", "")' for what, metric in metrics.items()
+    )
+    return {"{{what}}": " or ".join(named)}
+
+
 def gases(*names):
-    return {name: f"<{name.lower()}_grams_per_second>" for name in names}
+    return those_present({name: f"{name.lower()}_grams_per_second" for name in names})
+
+
+def quotient_stat():
+    """It takes its title from the series."""
+    made = stat("", "", width=3, decimals=3)
+    ((legend, expr),) = those_present(QUOTIENTS).items()
+    made["targets"][0] |= {"legendFormat": legend, "expr": expr}
+    made["options"]["textMode"] = "value_and_name"
+    return made
 
 
 def cell_rows():
@@ -126,7 +146,7 @@ def cell_rows():
         stat("CO2 odometer", "<co2_grams_total> / 1000", "suffix: kg", decimals=1),
         stat("CO2 in this range", "<+co2_grams_total>", "massg", decimals=2),
         stat("Exhaust flow", "<exhaust_flow_moles_per_second>", MOL_S, decimals=2),
-        stat("RQ", "<respiratory_quotient>", width=3, decimals=3),
+        quotient_stat(),
         stat("Lambda", "<lambda>", width=3, decimals=2),
         stat("Drift", DRIFT_CODE, width=3, mappings=DRIFT),
         stat("Daemon", "<up>", width=3, mappings=REPORTING),
@@ -140,10 +160,10 @@ def cell_rows():
     ]  # fmt: skip
     yield "Drift"
     rq = {
-        "RQ": "<respiratory_quotient>",
-        "steady median": "<drift_rq>",
-        "baseline": "<drift_baseline_rq>",
-        "the fuel's": "<respiratory_quotient_expected>",
+        **those_present(QUOTIENTS),
+        "steady median": STEADY,
+        "baseline": BASELINE,
+        "the fuel's": "<water_quotient_expected> or <respiratory_quotient_expected>",
     }
     offset = {
         "from baseline": DRIFT_OFFSET,
@@ -151,16 +171,18 @@ def cell_rows():
         "lower limit": "-<drift_limit_ratio>",
     }
     yield 9, [
-        chart("Respiratory quotient", "none", rq, 12, decimals=3),
-        chart("RQ against its limits", "percentunit", offset, 12, about="Only in steady running."),
+        chart("RQ, or the water quotient", "none", rq, 12, decimals=3),
+        chart("Against its limits", "percentunit", offset, 12, about="Only in steady running."),
     ]  # fmt: skip
     yield "Gas and engine"
-    dry = {"CO2": "<co2_dry_ratio>", "O2": "<o2_dry_ratio>"}
+    dry = those_present(
+        {"CO2, dry": "co2_dry_ratio", "O2, dry": "o2_dry_ratio", "water": "h2o_wet_ratio"}
+    )
     power = {"brake": "<brake_power_watts>", "heat release, LHV": "<heat_lhv_watts>"}
     yield 8, [
-        chart("CO2 and O2, dry", "percentunit", dry, 6),
+        chart("Main gases", "percentunit", dry, 6),
         chart("Lambda", "none", {"lambda": "<lambda>"}, 6),
-        chart("Pollutants", G_S, gases("NOx", "CO", "THC"), 6),
+        chart("Pollutants", G_S, gases("NOx", "CO", "THC", "H2", "NH3", "N2O"), 6),
         chart("Power", "watt", power, 6),
     ]  # fmt: skip
     yield "Health"
@@ -183,7 +205,7 @@ def cell_rows():
 
 
 def fleet_rows():
-    drifting = 'sum(max by (name) (exhaustd_alert_active{alert="rq_drift", @}))'
+    drifting = 'sum(max by (name) (exhaustd_alert_active{alert=~"rq_drift|water_drift", @}))'
     yield 4, [
         stat("Reporting", "sum(<up>)", width=3),
         stat("Silent", "sum(1 - <up>)", width=3),
@@ -198,7 +220,7 @@ def fleet_rows():
         "State": ("<up>", coloured(REPORTING)),
         "Last report": ("<commit_timestamp_seconds> * 1000", {"unit": "dateTimeFromNow"}),
         "Drift": (DRIFT_CODE, coloured(DRIFT)),
-        "RQ from baseline": (DRIFT_OFFSET, {"unit": "percentunit", "decimals": 2}),
+        "From baseline": (DRIFT_OFFSET, {"unit": "percentunit", "decimals": 2}),
         "Alerts": (ALERT_COUNT, {"decimals": 0}),
         "CO2 in range": ("<+co2_grams_total> / 1000", kg),
         "CO2 per km": (
@@ -215,7 +237,7 @@ def fleet_rows():
     alerts = {"State": (standing, coloured(words(("clear", "green"), ("raised", "red"))))}
     yield 9, [
         chart("CO2 of those reporting", G_S, {"CO2": "sum(<co2_grams_per_second>)"}),
-        chart("RQ from baseline, the ten furthest", "percentunit", {"{{name}}": worst}),
+        chart("Drift from baseline, the ten furthest", "percentunit", {"{{name}}": worst}),
         table("Standing alerts", 8, alerts, {"name": "Name", "alert": "Alert"}),
     ]  # fmt: skip
     yield "Links"

@@ -7,13 +7,14 @@ from pathlib import Path
 from benchmarks.speed import balance, live, replay, saturated
 
 parser = argparse.ArgumentParser(prog="benchmarks.speed", description=__doc__)
-parser.add_argument("parts", nargs="*", help="balance, replay, live or saturated; by default all")
+parser.add_argument("parts", nargs="*", help="balance, replay, live, hydrogen or saturated")
 parser.add_argument("--saturated-s", type=float, default=300, help="how long that part runs")
 options = parser.parse_args()
 parts = {
     "balance": lambda _: balance.figures(),
     "replay": replay.figures,
     "live": live.figures,
+    "hydrogen": live.on_hydrogen,
     "saturated": lambda folder: saturated.figures(folder, options.saturated_s),
 }
 if unknown := set(options.parts) - set(parts):

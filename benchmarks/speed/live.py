@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -49,8 +49,11 @@ def watch(process: Process, port: int, topic: str, scrape=lambda: None) -> tuple
     return share, [(arrived_s, json.loads(payload)) for arrived_s, payload in arrivals]
 
 
-def figures(folder: Path) -> Iterator[Figure]:
-    (folder / "cell.toml").write_text(demo_config_text())
+@contextmanager
+def served(folder: Path, fuel: str = "diesel") -> Iterator[tuple[Path, int, Mosquitto]]:
+    """The demo's instruments and a broker, with a config for them and its HTTP port."""
+    folder.mkdir(exist_ok=True)
+    (folder / "cell.toml").write_text(demo_config_text(fuel))
     simulate = [*EXHAUSTD, "simulate", folder / "cell.toml", "--json", "--folder", folder / "rig"]
     with Mosquitto(folder) as broker, Process(simulate, folder / "rig.log") as rig:
         path, port = Path(json.loads(wait_for(lambda: rig.log))["config"]), free_port()
@@ -59,7 +62,23 @@ def figures(folder: Path) -> Iterator[Figure]:
         for polled in ("bench", "meter"):
             config["instruments"][polled]["poll_hz"] = 1 / PERIOD_S
         path.write_text(tomli_w.dumps(config))
+        yield path, port, broker
 
+
+def on_hydrogen(folder: Path) -> Iterator[Figure]:
+    """Both demos have ten channels. They run side by side, so a busy machine slows both alike."""
+    with ExitStack() as stack:
+        rigs = [stack.enter_context(served(folder / fuel, fuel)) for fuel in ("hydrogen", "diesel")]
+        pids = [stack.enter_context(Daemon(path, port)).process.pid for path, port, _ in rigs]
+        time.sleep(SETTLE_S)
+        before_s = np.array([*map(cpu_s, pids)])
+        time.sleep(MEASURE_S)
+        percents = 100 * ([*map(cpu_s, pids)] - before_s) / MEASURE_S
+    yield Figure("Live on hydrogen against diesel, CPU", *percents, "% of a core", 1)
+
+
+def figures(folder: Path) -> Iterator[Figure]:
+    with served(folder) as (path, port, broker):
         command = [sys.executable, Path(__file__).with_name("bridge.py"), path]
         with Process(command, folder / "bridge.log") as bridge:
             bridge_share, bridged = watch(bridge, broker.port, "bridge/#")

@@ -11,6 +11,13 @@ groups:
         annotations:
           summary: "{{ $labels.name }}: RQ has drifted. Zero and span the analyzers."
 
+      - alert: ExhaustdWaterDrift
+        expr: max by (name) (last_over_time(exhaustd_alert_active{alert="water_drift"}[5m])) == 1
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.name }}: water and O2 have drifted apart. Zero and span both."
+
       - alert: ExhaustdRecordAtRisk
         expr: >
           max by (name, alert) (last_over_time(
@@ -25,7 +32,7 @@ groups:
       - alert: ExhaustdAlert
         expr: >
           max by (name, alert) (last_over_time(
-            exhaustd_alert_active{alert!~"rq_drift|store_.+|history_dropped"}[5m]
+            exhaustd_alert_active{alert!~"rq_drift|water_drift|store_.+|history_dropped"}[5m]
           )) == 1
           unless on (name) max by (name) (last_over_time(exhaustd_up[5m])) == 0
         labels:

@@ -4,6 +4,19 @@ rule_files:
 evaluation_interval: 1m
 
 tests:
+  - name: water drift is as urgent, and is told once
+    interval: 1m
+    input_series:
+      - series: exhaustd_alert_active{name="cell", alert="water_drift", job="exhaustd"}
+        values: 0 1
+    alert_rule_test:
+      - eval_time: 1m
+        alertname: ExhaustdWaterDrift
+        exp_alerts:
+          - exp_labels: { name: cell, severity: critical }
+            exp_annotations: { summary: "cell: water and O2 have drifted apart. Zero and span both." }
+      - { eval_time: 1m, alertname: ExhaustdAlert }
+
   - name: drift fires at once, outlasts a missed scrape, and clears
     interval: 1m
     input_series:

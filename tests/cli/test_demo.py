@@ -17,6 +17,7 @@ from support.processes import (
     Process,
     Subscriber,
     exhaustd,
+    exhaustd_json,
     free_port,
     wait_for,
 )
@@ -44,6 +45,12 @@ def test_a_fault_is_found_checked_and_corrected(tmp_path):
     assert check["outcome"] == "corrected"
     assert alarm["cleared_t_s"] > alarm["t_s"]
     assert summary["amended_totals"]["co2_tailpipe_g"] > summary["co2_tailpipe_g"]
+
+
+def test_it_burns_another_fuel():
+    summary = exhaustd_json("demo", "--fuel", "ammonia", "--speed", 5, "--duration", 30, *ANY_PORT)
+    assert summary["co2_g"] == 0 < summary["nh3_g"] < summary["true_fuel_g"]
+    assert summary["water_quotient_median"] == pytest.approx(2, abs=0.1)
 
 
 def test_it_publishes_to_the_given_broker_and_ends_on_the_summary(tmp_path):

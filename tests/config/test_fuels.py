@@ -57,9 +57,7 @@ def test_a_gas_composition():
     ("text", "key", "message"),
     [
         ('preset = "deisel"', "preset", 'Did you mean "diesel"'),
-        ('preset = "hydrogen"', None, "1065.656"),
         ('preset = "lignite"', "preset", "moisture"),
-        ("mole_percent = { CH4 = 40, H2 = 60 }", None, "1065.656"),
         ("mole_percent = { CH4 = 90 }", "mole_percent", "90 %"),
         ("mole_percent = { CO2 = 100 }", None, "not a fuel"),
         ('formula = "CH4"\npreset = "lpg"', None, "exactly one"),

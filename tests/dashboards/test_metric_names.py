@@ -22,6 +22,8 @@ UNITLESS = {
     *("respiratory_quotient", "respiratory_quotient_expected", "lambda", "input_lambda_sensor"),
     *("up", "info", "samples_total", "alert_active", "dropped_total", "mqtt_connected"),
     *("instrument_up", "instrument_asleep", "instrument_failures_total", "mqtt_backlog_samples"),
+    *("water_quotient", "water_quotient_expected"),
+    *("drift_water_quotient", "drift_baseline_water_quotient"),
     *("drift_state", "drift_rq", "drift_baseline_rq", "aux"),
 }
 
@@ -47,6 +49,7 @@ async def text(request, tmp_path):
     status["totals"] |= dict.fromkeys(schema["totals"], 1) | {"time": "2027-01-01T00:00:00Z"}
     status["instruments"] = {"bench": {"state": "up", "age_s": 1, "failures": 1}}
     status["drift"] |= {"reason": None, "rq": 1, "baseline_rq": 1, "limit_percent": 1}
+    status["drift"] |= {"water_quotient": 1, "baseline_water_quotient": 1}
     status["mqtt"] = {"connected": True, "backlog_samples": 1}
     return render_metrics([(status, schema)]).decode()
 

@@ -36,6 +36,22 @@ CONFIGS = {
         *BENCH, "fuel_flow", gas={"quantity": "fuel_flow", "fuel": "lpg"}, top=LPG
     ),
     "a blend": lambda: config_of(*BENCH, *ENGINE, "air_flow", "lambda_sensor", top=LPG),
+    "ammonia": lambda: config_of(
+        *BENCH,
+        *ENGINE,
+        *("h2", "nh3", "n2o", "air_flow", "fuel_flow", "def_flow", "exhaust_flow", "lambda_sensor"),
+        h2o=WET,
+        fuel="ammonia",
+        top={"corrections": {"nox_humidity": "spark"}},
+    ),
+    "diesel and hydrogen": lambda: config_of(
+        *BENCH,
+        *ENGINE,
+        *("h2", "fuel_flow", "air_flow"),
+        h2o=WET,
+        gas={"quantity": "fuel_flow", "fuel": "h2"},
+        top={"fuels": {"h2": {"preset": "hydrogen"}}},
+    ),
     "an unknown fuel": lambda: config_of(*BENCH, *ENGINE, "exhaust_flow", fuel=None),
 }
 

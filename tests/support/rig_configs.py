@@ -11,14 +11,14 @@ from exhaustd.simulation import make_rig
 
 
 def config_of(*quantities, fuel="diesel", top=None, **keys):
-    """Gases are dry and on "bench", the rest on "meter". `keys` adds or amends channels."""
+    """Gases are on "bench", dry but for water, and the rest on "meter". `keys` adds or amends."""
     instruments = {}
     for name in dict.fromkeys([*quantities, *keys]):
         own = keys.get(name, {})
         about = ALL_QUANTITIES[own.get("quantity", name)]
         is_gas = about.kind is Kind.GAS
         channel = {"source": name, "unit": about.dimensions[0].value}
-        channel |= {"basis": "dry", **own} if is_gas else own
+        channel |= {"basis": "wet" if name == "h2o" else "dry", **own} if is_gas else own
         table = {"driver": "table", "file": "none.csv", "time": "t", "channels": {}}
         instruments.setdefault("bench" if is_gas else "meter", table)["channels"][name] = channel
     declared = {"fuel": {"formula" if fuel[0] == "C" else "preset": fuel}} if fuel else {}

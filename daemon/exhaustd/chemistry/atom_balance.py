@@ -190,13 +190,13 @@ def solve_atom_balance(
     water_dry = water / (1 - water)
     gases = {name: _or_zero(gas) for name, gas in gases.items()}
     co2_unread = either(use.co2, 0.0, 1.0)
-    solves_o2, by_water_gas = ~use.o2, some(use.water_gas)
+    solves_o2, by_water, by_water_gas = ~use.o2, some(use.water), some(use.water_gas)
 
     def attempt(unknown: Numbers) -> _Pass:
-        w = either(use.water, water_dry, unknown)
+        w = either(use.water, water_dry, unknown) if by_water else unknown
         h2o_exh = w / (1 + w)
         dry = {name: gas.dry_basis(h2o_exh) for name, gas in gases.items()}
-        if h2o:
+        if by_water and h2o:
             dry["o2"] = either(solves_o2, unknown, dry.get("o2", 0.0))
             dry["h2"] = either(use.solves_h2, unknown, dry.get("h2", 0.0))
         if by_water_gas:

@@ -7,7 +7,7 @@ import typer
 from exhaustd.cli import output
 from exhaustd.cli.options import AsJson, ConfigFile
 
-app = typer.Typer(help="Show or reset the RQ baseline.", no_args_is_help=True)
+app = typer.Typer(help="Show or reset the drift baseline.", no_args_is_help=True)
 
 
 @app.command()
@@ -48,16 +48,19 @@ def _print(baseline: dict[str, Any], as_json: bool) -> None:
     if as_json:
         output.print_json(baseline)
         return
+    field, gas, titles = "rq", "co2_dry_mol_mol", ["Dry CO2", "Dry O2", "Baseline RQ"]
+    if "water_quotient" in baseline:
+        field, gas, titles = "water_quotient", "h2o_wet_mol_mol", ["Water", "Dry O2", "Baseline"]
     bands = (
         (
-            f"{100 * band['co2_dry_mol_mol']:.2f} %",
+            f"{100 * band[gas]:.2f} %",
             f"{100 * band['o2_dry_mol_mol']:.2f} %",
-            f"{band['rq']:.4f}",
-            f"{100 * (band['rq'] / band['rq_expected'] - 1):+.1f} %",
+            f"{band[field]:.4f}",
+            f"{100 * (band[field] / band[f'{field}_expected'] - 1):+.1f} %",
         )
         for band in baseline["bands"]
     )
-    header = ["Dry CO2", "Dry O2", "Baseline RQ", "From the fuel's"]
+    header = [*titles, "From the fuel's"]
     output.show(
         describe_drift(baseline), output.table(bands, header) or "There is no baseline yet."
     )

@@ -17,6 +17,7 @@ _TITLES = {
     "exhaust_flow": "Exhaust flow",
     "co2_odometer": "CO2 odometer",
     "rq": "RQ",
+    "water_quotient": "Water quotient",
     "cross_checks": "Cross-checks",
 }
 
@@ -112,6 +113,8 @@ def _show_plan(config_file: str, plan: dict[str, Any]) -> None:
         f"{fuel['label']}: {number(100 * fuel['carbon_mass_fraction'], '%', 4)} carbon, "
         f"RQ {number(fuel['rq'], digits=4)}"
     )
+    if not fuel["carbon_mass_fraction"]:
+        about_fuel = f"{fuel['label']}: no carbon"
     results = [
         ("Fuel", about_fuel),
         *(

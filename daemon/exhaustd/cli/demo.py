@@ -1,6 +1,6 @@
 """`exhaustd demo`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -15,6 +15,9 @@ def demo(
     ] = 1.0,
     faults: Faults = None,
     cycle: Cycle = "transient",
+    fuel: Annotated[
+        Literal["diesel", "hydrogen", "ammonia"], typer.Option(help="What the engine burns.")
+    ] = "diesel",
     listen: Annotated[
         str | None,
         typer.Option(metavar="HOST:PORT", help="By default 127.0.0.1:9655, or any free port."),
@@ -30,7 +33,7 @@ def demo(
     from exhaustd.cli.views import summary_view
     from exhaustd.system.tasks import run_loop
 
-    options = DemoOptions(duration, speed, faults or [], cycle, listen, mqtt, quiet=as_json)
+    options = DemoOptions(duration, speed, faults or [], cycle, fuel, listen, mqtt, quiet=as_json)
     summary = run_loop(run_demo(options))
     if as_json:
         print_json(summary)

@@ -42,6 +42,7 @@ class DemoOptions:
     speed: float
     faults: list[str]
     cycle: str
+    fuel: str
     listen: str | None
     mqtt_url: str | None
     quiet: bool
@@ -94,7 +95,7 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
         check_broker_url(options.mqtt_url or "mqtt://localhost")
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="exhaustd-demo-")))
-        text = _with_checks(demo_config_text(), options.speed)
+        text = _with_checks(demo_config_text(options.fuel), options.speed)
         planned = parse_config(Source(folder / "demo.toml", text))
         with blame("demo"):
             rig = make_rig(planned, cycle=options.cycle, faults=options.faults)
@@ -120,10 +121,13 @@ async def run_demo(options: DemoOptions) -> dict[str, Any]:
                 await service.run()
         start_s, status = service.station.origin_s, status_of(service.station)
         last_sample_t_s = max(service.station.pipeline.next_t_s - 1 / config.settings.rate_hz, 0)
-        true_co2_g = rig.totals(start_s, start_s + last_sample_t_s).co2_g
-    note = f"The simulated engine truly made {number(true_co2_g, 'g')} of CO2."
+        true = rig.totals(start_s, start_s + last_sample_t_s)
+    note = f"The simulated engine truly made {number(true.co2_g, 'g')} of CO2."
+    if not config.rig.makes_co2:
+        note = f"The simulated engine truly burnt {number(true.fuel_g, 'g')} of {options.fuel}."
     return result_of(config.name, run.pipeline, run.summary, run.alerts, [note]) | {
-        "true_co2_g": true_co2_g,
+        "true_co2_g": true.co2_g,
+        "true_fuel_g": true.fuel_g,
         **{key: status[key] for key in ("calibration", "amended_totals")},
     }
 
@@ -161,10 +165,12 @@ async def _print_lines(service: Service, quiet: bool) -> None:
     print(_addresses(service), file=sys.stderr if quiet else sys.stdout, flush=True)
     while not quiet:
         await asyncio.sleep(_PLAIN_LINE_EVERY_S)
-        if sample := status_of(service.station)["sample"]:
-            print(
-                f"{sample['t_s']:7.1f} s   CO2 {number(sample['co2_total_g'], 'g')}   "
-                f"exhaust {number(sample['exhaust_mol_s'], 'mol/s', 4)}   "
-                f"RQ {number(sample['rq'], digits=3)}",
-                flush=True,
-            )
+        status = status_of(service.station)
+        if sample := status["sample"]:
+            total = f"CO2 {number(sample['co2_total_g'], 'g')}"
+            quotient = f"RQ {number(sample['rq'], digits=3)}"
+            if "water_quotient" in sample:
+                total = f"fuel {number(status['totals']['fuel_g'], 'g')}"
+                quotient = f"water quotient {number(sample['water_quotient'], digits=3)}"
+            flow = f"exhaust {number(sample['exhaust_mol_s'], 'mol/s', 4)}"
+            print(f"{sample['t_s']:7.1f} s   {total}   {flow}   {quotient}", flush=True)

@@ -19,6 +19,7 @@ _AVERAGED = {
     "brake_power_kw": "kW",
     "co2_g_s": "CO2, g/s",
     "rq": "RQ",
+    "water_quotient": "Water quotient",
     "lambda": "Lambda",
 }
 

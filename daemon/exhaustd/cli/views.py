@@ -10,6 +10,7 @@ from exhaustd.cli.output import give_or_take, number, table
 from exhaustd.model.fields import ALWAYS_TOTALLED, TOTALS
 
 _AT_A_GLANCE = (*ALWAYS_TOTALLED, "uncovered_s")
+_QUOTIENTS = {"rq": "RQ", "water_quotient": "water quotient"}
 _COLOURS = {"up": "green", "ok": "green", "down": "red", "stale": "red", "drifting": "red"}
 
 
@@ -56,11 +57,12 @@ def describe_drift(drift: Mapping[str, Any]) -> Text:
     if drift["reason"]:
         since = f" for {drift['for_s']:.0f} s" if drift["for_s"] else ""
         details.append(f"nothing judged{since}: {drift['reason']}")
-    elif drift["baseline_rq"]:
-        details.append(
-            f"RQ {drift['rq']:.4f}, baseline {drift['baseline_rq']:.4f} "
-            f"+-{drift['limit_percent']:.1f} %"
-        )
+    else:
+        details += [
+            f"{label} {drift[field]:.4f}, baseline {baseline:.4f} +-{drift['limit_percent']:.1f} %"
+            for field, label in _QUOTIENTS.items()
+            if (baseline := drift.get(f"baseline_{field}"))
+        ]
     return _coloured(drift["state"], f" ({'; '.join(details)})" if details else "")
 
 
@@ -75,12 +77,19 @@ def describe_checks(checks: Mapping[str, Any]) -> str:
     return doing.get(checks["state"], last)
 
 
+def _medians(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    for field, label in _QUOTIENTS.items():
+        median, expected = summary.get(f"{field}_median"), summary.get(f"{field}_expected")
+        if median is not None or expected:
+            words = f"{number(median, digits=4)}; the fuel's is {number(expected, digits=4)}"
+            yield f"Median {label}", words
+
+
 def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
-    median, expected = (number(summary[name], digits=4) for name in ("rq_median", "rq_expected"))
     figures: list[tuple[str, RenderableType]] = [
         ("Samples", f"{summary['samples']:,} over {number(summary['duration_s'], 's')}"),
         *_totals(summary, summary),
-        ("Median RQ", f"{median}; the fuel's is {expected}"),
+        *_medians(summary),
         ("Drift", describe_drift(summary["drift"])),
     ]
     alerts = [
@@ -96,7 +105,7 @@ def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
     return [
         Text(summary["name"], "bold"),
         table(figures),
-        *budget_view(summary["budget"], ["co2_g"]),
+        *budget_view(summary["budget"], ["co2_g" if summary["co2_g"] else "exhaust_mol"]),
         table(flagged, ["Flag", "Samples"]),
         table(alerts, ["Alert", "Raised", "Cleared", "Message"]) or "No alerts.",
         "\n".join(summary["notes"]),
@@ -110,7 +119,9 @@ def status_view(status: Mapping[str, Any]) -> Group:
         figures += [
             ("Exhaust flow", number(sample["exhaust_mol_s"], "mol/s", 4) + method),
             ("CO2 rate", number(sample["co2_g_s"], "g/s", 4)),
-            ("RQ", number(sample["rq"], digits=3)),
+            ("Water quotient", number(sample["water_quotient"], digits=3))
+            if "water_quotient" in sample
+            else ("RQ", number(sample["rq"], digits=3)),
             ("Lambda", number(sample["lambda"], digits=3)),
             ("Flags", ", ".join(sample["flags"]) or "none"),
         ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from exhaustd.commissioning import carbon_free
 from exhaustd.commissioning.blind_spots import blind_spots
 from exhaustd.commissioning.locations import stand_in_warnings
 from exhaustd.config import Config
@@ -63,6 +64,12 @@ def plan_of(config: Config) -> dict[str, Any]:
         "rq": ["from co2 and o2, watched for drift"] if "rq" in results else [],
         "cross_checks": list(_cross_checks(config, results)),
     }
+    needs, advice = _NEEDS, []
+    if config.rig.low_carbon:
+        del computed["rq"]
+        checks = computed.pop("cross_checks")
+        computed |= carbon_free.computed(config.rig, results) | {"cross_checks": checks}
+        needs, advice = _NEEDS | carbon_free.NEEDS, [*carbon_free.advice(config.rig, results)]
     return {
         "name": config.name,
         "rate_hz": config.settings.rate_hz,
@@ -76,12 +83,13 @@ def plan_of(config: Config) -> dict[str, Any]:
         "channels": [_channel(config, channel) for channel in config.channels],
         "assumed": dict(_assumed(config)),
         "computed": {name: ways for name, ways in computed.items() if ways},
-        "not_computed": {name: _NEEDS[name] for name, ways in computed.items() if not ways},
+        "not_computed": {name: needs[name] for name, ways in computed.items() if not ways},
         "fields": [*outline.fields, "flags"],
         "advice": [
             *_energy(config, results),
             *_unmet(config, results),
             *_advice(config),
+            *advice,
             *water_costs(config.rig),
             *blind_spots(config.rig),
         ],
@@ -170,9 +178,12 @@ def _channel(config: Config, channel: Channel) -> dict[str, Any]:
 def _cross_checks(config: Config, results: frozenset[str]) -> Iterator[str]:
     if "carbon_out_g_s" in results:
         yield "carbon in against carbon out"
-    if config.rig.measures("co2") and config.rig.measures("lambda_sensor"):
+    if "fuel_from_gas_g_s" in results:
+        yield "the metered fuel against the gas and a second flow"
+    has_balance = config.rig.measures("co2") or "balance_method" in results
+    if has_balance and config.rig.measures("lambda_sensor"):
         yield "the gas against the lambda sensor"
-    if not config.rig.measures("co2") and {"o2_wet_mol_mol", "o2_predicted_mol_mol"} <= results:
+    if not has_balance and {"o2_wet_mol_mol", "o2_predicted_mol_mol"} <= results:
         yield "measured against predicted O2"
 
 
@@ -204,11 +215,19 @@ def _advice(config: Config) -> Iterator[str]:
                 f"{channel.label} has no cutoff, so its noise and zero error count while the "
                 "engine is off. Set one well below the idle flow."
             )
-    if config.rig.measures("co2") and gases and not any(channel.delay_s for channel in gases):
+    if (
+        (config.rig.measures("co2") or config.rig.low_carbon)
+        and gases
+        and not any(channel.delay_s for channel in gases)
+    ):
         yield "No gas has a delay_s. `exhaustd align` finds them from a log or the history."
-    if config.rig.measures("co2") and not config.rig.has("co"):
+    if config.rig.measures("co2") and not config.rig.has("co") and not config.rig.carbon_free:
         yield "There is no co channel, so results hold only while the engine runs lean."
-    if config.rig.has("def_flow") and not config.rig.has("fuel_flow"):
+    if (
+        config.rig.has("def_flow")
+        and not config.rig.has("fuel_flow")
+        and not config.rig.carbon_free
+    ):
         yield "def_flow is mixed in by its share of the fuel flow, so without one it is not used."
     for quantity, assumption in config.rig.assumptions.items():
         if config.rig.measures(quantity) and not assumption.is_default and quantity not in AMBIENT:

@@ -14,7 +14,7 @@ _ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 _SMALLEST = 1e-9
 """No instrument resolves less. A float whose bytes are out of order is often far smaller."""
 _PPM_PER_PERCENT = 1e4
-_IN_PERCENT_USUALLY = ("co2", "o2")
+_IN_PERCENT_USUALLY = ("co2", "o2", "h2o")
 
 
 def makes_sense(channel: Channel, value: float) -> bool:

@@ -166,11 +166,20 @@ def _basis(
         return None
     if facts.basis and settings.basis and facts.basis != settings.basis:
         raise KeyedError("basis", f"This source is always {facts.basis}. Remove the key.")
+    if quantity == "h2o":
+        if settings.basis == "dry":
+            raise KeyedError(
+                "basis",
+                "Dried gas has lost its water, so h2o is read hot and wet. Remove the key. What a "
+                'dryer leaves is the quantity "dryer_h2o".',
+            )
+        return "wet"
     if basis := settings.basis or facts.basis:
         return basis
     raise ValueError(
         'The basis is missing. Add basis = "dry" if the sample passes a chiller or dryer, or '
-        'basis = "wet" if it is read hot. Taking one for the other is an error of up to 15 %.'
+        'basis = "wet" if it is read hot. Taking one for the other is an error of up to 15 %, '
+        "or 54 % on hydrogen."
     )
 
 

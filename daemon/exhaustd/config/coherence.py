@@ -10,6 +10,7 @@ from exhaustd.model.rig import Rig
 _EXAMPLES = {"air_pressure": "101.325 kPa", "air_temperature": "22 degC"}
 _COMPANIONS = {"dewpoint": ["air_pressure"], "humidity": ["air_temperature", "air_pressure"]}
 _CORRECTED_GAS = {"nox_humidity": "nox", "nmhc": "thc", "ch4_response": "ch4"}
+_LEAST_G_KWH_WITH_CARBON = 100.0  # methane at 72 % efficiency
 _ONLY_DILUTE = (
     'This belongs to diluted sampling. Remove it, or add sampling = "dilute" at the top of the '
     "config if the analyzers read diluted exhaust."
@@ -28,6 +29,7 @@ def check_coherence(config: Config, findings: Findings) -> None:
         _check_without_fuel(rig, findings)
     _check_corrections(rig, findings)
     _check_nmhc(rig, findings)
+    _check_consumption(rig, findings)
     with findings.at("trips"):
         config.settings.trips.check([channel.quantity for channel in config.channels])
     if config.settings.sampling == "raw":
@@ -111,7 +113,13 @@ def _check_fuels(rig: Rig, findings: Findings) -> None:
 
 def _check_blend(rig: Rig, findings: Findings) -> None:
     last = ["fuels", list(rig.fuels)[-1]]
-    if len(rig.fuels) > 2:
+    if rig.low_carbon:
+        findings.add(
+            last,
+            "A blend with hydrogen or ammonia is mixed by its measured flows. Give each a "
+            "fuel_flow channel. If the shares are fixed, make [fuel] a blend.",
+        )
+    elif len(rig.fuels) > 2:
         findings.add(
             last,
             f"RQ can tell the shares of two fuels, not of {len(rig.fuels)}. Give each a "
@@ -157,6 +165,13 @@ def _check_corrections(rig: Rig, findings: Findings) -> None:
             findings.add(["corrections", *key], problem)
     if settings.background and rig.sampling == "raw":
         findings.add(["corrections", "background"], _ONLY_DILUTE)
+
+
+def _check_consumption(rig: Rig, findings: Findings) -> None:
+    g_kwh = rig.specific_consumption_g_kwh
+    if g_kwh and g_kwh < _LEAST_G_KWH_WITH_CARBON and not rig.low_carbon:
+        problem = f"No engine burns {g_kwh:g} g/kWh of this fuel. Check the number and its unit."
+        findings.add(["energy", "specific_consumption"], problem)
 
 
 def _check_nmhc(rig: Rig, findings: Findings) -> None:

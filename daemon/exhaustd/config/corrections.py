@@ -10,8 +10,8 @@ from exhaustd.model.rig import Corrections
 from exhaustd.model.units import Dimension, parse_unit, parse_value, split_value
 
 _MOST_BACKGROUND = 1e-3
-# From methane at 72 % efficiency to wet wood or producer gas in a poor engine.
-_LEAST_G_KWH, _MOST_G_KWH = 100.0, 10_000.0
+# From hydrogen at 72 % efficiency to wet wood or producer gas in a poor engine.
+_LEAST_G_KWH, _MOST_G_KWH = 42.0, 10_000.0
 
 
 def _with_unit(given: object, example: str) -> str:

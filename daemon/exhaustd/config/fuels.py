@@ -45,11 +45,6 @@ def resolve_fuel(settings: FuelSettings) -> ConfiguredFuel:
         raise KeyedError("blend_by", "There is no blend. Add one, or remove this key.")
     fuel, label = _single(settings) if settings.blend is None else _blend(settings, settings.blend)
     fuel = _with_properties(fuel, settings)
-    if fuel.low_carbon:
-        raise ValueError(
-            "With more than 6 hydrogen atoms per carbon atom the regulation asks for the hydrogen "
-            "balance of 1065.656, which exhaustd does not have. Check the composition."
-        )
     fuel_text.check_burns(fuel)
     if settings.density is None or fuel.density_g_l is None:
         return ConfiguredFuel(fuel, None, label)

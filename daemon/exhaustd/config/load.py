@@ -119,6 +119,8 @@ def _no2_share(settings: TopSettings, fuel: ConfiguredFuel, *, format_1: bool) -
     """By default, that of 1065.655(c)(1) for the fuel's usual engine."""
     if settings.no2_percent is not None:
         return settings.no2_percent / 100
+    if fuel.composition.low_carbon:  # 1065.656(c)(1), for lean burn
+        return 0.25
     is_other = not format_1 and _OTHER_COMPRESSION_FUELS.search(fuel.label)
     return 0.25 if is_other or _DIESELS.search(fuel.label) else 0.0
 

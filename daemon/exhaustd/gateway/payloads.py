@@ -66,6 +66,8 @@ class _Drift(_Payload):
     state: _Label
     rq: _Number | None = None
     baseline_rq: _Number | None = None
+    water_quotient: _Number | None = None
+    baseline_water_quotient: _Number | None = None
     limit_percent: _Number | None = None
 
 

@@ -21,6 +21,7 @@ from exhaustd.pipeline import Pipeline
 from exhaustd.pipeline.uncertainty import Assessor
 
 _MEDIANS = {"rq", "rq_expected", "blend_fraction", "blend_uncertainty"}
+_MEDIANS |= {"water_quotient", "water_quotient_expected"}
 _RQ_STEP = 1e-5
 _RQ_STEPS = 300_000
 
@@ -152,11 +153,21 @@ def result_of(
         **summary.budget.explained(pipeline.odometer.readings, rig),
         "rq_median": summary.median("rq"),
         "rq_expected": _expected_rq(rig, summary),
+        **_water_quotients(pipeline, summary),
         **{f"{name}_median": summary.median(name) for name in blend},
         "drift": asdict(pipeline.monitors.verdict()),
         "alerts": [{key: getattr(each, key) for key in told} for each in episodes(alerts)],
         "flagged_samples": dict(sorted(summary.flagged.items())),
         "notes": [*notes, *_notes(rig, summary)],
+    }
+
+
+def _water_quotients(pipeline: Pipeline, summary: Summary) -> dict[str, float | None]:
+    if "water_quotient" not in pipeline.fields:
+        return {}
+    return {
+        "water_quotient_median": summary.median("water_quotient"),
+        "water_quotient_expected": summary.median("water_quotient_expected"),
     }
 
 
@@ -192,7 +203,10 @@ def _notes(rig: Rig, summary: Summary) -> Iterator[str]:
                 f"By RQ, the median share of {other.label} in the fuel's mass was "
                 f"{100 * share:.0f} +-{100 * uncertainty:.0f} %."
             )
-    if summary.flagged["thin_gas"] > summary.rq_samples / 2:
+    if rig.low_carbon:
+        if summary.flagged["thin_gas"] > summary.samples / 2:
+            yield "The gas is mostly air, so what the atom balance gives hangs on O2's last digits."
+    elif summary.flagged["thin_gas"] > summary.rq_samples / 2:
         yield (
             "The gas mostly holds under 1 % CO2, where 1 mmol/mol of error in its water moves "
             "RQ by 2 % or more. RQ is only as good as dryer_h2o, or for wet readings intake_h2o."

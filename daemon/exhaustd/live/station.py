@@ -101,7 +101,7 @@ class Station:
         self.checker = Checker(self, writer.state.get("checks", {}))
         self._take_over(config, pipeline, clock.now_s(), lasting)
         self._journal.downtime_s = self._wall.longest_downtime_s
-        self.board.declare("rq_drift")
+        self.board.declare(pipeline.monitors.drift_alarm)
         self.trips = Trips(writer.state, self.recorder, lambda: self._journal.here())
         self.trips.resume(config, mark_of(writer.ledger, writer.state), self.now()[1])
         self.trip = newest_trip(writer.state, writer.ledger, self.amendments)

@@ -28,6 +28,7 @@ class Field:
 ExhaustMethod = Literal["measured", "air", "fuel", "dilute", "air_fuel"]
 EXHAUST_METHODS = get_args(ExhaustMethod)
 CO2_METHODS = ("fuel", "gas", "lambda", "counter")
+BALANCE_METHODS = ("carbon", "both", "atoms")
 
 CORRECTED_NAMES = {**{name: gas.label for name, gas in POLLUTANTS.items()}, "nmhc": "NMHC"}
 
@@ -41,7 +42,7 @@ ALWAYS = (
     Field("rq_expected", "", "The RQ of the fuel being burnt", "respiratory_quotient_expected"),
     Field("lambda", "", "Air supplied over stoichiometric air", "lambda"),
     Field("h2o_mol_mol", "mol/mol", "Water in the sampled gas", "exhaust_h2o"),
-    Field("fuel_g_s", "g/s", "Fuel burnt: metered, or else from the carbon in the gas", "fuel"),
+    Field("fuel_g_s", "g/s", "Fuel burnt: metered, or else from the gas", "fuel"),
     Field("co2_g_s", "g/s", "CO2 made from fuel and DEF, without the air's own", "co2"),
     Field("co2_method", "", "What moved the odometer", choices=CO2_METHODS),
     Field("co2_tailpipe_g_s", "g/s", "CO2 by 1065.650, the air's own included", "co2_tailpipe"),
@@ -74,6 +75,11 @@ WHERE_POSSIBLE = (
         )
     ),
     Field("dilute_mol_s", "mol/s", "Diluted exhaust flow: metered, or else from fuel", "dilute"),
+    Field("balance_method", "", "With hydrogen or ammonia: the balance", choices=BALANCE_METHODS),
+    Field("water_quotient", "", "Water made per O2 used", "water_quotient"),
+    Field("water_quotient_expected", "", "That of the fuel being burnt", "water_quotient_expected"),
+    Field("o2_demand_dry_mol_mol", "mol/mol", "O2 to burn the fuel, per dry gas", "o2_demand_dry"),
+    Field("fuel_from_gas_g_s", "g/s", "Fuel by the gas and a second flow", "fuel_from_gas"),
     Field("ccomb_dry_mol_mol", "mol/mol", "Carbon from the fuel in the dry gas", "fuel_carbon_dry"),
     Field("co2_dry_mol_mol", "mol/mol", "CO2 with no water at all", "co2_dry"),
     Field("o2_dry_mol_mol", "mol/mol", "O2 with no water at all", "o2_dry"),
@@ -109,7 +115,7 @@ WHERE_POSSIBLE = (
     Field("heat_lhv_kw", "kW", "Heat release: all the fuel's, on its LHV", "heat_lhv"),
     Field("heat_hhv_kw", "kW", "Heat release: all the fuel's, on its HHV", "heat_hhv"),
     Field("exhaust_heat_kw", "kW", "Sensible heat in the exhaust, above ambient", "exhaust_heat"),
-    Field("unburnt_lhv_kw", "kW", "LHV of the CO, H2 and hydrocarbons emitted", "unburnt_lhv"),
+    Field("unburnt_lhv_kw", "kW", "LHV of the CO, H2, NH3 and THC emitted", "unburnt_lhv"),
     Field("rest_lhv_kw", "kW", "LHV less shaft, exhaust and unburnt: coolant, losses", "rest_lhv"),
     Field(
         "combustion_efficiency_lhv",
@@ -135,6 +141,7 @@ WHERE_POSSIBLE = (
 
 _CHARTED = {
     *("exhaust_mol_s", "dilute_mol_s", "co2_g_s", "fuel_g_s", "rq", "rq_expected", "lambda"),
+    *("water_quotient", "water_quotient_expected"),
     *("co2_dry_mol_mol", "o2_dry_mol_mol", "brake_power_kw", "speed_km_h"),
     *(field.name for field in CONVERSIONS.values()),
 }
@@ -337,14 +344,14 @@ CHANNEL_FLAGS = {
 FLAGS = {
     "engine_off": "The engine is not turning, or nothing flows through it",
     "no_fuel": "The metered fuel flow is zero or less, so it says nothing of exhaust flow",
-    "no_combustion": "The gas holds too little carbon from fuel for RQ, lambda or Eq. -25",
+    "no_combustion": "The gas shows too little burnt fuel for RQ, lambda or a flow from fuel",
     "exhaust_without_flow": "The gas has been exhaust for 5 minutes while the flow reads zero",
-    "maybe_rich": "O2 is used up, CO2 is low and CO is not read, so carbon is probably missing",
-    "thin_gas": "Under 1 % of carbon from fuel, so RQ hangs on O2's last digits and on the water",
-    "gas_impossible": "CO2 and O2 are both near zero, which is neither exhaust nor air",
+    "maybe_rich": "The gas may be rich, and the CO or H2 that would tell how rich is not read",
+    "thin_gas": "The gas is mostly air, so RQ or an atom balance hangs on O2's last digits",
+    "gas_impossible": "O2 and the CO2 or water are near zero, which is neither exhaust nor air",
     "no_solution": "The readings contradict each other, and the balance has no solution",
-    "partial_balance": "A configured CO, THC or NOx reading is absent; the balance left it out",
-    "fuel_mix_unknown": "A fuel's flow is absent, so the balance took the main fuel",
+    "partial_balance": "A configured minor gas, such as CO or H2, is absent and was left out",
+    "fuel_mix_unknown": "A fuel's flow is absent, so the mix of fuels is not metered",
     "fuel_assumed": "RQ has not shown a possible fuel, so the balance took a typical one",
     "blend_uncertain": "RQ cannot tell the two fuels' shares to within 0.15",
     "blend_misfit": "No blend of the two fuels has this RQ: check them and the analyzers",

@@ -58,6 +58,8 @@ GASES = {
     "nh3": Gas("NH3", M["N"] + 3 * M["H"], (-0.001, 0.2)),
     "n2o": Gas("N2O", 2 * M["N"] + M["O"], (-0.001, 0.02)),
     "so2": Gas("SO2", M["S"] + 2 * M["O"], (-0.001, 0.02)),
+    "h2": Gas("H2", 2 * M["H"], (-0.005, 0.4)),
+    "h2o": Gas("H2O", M["H2O"], (-0.01, 0.6), meaning="Water", is_pollutant=False),
 }
 POLLUTANTS = {name: gas for name, gas in GASES.items() if gas.is_pollutant}
 

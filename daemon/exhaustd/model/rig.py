@@ -125,9 +125,19 @@ class Rig:
         return any(fuel.composition.low_carbon for fuel in self.fuels.values())
 
     @cached_property
+    def carbon_free(self) -> bool:
+        """Whether no fuel has any carbon. DEF may still bring some."""
+        return not any(fuel.composition.carbon for fuel in self.fuels.values())
+
+    @property
+    def makes_co2(self) -> bool:
+        return not self.carbon_free or self.has("def_flow")
+
+    @cached_property
     def renewable_alike(self) -> bool:
         """Whether the renewable share of the carbon is the same however the fuels are mixed."""
-        return len({float(fuel.composition.renewable_carbon) for fuel in self.fuels.values()}) == 1
+        fuels = [fuel.composition for fuel in self.fuels.values()]
+        return len({float(fuel.renewable_carbon) for fuel in fuels if fuel.carbon}) <= 1
 
     @property
     def origin_known(self) -> bool:

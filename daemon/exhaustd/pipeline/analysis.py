@@ -1,6 +1,6 @@
 """What the gas analyzers say: the balance, solved on whichever gases are present."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import or_
 
@@ -33,7 +33,8 @@ from exhaustd.pipeline.inputs import Inputs, first_known_gas
 
 # Exhaust and air both hold far more than this of CO2, O2 and CO together. Nitrogen does not, nor
 # does an analyzer that sends zeros.
-_LEAST_CO2_O2_CO = 0.02
+_LEAST_CO2_O2_CO = _LEAST_H2O_O2 = 0.02
+_SOME_CARBON_RQ = 0.2  # which makes 5 % of CO2 at lambda 1
 _MINOR_GASES = frozenset({"co", "thc", "no", "no2"})
 _THIN_CCOMB_DRY = 0.01
 # A rich mixture's CO2 is low, which without its CO the balance takes for excess air.
@@ -50,17 +51,26 @@ class Analysis:
     carbon_complete: Bools
     """False where CO that is not read may hide much of the carbon."""
     flags: dict[str, Bools]
+    results: dict[str, Floats] = field(default_factory=dict)
+    """The fields that only the atom balance has."""
 
 
-def read_gases(inputs: Inputs) -> tuple[dict[str, Concentration], Bools]:
-    """The gases of the config, and the rows in which they cannot be exhaust or air."""
+def read_gases(inputs: Inputs, rq: Floats | None = None) -> tuple[dict[str, Concentration], Bools]:
+    """The gases of the config, and the rows in which they cannot be exhaust or air.
+
+    `rq` is the fuel's, where that may have too little carbon to make CO2.
+    """
     gases = {name: gas for name in GASES if (gas := inputs.gas(name))}
-    if "co2" not in gases or "o2" not in gases:
+    if "o2" not in gases:
         return gases, NONE
-    co = otherwise(gases["co"].value, 0.0) if "co" in gases else 0.0
-    impossible = (
-        floats(gases["co2"].value + at_least(gases["o2"].value, 0.0) + co) < _LEAST_CO2_O2_CO
-    )
+    impossible, o2 = NONE, at_least(gases["o2"].value, 0.0)
+    if "co2" in gases:
+        co = otherwise(gases["co"].value, 0.0) if "co" in gases else 0.0
+        impossible = floats(gases["co2"].value + o2 + co) < _LEAST_CO2_O2_CO
+    if rq is not None:
+        impossible = impossible & (rq > _SOME_CARBON_RQ)
+        if "h2o" in gases:
+            impossible = impossible | (floats(gases["h2o"].value + o2) < _LEAST_H2O_O2)
     if some(impossible):
         gases = {name: replace(g, value=only(~impossible, g.value)) for name, g in gases.items()}
     return gases, impossible
@@ -69,7 +79,7 @@ def read_gases(inputs: Inputs) -> tuple[dict[str, Concentration], Bools]:
 def analyse(
     gases: dict[str, Concentration], fuel: Fuel, intake: Air, dilution: Air | None, no2_share: float
 ) -> Analysis:
-    minor = _minor_gases(gases, no2_share)
+    minor = minor_gases(gases, no2_share)
     absent = {name: ~known(gas.value) for name, gas in minor.items()}
     present = {
         name: Concentration(otherwise(g.value, 0.0), g.h2o_limit) for name, g in minor.items()
@@ -100,7 +110,7 @@ def analyse(
     return Analysis(balance, rq, burning, carbon_complete & ~maybe_rich, flags)
 
 
-def _minor_gases(gases: dict[str, Concentration], no2_share: float) -> dict[str, Concentration]:
+def minor_gases(gases: dict[str, Concentration], no2_share: float) -> dict[str, Concentration]:
     minor = {name: gas for name, gas in gases.items() if name in _MINOR_GASES}
     if "thc" not in minor and "ch4" in gases:
         minor["thc"] = gases["ch4"]

@@ -9,6 +9,7 @@ from exhaustd.chemistry.numbers import (
     either,
     first_known,
     floats,
+    known,
     only,
     otherwise,
     some,
@@ -36,11 +37,18 @@ def composition(now: Situation) -> Results:
     if analysis:
         x = analysis.balance
         h2o.append(x.h2o_exh)
-        o2.append(o2_from_balance(x) * (1 - x.h2o_exh))
+        if not now.rig.low_carbon:  # or the balance has used the measured O2
+            o2.append(o2_from_balance(x) * (1 - x.h2o_exh))
         air_lambda.append(_lambda_from_gas(now, analysis))
-        results |= {"ccomb_dry_mol_mol": x.ccomb_dry, "co2_dry_mol_mol": x.co2_dry}
+        results |= analysis.results
+        if "co2" in now.gases:
+            is_read = known(now.gases["co2"].value)
+            results["ccomb_dry_mol_mol"] = only(is_read, x.ccomb_dry)
+            results["co2_dry_mol_mol"] = only(is_read, x.co2_dry)
         if "o2" in now.gases:
-            results |= {"o2_dry_mol_mol": now.gases["o2"].dry_basis(x.h2o_exh), "rq": analysis.rq}
+            results["o2_dry_mol_mol"] = now.gases["o2"].dry_basis(x.h2o_exh)
+            if "co2" in now.gases and not now.rig.carbon_free:
+                results["rq"] = analysis.rq
     if mixed and now.is_raw:
         h2o.append(mixed.products.h2o / mixed.products.total)
         o2.append(mixed.products.o2 / mixed.products.total)
@@ -50,6 +58,7 @@ def composition(now: Situation) -> Results:
     # A fuel that was found from measured O2 cannot also be a check on it.
     if now.rig.fuel_known:
         results["o2_predicted_mol_mol"] = first_known(o2)
+    if now.rig.fuel_known and not now.rig.carbon_free:
         results["rq_expected"] = only(~now.fuelling.mix_unknown, now.fuelling.mix.rq)
     return results
 
@@ -63,7 +72,7 @@ def _lambda_from_gas(now: Situation, analysis: Analysis) -> Floats | None:
     air_mol_s = now.inputs.mol_s("air_flow", now.intake.molar_mass_g_mol)
     if air_mol_s is None or now.flows.sampled_mol_s is None:
         return None
-    o2_needed_mol_s = now.flows.sampled_mol_s * x.carbon * x.fuel.o2_per_carbon
+    o2_needed_mol_s = now.flows.sampled_mol_s * x.fuel_g_mol * x.fuel.o2_mol_g
     return only(trusted, air_mol_s * now.intake.o2 / o2_needed_mol_s)
 
 
@@ -76,7 +85,7 @@ def gas_results(now: Situation, columns: Mapping[str, Floats]) -> Results:
     flow = now.flows.sampled_mol_s
     if flow is None:
         return results
-    if now.mixture and now.is_raw:
+    if now.mixture and now.is_raw and not now.rig.carbon_free:  # or it is only the air's
         implied_co2 = now.mixture.products.co2 / now.mixture.products.total
         wet["co2"] = otherwise(wet.get("co2", UNKNOWN), implied_co2)
     for name, fraction in wet.items():

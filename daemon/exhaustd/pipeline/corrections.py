@@ -5,11 +5,22 @@ from collections.abc import Mapping
 import numpy as np
 
 from exhaustd.chemistry import MOLAR_MASS_G_MOL, background_corrected, humidity_corrected_nox, nmhc
-from exhaustd.chemistry.numbers import Floats, floats, known, otherwise
+from exhaustd.chemistry.numbers import (
+    UNKNOWN,
+    Bools,
+    Floats,
+    either,
+    first_known,
+    floats,
+    known,
+    only,
+    otherwise,
+)
 from exhaustd.model.quantities import POLLUTANTS, WARMING_POTENTIALS
 from exhaustd.pipeline.situation import Results, Situation, per_second
 
 _MOST_NMHC_PER_THC = 0.98  # 1065.650(c)(5)
+_LEAN_BURN_LAMBDA, _LEAN_BURN_O2 = 1.1, 0.02
 
 
 def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Results:
@@ -29,14 +40,28 @@ def corrected_emissions(now: Situation, columns: Mapping[str, Floats]) -> Result
             net = background_corrected(wet, background, dil_exh)
             corrected[gas] = per_second(flow, net) * POLLUTANTS[gas].molar_mass_g_mol
     if settings.nox_humidity and "nox" in plain:
-        nox_g_s = (plain | corrected)["nox"]
-        nox_g_s = floats(humidity_corrected_nox(nox_g_s, now.intake.h2o, settings.nox_humidity))
-        corrected["nox"] = nox_g_s
+        corrected["nox"] = _for_humidity(now, columns, (plain | corrected)["nox"])
     if settings.nmhc and "thc" in plain:
         results["nmhc_g_s"] = _nmhc_g_s(plain, settings.ch4_response)
         if "thc" in corrected:
             corrected["nmhc"] = _nmhc_g_s(corrected, settings.ch4_response)
     return results | {f"{gas}_corrected_g_s": rate_g_s for gas, rate_g_s in corrected.items()}
+
+
+def _for_humidity(now: Situation, columns: Mapping[str, Floats], nox_g_s: Floats) -> Floats:
+    """1065.670: on a fuel without carbon, lean burn takes the compression-ignition factor."""
+    ignition = now.rig.corrections.nox_humidity
+    assert ignition
+    corrected = floats(humidity_corrected_nox(nox_g_s, now.intake.h2o, ignition))
+    if ignition == "compression" or not now.rig.carbon_free:
+        return corrected
+    air_lambda = first_known([columns.get("lambda"), now.inputs.get("lambda_sensor"), UNKNOWN])
+    assert air_lambda is not None
+    o2 = floats(now.gases["o2"].value) if "o2" in now.gases else UNKNOWN
+    lean = (air_lambda > _LEAN_BURN_LAMBDA) | (~known(air_lambda) & (o2 > _LEAN_BURN_O2))
+    as_lean = humidity_corrected_nox(nox_g_s, now.intake.h2o, "compression")
+    is_told: Bools = known(air_lambda) | known(o2) | (nox_g_s == 0)
+    return only(is_told, either(lean, as_lean, corrected))
 
 
 def co2_equivalent(now: Situation, columns: Mapping[str, Floats]) -> Results:

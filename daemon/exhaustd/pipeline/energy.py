@@ -56,7 +56,7 @@ def intensities(now: Situation, columns: Mapping[str, Floats]) -> Results:
     results: Results = {}
     for each in INTENSITIES:
         above, below = each.above, each.below
-        if each.is_conversion:
+        if each.is_conversion or (above.rate == "co2_g_s" and not now.rig.makes_co2):
             continue
         if each.field.name in RESULTS and above.rate in columns and below.rate in columns:
             rate = columns[below.rate]

@@ -19,6 +19,7 @@ FUELLED_G_S = 0.05
 BLOWING_G_S = 0.5
 BURNT_CO2, _BURNT_O2 = 0.01, 0.19
 _AIR_CO2, _AIR_O2 = {"raw": 0.002, "dilute": 0.0007}, 0.202
+_FIRING_O2_DEMAND = {"raw": 0.015, "dilute": 0.005}  # beyond an O2 analyzer's error on air
 _STOPPED_RPM, _TURNING_RPM = 30.0, 300.0
 
 
@@ -41,6 +42,7 @@ class Signs:
         self.burnt = (self.co2 > BURNT_CO2) | (self.o2 < _BURNT_O2)
         self.turning, self.blowing = self.speed_rpm > _TURNING_RPM, self.gas_g_s > BLOWING_G_S
         self.fuelled = self.fuel_g_s > FUELLED_G_S
+        self.firing_o2_demand = _FIRING_O2_DEMAND[rig.sampling]
         self._rig = rig
 
     @property
@@ -84,9 +86,12 @@ def is_firing(signs: Signs, columns: Mapping[str, Floats], stopped: Bools) -> Bo
     """Burning fuel, which is when the monitors can judge. In a fuel cut it is not."""
     # The gas outranks a small fuel flow, which may be a meter's noise with the engine off.
     carbon = columns.get("ccomb_dry_mol_mol", UNKNOWN)
-    firing = np.where(known(carbon), carbon > LEAST_CCOMB_DRY, columns["fuel_g_s"] > 0)
+    o2_demand = columns.get("o2_demand_dry_mol_mol", UNKNOWN)
+    by_gas = (carbon > LEAST_CCOMB_DRY) | (o2_demand > signs.firing_o2_demand)
+    firing = np.where(known(carbon) | known(o2_demand), by_gas, columns["fuel_g_s"] > 0)
     firing |= (columns.get("o2_dry_mol_mol", UNKNOWN) < _BURNT_O2) | signs.fuelled
-    firing |= (signs.turning | signs.blowing) & ~known(signs.co2) & ~known(signs.fuel_g_s)
+    unread = ~known(signs.co2) & ~known(o2_demand) & ~known(signs.fuel_g_s)
+    firing |= (signs.turning | signs.blowing) & unread
     return firing & ~stopped
 
 

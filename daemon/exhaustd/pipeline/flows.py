@@ -3,7 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from exhaustd.chemistry import Air, exhaust_from_air, exhaust_from_dilute, exhaust_from_fuel
+from exhaustd.chemistry import (
+    Air,
+    AtomBalance,
+    exhaust_from_air,
+    exhaust_from_dilute,
+    exhaust_from_fuel,
+)
 from exhaustd.chemistry.numbers import (
     NONE,
     UNKNOWN,
@@ -70,6 +76,11 @@ def exhaust_flows(
     molar_mass = otherwise(molar_mass, intake.molar_mass_g_mol)
     air_mol_s = inputs.mol_s("air_flow", intake.molar_mass_g_mol)
     measured = inputs.mol_s("exhaust_flow", molar_mass)
+    assumed = NONE
+    if measured is not None and inputs.reads_mass("exhaust_flow"):
+        assumed = ~composition_known & (abs(measured) > 0)
+        if rig.low_carbon and (analysis or mixture):  # whose exhaust is up to 16 % lighter than air
+            measured, assumed = only(~assumed, measured), NONE
     crankcase = inputs.mol_s("crankcase_flow", molar_mass)
     vented = 0.0 if crankcase is None else crankcase
 
@@ -105,22 +116,20 @@ def exhaust_flows(
             whole["measured"] = either(measured == 0, 0.0, measured + vented)
         independent = first_known(whole.get(name) for name in (*order, "measured", "air"))
         sampled = exhaust_mol_s if by_method else None
-    assumed = NONE
-    if measured is not None and inputs.reads_mass("exhaust_flow"):
-        assumed = ~composition_known & (abs(measured) > 0)
     return Flows(by_method, exhaust_mol_s, method, sampled, independent, assumed)
 
 
 def _from_fuel(
     analysis: Analysis, fuelling: Fuelling, stopped: Bools, is_raw: bool
 ) -> Floats | None:
-    if fuelling.carbon_mol_s is None:
+    if fuelling.formula_mol_s is None:
         return None
     balance = analysis.balance
-    fluids_g_s = fuelling.carbon_mol_s * fuelling.mix.mass_per_carbon_g_mol
+    fluids_g_s = fuelling.formula_mol_s * fuelling.mix.formula_g_mol
     # At fuel cut the engine still pumps air, so no fuel does not mean no exhaust.
     flow = only((fluids_g_s > 0) & analysis.carbon_complete, exhaust_from_fuel(balance, fluids_g_s))
     if not is_raw:
         return flow
-    flow = only(floats(balance.ccomb_dry) > _LEAST_RAW_CCOMB_DRY, flow)
+    if not isinstance(balance, AtomBalance):  # whose own limit is about as high
+        flow = only(floats(balance.ccomb_dry) > _LEAST_RAW_CCOMB_DRY, flow)
     return either(stopped & (fluids_g_s <= 0), 0.0, flow)

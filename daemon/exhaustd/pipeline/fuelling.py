@@ -32,13 +32,15 @@ class Fuelling:
     mass_known: Bools | None = ALL
     """Where the carbon tells the fuel's mass. None if it never does."""
     identified: Bools = ALL
-    """False where RQ should have told the fuel and has not, so that `mix` is a guess."""
+    """False where `mix` is a guess that may be far out, as when RQ has not told the fuel."""
     mix_unknown: Bools = NONE
     """Where one of several fuels' flows is absent."""
     fuel_g_s: Floats | None = None
     """Metered, net of what returns to the tank, without DEF."""
     carbon_mol_s: Floats | None = None
     """Metered, in fuels and DEF."""
+    formula_mol_s: Floats | None = None
+    """Metered, of `mix`. Where every fuel has carbon it is `carbon_mol_s`."""
     def_per_fuel: Numbers = 0.0
     """By mass, in `mix`."""
     blend: dict[str, Floats] = field(default_factory=dict)
@@ -65,22 +67,35 @@ def metered_fuelling(rig: Rig, inputs: Inputs) -> Fuelling:
     fluids = flows
     def_per_fuel: Numbers = 0.0
     if (def_g_s := inputs.get("def_flow")) is not None:
-        # DEF brings under 1 % of the carbon: too little to stop the odometer for.
+        # DEF brings under 1 % of an oil's carbon: too little to stop the odometer for.
         def_g_s = otherwise(def_g_s, 0.0)
         fluids = [*flows, (DEF, def_g_s)]
         mix = _mixed(fluids, main, burning)
         def_per_fuel = either(burning, at_least(def_g_s, 0.0) / fuel_g_s, 0.0)
     mix_unknown = ~known(fuel_g_s) & (len(flows) > 1)
+    formula_mol_s, carbon_mol_s = _moles(fluids, mix, low_carbon=rig.low_carbon)
     return Fuelling(
         mix=mix,
         fuels=fuels,
         renewable=only(~mix_unknown | rig.renewable_alike, mix.renewable_carbon),
+        identified=~mix_unknown if rig.low_carbon else ALL,
         mix_unknown=mix_unknown,
         fuel_g_s=fuel_g_s,
-        carbon_mol_s=floats(sum(flow / fluid.mass_per_carbon_g_mol for fluid, flow in fluids)),
+        carbon_mol_s=carbon_mol_s,
+        formula_mol_s=formula_mol_s,
         def_per_fuel=def_per_fuel,
         flags={"fuel_mix_unknown": mix_unknown, "no_fuel": fuel_g_s <= 0},
     )
+
+
+def _moles(
+    fluids: list[tuple[Fuel, Floats]], mix: Fuel, *, low_carbon: bool
+) -> tuple[Floats, Floats]:
+    """Of the mix's formula and of carbon, which is known without the carbon-free fuels' flows."""
+    carbon = floats(sum(flow / fluid.formula_g_mol for fluid, flow in fluids if fluid.carbon))
+    if not low_carbon:
+        return carbon, carbon
+    return floats(sum(flow for _, flow in fluids) / mix.formula_g_mol), carbon
 
 
 def _mixed(flows: list[tuple[Fuel, Floats]], main: Fuel, burning: Bools) -> Fuel:

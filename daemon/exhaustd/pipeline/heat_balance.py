@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
-from exhaustd.chemistry import ExhaustHeat, burn
+from exhaustd.chemistry import ExhaustHeat, Fuel, burn
 from exhaustd.chemistry.numbers import Floats, first_known, known, only, otherwise, some
 from exhaustd.pipeline.situation import Results, Situation, per_second
 
 _HEATING_VALUE_K = 298.15
+_AMMONIA_N_PER_H = 0.1  # a third in ammonia itself
 
 
 def heat_balance(now: Situation, columns: Mapping[str, Floats]) -> Results:
@@ -22,12 +23,24 @@ def heat_balance(now: Situation, columns: Mapping[str, Floats]) -> Results:
     return results
 
 
+def gas_left_by(fuel: Fuel) -> str:
+    """The gas without which nothing tells how completely it burns."""
+    if not fuel.low_carbon:
+        return "co"
+    return "nh3" if fuel.delta > _AMMONIA_N_PER_H * fuel.alpha else "h2"
+
+
 def _unburnt(now: Situation) -> tuple[Floats | None, Floats | None]:
     """The combustion efficiency, and the heat that it leaves in the gas."""
-    if not now.analysis or not now.inputs.measures("co"):
+    needed = [gas_left_by(fuel.composition) for fuel in now.rig.fuels.values()]
+    if not now.analysis or not all(map(now.inputs.measures, needed)):
         return None, None
     hydrocarbons = now.gases.get("thc") or now.gases.get("ch4")
-    read = known(now.gases["co"].value + (hydrocarbons.value if hydrocarbons else 0.0))
+    others = ("co", "h2", "nh3") if now.rig.low_carbon else ("co",)
+    read = known(
+        sum(now.gases[name].value for name in others if name in now.gases)
+        + (hydrocarbons.value if hydrocarbons else 0.0)
+    )
     read = read & now.fuelling.identified
     heat, flow = ExhaustHeat(now.analysis.balance), now.flows.sampled_mol_s
     unburnt_kw = None if flow is None else per_second(flow, only(read, heat.unburnt_kj_mol))

@@ -6,9 +6,10 @@ from typing import TypeAlias
 from numpy.typing import ArrayLike
 
 from exhaustd.chemistry import Air, Concentration
-from exhaustd.chemistry.numbers import Bools, Floats, either, floats, otherwise
+from exhaustd.chemistry.numbers import Bools, Floats, either, floats, only, otherwise
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.analysis import Analysis, analyse, read_gases
+from exhaustd.pipeline.atom_analysis import analyse_atoms
 from exhaustd.pipeline.engine import is_stopped
 from exhaustd.pipeline.flows import Flows, exhaust_flows
 from exhaustd.pipeline.fuelling import Fuelling, metered_fuelling
@@ -41,13 +42,17 @@ class Situation:
 def assess(rig: Rig, inputs: Inputs, inference: FuelInference | None) -> Situation:
     intake = inputs.intake_air()
     dilution = inputs.dilution_air(intake)
-    gases, impossible = read_gases(inputs)
     if inference:
+        gases, impossible = read_gases(inputs)
         fuelling = inference.follow(gases, intake, dilution)
     else:
         fuelling = metered_fuelling(rig, inputs)
+        rq = only(~fuelling.mix_unknown, fuelling.mix.rq) if rig.low_carbon else None
+        gases, impossible = read_gases(inputs, rq)
     analysis = mixed = None
-    if "co2" in gases:
+    if rig.low_carbon:
+        analysis = analyse_atoms(rig, gases, fuelling, intake, dilution)
+    elif "co2" in gases:
         analysis = analyse(gases, fuelling.mix, intake, dilution, rig.no2_share)
     if rig.fuel_known or inference:
         mixed = mixture(inputs, fuelling, intake)

@@ -7,7 +7,7 @@ import numpy as np
 from exhaustd.chemistry.numbers import UNKNOWN, Bools, Floats, otherwise, some
 from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
-from exhaustd.pipeline.carbon import Carbon, carbon_balance
+from exhaustd.pipeline.carbon import Carbon, carbon_balance, fuel_balance
 from exhaustd.pipeline.composition import composition, flow_results, gas_results
 from exhaustd.pipeline.corrections import co2_equivalent, corrected_emissions
 from exhaustd.pipeline.energy import engine_output, fuel_heat, intensities, mixture_strength
@@ -45,6 +45,7 @@ class Solution:
             self._put(co2_equivalent(now, self._found))
             self._put(engine_out(now, self._found))
             self._put(carbon_balance(now))
+            self._put(fuel_balance(now))
             self._put(mixture_strength(now, self._found))
             self._put(fuel_heat(now, carbon))
             self._put(engine_output(now, self._found))

@@ -14,6 +14,7 @@ from exhaustd.publish.history import thinning
 _SHORTEST_PERIOD_S = 10.0
 _LONGEST_PERIOD_S = 60.0
 _LOOKS_A_PERIOD = 10
+_COMPARED = ("rq", "baseline_rq", "water_quotient", "baseline_water_quotient", "limit_percent")
 
 
 def periods_s(config: Config) -> dict[str, float | None] | None:
@@ -32,14 +33,14 @@ def periods_s(config: Config) -> dict[str, float | None] | None:
 def health_of(station: Station) -> dict[str, Any]:
     status = condition_of(station)
     drift = status["drift"]
-    compared = () if drift["reason"] else ("rq", "baseline_rq", "limit_percent")
+    compared = () if drift["reason"] else _COMPARED
     return {
         "instruments": {
             name: {key: each[key] for key in ("state", "age_s", "failures")}
             for name, each in status["instruments"].items()
         },
         "drift": {"state": drift["state"]}
-        | {key: round(drift[key], 6) for key in compared if drift[key] is not None},
+        | {key: round(drift[key], 6) for key in compared if drift.get(key) is not None},
         "backlog_samples": status["mqtt"]["backlog_samples"],
         "dropped": status["dropped"],
     }

@@ -25,6 +25,8 @@ _TOTALS = {
     "co2_g": _Sensor("CO2 odometer", "g", "weight", 0),
     "fuel_g": _Sensor("Fuel burnt", "g", "weight", 0),
     "nox_g": _Sensor("NOx emitted", "g", "weight"),
+    "h2_g": _Sensor("H2 emitted", "g", "weight"),
+    "nh3_g": _Sensor("NH3 emitted", "g", "weight"),
     "distance_km": _Sensor("Distance", "km", "distance", 1),
     "work_kwh": _Sensor("Brake work", "kWh", "energy"),
     "uncovered_s": _Sensor("Time not counted", "s", "duration", 0),
@@ -34,6 +36,7 @@ _FIELDS = {
     "fuel_g_s": _Sensor("Fuel rate", "g/s"),
     "exhaust_mol_s": _Sensor("Exhaust flow", "mol/s"),
     "rq": _Sensor("RQ", decimals=3),
+    "water_quotient": _Sensor("Water quotient", decimals=3),
     "lambda": _Sensor("Lambda"),
     "brake_power_kw": _Sensor("Brake power", "kW", "power", 1),
     "engine_speed_rpm": _Sensor("Engine speed", "rpm", decimals=0),
@@ -77,7 +80,7 @@ def _components(station: Station) -> Iterator[tuple[str, dict[str, Any]]]:
             "suggested_display_precision": sensor.decimals,
         }
         yield key, {key: value for key, value in described.items() if value is not None}
-    if "rq" in _fields(station):
+    if {"rq", "water_quotient"} & {*_fields(station)}:
         yield "drift", {"name": "Drift", "device_class": "enum", "options": get_args(DriftState)}
     yield "alert", {"platform": "binary_sensor", "name": "Alert", "device_class": "problem"}
 

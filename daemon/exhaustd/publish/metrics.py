@@ -53,6 +53,8 @@ OWN_METRICS = {
     "drift_state": "1 for the drift monitor's present state",
     "drift_rq": "The median RQ of the last minute of steady running",
     "drift_baseline_rq": "The baseline at that load",
+    "drift_water_quotient": "In place of drift_rq, where the water quotient is watched",
+    "drift_baseline_water_quotient": "In place of drift_baseline_rq",
     "drift_limit_ratio": "How far from the baseline, as a share of it, the alarm stands",
     "mqtt_connected": "Whether the broker is connected",
     "mqtt_backlog_samples": "Stored samples that the broker has yet to acknowledge",
@@ -140,8 +142,8 @@ def _own_values(
         for state in get_args(DriftState):
             yield "drift_state", drift["state"] == state, _label("state", state)
         if not drift["reason"]:
-            yield "drift_rq", drift["rq"], ""
-            yield "drift_baseline_rq", drift["baseline_rq"], ""
+            for key in ("rq", "baseline_rq", "water_quotient", "baseline_water_quotient"):
+                yield f"drift_{key}", drift.get(key), ""
             yield "drift_limit_ratio", drift["limit_percent"] and drift["limit_percent"] / 100, ""
     if mqtt := status["mqtt"]:
         yield "mqtt_connected", mqtt["connected"], ""

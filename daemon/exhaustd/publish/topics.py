@@ -47,7 +47,8 @@ TOPICS = {
         "A heartbeat, every 10 to 60 s and soon after a change of state",
         {
             "instruments": "By name: `state`, `age_s` since its last reading, and `failures`",
-            "drift": "`state`, and while RQ is judged: `rq`, `baseline_rq` and `limit_percent`",
+            "drift": "`state`, and while it is judged: `rq`, `baseline_rq` and `limit_percent`, "
+            "or with little carbon `water_quotient` and `baseline_water_quotient` for the RQs",
             "backlog_samples": "Stored samples that the broker has yet to acknowledge",
             "dropped": "How many `history_samples`, `live_samples` and `readings`",
         },

@@ -19,7 +19,7 @@ from exhaustd.reports.thinning import Thinned
 
 MOST_AUX_LINES = 24
 _LINES_A_PANEL = 3
-_RQ_BAND = 0.2  # of the usual RQ, either way
+_BAND = 0.2  # of the usual quotient, either way
 _GAP_PERIODS = 1.5
 _LONGEST_IN_SECONDS_S = 3 * 3600
 
@@ -31,8 +31,8 @@ class _Panel:
     """Their names, by field."""
     scale: float = 1.0
     logarithmic: bool = False
-    centred: bool = False
-    """Whether it shows just the band about the usual RQ, in which drift can be seen."""
+    centred: str = ""
+    """The quotient about whose median it shows just a band, in which drift can be seen."""
     alerts: tuple[str, ...] = ()
     """Those whose time is shaded."""
     words: Callable[[str], str] = subscripted
@@ -62,8 +62,14 @@ _PANELS = (
     _Panel(
         "RQ, with transients off the scale",
         {"rq": "RQ", "rq_expected": "The fuel's"},
-        centred=True,
+        centred="rq",
         alerts=("rq_drift",),
+    ),
+    _Panel(
+        "Water made per O2 used, with transients off the scale",
+        {"water_quotient": "Water quotient", "water_quotient_expected": "The fuel's"},
+        centred="water_quotient",
+        alerts=("water_drift",),
     ),
 )
 
@@ -106,7 +112,9 @@ class Charts:
                 values = samples.get(name if is_there else "")
                 self._series[name].add(x_s, np.insert(values, breaks, np.nan))
 
-    def data(self, alerts: Iterable[Alert], usual_rq: float | None) -> dict[str, Any]:
+    def data(
+        self, alerts: Iterable[Alert], median: Callable[[str], float | None]
+    ) -> dict[str, Any]:
         start_s = self._elapsed.start_s
         if start_s is not None:
             axis, scale, zero = {"type": "date", "title": "UTC"}, 1000.0, 1000 * start_s
@@ -122,12 +130,16 @@ class Charts:
 
         # After a jump of the clock, an alert's stamp does not say where it is on the axis.
         placed = list(alerts) if start_s is not None or not self._dated else []
-        band = [usual_rq * (1 - _RQ_BAND), usual_rq * (1 + _RQ_BAND)] if usual_rq else None
+
+        def band(panel: _Panel) -> list[float] | None:
+            usual = median(panel.centred) if panel.centred else None
+            return [usual * (1 - _BAND), usual * (1 + _BAND)] if usual else None
+
         panels = [
             {
                 "title": panel.words(panel.title),
                 "logarithmic": panel.logarithmic,
-                "range": band if panel.centred else None,
+                "range": band(panel),
                 "lines": lines,
                 "shaded": [span(alert) for alert in placed if alert.name in panel.alerts],
             }
@@ -140,7 +152,7 @@ class Charts:
     def _lines(self, panel: _Panel, zero: float, scale: float) -> list[dict[str, Any]]:
         every = {name: self._series[name] for name in panel.lines}
         drawn = {name: series for name, series in every.items() if known(series.y).any()}
-        if set(drawn) == {"rq_expected"}:
+        if set(drawn) == {f"{panel.centred}_expected"}:
             return []
         return [
             {

@@ -29,6 +29,11 @@ _RESTRICTIONS = {
     "air_fuel": "Exhaust flow from air, fuel and lambda with no analyzer is not a method of "
     "40 CFR 1065.655.",
 }
+_BALANCES = {
+    "carbon": "1065.655",
+    "both": "A mean of both, at an H/C from 4 to 6",
+    "atoms": "An atom balance in the manner of 1065.656",
+}
 
 
 def _exhaust_words(method: str) -> str:
@@ -71,6 +76,8 @@ def coverage(report: Report) -> Section:
         *_method_rows(report, subscripted("CO2 odometer"), "co2_method", co2),
         *_method_rows(report, "Exhaust flow", "exhaust_method", exhaust),
     ]
+    if report.summary.known_s["balance_method"]:
+        methods += _method_rows(report, "Balance", "balance_method", _BALANCES)
     counted, caveats = report.evaluation.as_read.counted, list(_coverage_caveats(report))
     covered_s = counted.known_s["co2_method"]
     whole = covered_s >= _NEARLY_ALL * counted.sampled_s and not caveats

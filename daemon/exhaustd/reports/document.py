@@ -89,7 +89,7 @@ def _writing(path: Path) -> Iterator[Callable[[Html], object]]:
 
 
 def _page(report: Report, title: str, extra: Sequence[Section]) -> Html:
-    charts = report.charts.data(report.alerts, report.summary.median("rq"))
+    charts = report.charts.data(report.alerts, report.summary.median)
     evaluation, of_checks = report.evaluation, check_panels(report.interval)
     sections = [
         *extra,

@@ -27,6 +27,7 @@ _CONDITIONS = {
     "exhaust_mol_s": "Exhaust, mol/s",
     "lambda": "Lambda",
     "rq": "RQ",
+    "water_quotient": "Water quotient",
 }
 _SCATTER = (
     "Each figure is the mean of the point's samples, with their standard deviation below it. A "

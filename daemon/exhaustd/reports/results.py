@@ -59,10 +59,15 @@ def headline(report: Report, *, has_result: bool) -> Html:
             for service, unit in _services(report).items()
             if not (has_result and service == "work_kwh")
         ),
+    ]
+    if not any(rig.makes_co2 for rig in report.rigs):
+        tiles = [("H2 slip", *total("h2_g"), "g"), ("NH3 slip", *total("nh3_g"), "g")]
+    tiles += [
         ("Fuel", *total("fuel_g"), "g"),
         ("Work", *total("work_kwh"), "kWh"),
         ("Distance", *total("distance_km"), "km"),
         ("Median RQ", summary.median("rq"), None, ""),
+        ("Median water quotient", summary.median("water_quotient"), None, ""),
     ]
 
     def tile(name: str, value: float | None, effects: Effects | None, unit: str) -> Html:
@@ -128,9 +133,10 @@ def _fuels(report: Report) -> Iterator[str]:
             continue
         for fuel in rig.fuels.values():
             atoms = fuel.composition
+            carbon = f"{100 * atoms.carbon_mass_fraction:.2f} % carbon, RQ {atoms.rq:.4f}"
+            carbon = f"H/C {atoms.alpha:.3f}, {carbon}" if atoms.carbon else "No carbon"
             yield (
-                f"Fuel: {fuel.label}. H/C {atoms.alpha:.3f}, {100 * atoms.carbon_mass_fraction:.2f}"
-                f" % carbon, RQ {atoms.rq:.4f}, lower heating value {atoms.lhv_mj_kg:.2f} MJ/kg"
+                f"Fuel: {fuel.label}. {carbon}, lower heating value {atoms.lhv_mj_kg:.2f} MJ/kg"
                 f"{', estimated' * atoms.hhv_estimated}."
             )
 
@@ -138,6 +144,8 @@ def _fuels(report: Report) -> Iterator[str]:
 def _is_called_for(report: Report, field: Field) -> bool:
     """Engines are rated on the LHV, so the HHV is for a fuel whose own value was given."""
     fuels = (fuel.composition for rig in report.rigs for fuel in rig.fuels.values())
+    if field.name.startswith("co2_") and not any(rig.makes_co2 for rig in report.rigs):
+        return False
     return "_hhv_" not in field.name or not all(fuel.hhv_estimated for fuel in fuels)
 
 
@@ -161,5 +169,6 @@ def _energy_rows(report: Report) -> Iterator[tuple[str, str, str, str]]:
     if totals.get("co2_renewable_g"):
         for field in (field for field in CO2_ORIGINS if field.name in totals):
             yield field.meaning, figure(totals[field.name]), field.unit, ""
-    if (rq := summary.median("rq")) is not None:
-        yield "Median RQ", figure(rq), "", share(summary.known_s["rq"], summary.sampled_s)
+    for name, label in (("rq", "Median RQ"), ("water_quotient", "Median water quotient")):
+        if (median := summary.median(name)) is not None:
+            yield label, figure(median), "", share(summary.known_s[name], summary.sampled_s)

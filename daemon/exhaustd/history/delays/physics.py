@@ -23,7 +23,7 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.quantities import ENGINE_OUT, GASES
 
 _LOAD = ("fuel_flow", "exhaust_flow", "air_flow", "power", "torque")
-_MIXTURE = {"co2": 1, "o2": -1, "lambda_sensor": 1}
+_MIXTURE = {"co2": 1, "o2": -1, "h2o": 1, "lambda_sensor": 1}
 """Whether each rises or falls with fuel over air. Lambda is turned over as it is read."""
 _GAS_FLOWS = ("air_flow", "exhaust_flow")
 _BREATHING = (*_GAS_FLOWS, "engine_speed")

@@ -13,8 +13,9 @@ from exhaustd.pipeline.monitors.doubts import DoubtAlerts
 from exhaustd.pipeline.monitors.health import Health
 from exhaustd.pipeline.monitors.limits import Limits
 from exhaustd.pipeline.monitors.monitor import Monitor
+from exhaustd.pipeline.monitors.quotient import quotient_of
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
-from exhaustd.pipeline.monitors.verdict import RqWatch, Verdict
+from exhaustd.pipeline.monitors.verdict import DriftWatch, Verdict
 
 __all__ = ["GasCheck", "Monitors", "Verdict"]
 
@@ -22,8 +23,12 @@ __all__ = ["GasCheck", "Monitors", "Verdict"]
 class Monitors:
     def __init__(self, rig: Rig) -> None:
         self.ticker = ticker = Ticker(rig)
-        co2, o2 = rig.first_source("co2"), rig.first_source("o2")
-        self._rq = RqWatch(rig, ticker, co2, o2) if co2 and o2 else None
+        quotient = quotient_of(rig)
+        self._drift = DriftWatch(rig, ticker, quotient) if quotient else None
+        self.drift_alarm = f"{quotient.alert if quotient else 'rq'}_drift"
+        self._needs = "RQ needs a co2 and an o2 channel"
+        if rig.low_carbon:
+            self._needs = "the water quotient needs an h2o and an o2 channel"
         self.calibration = Calibration(rig, ticker)
         # Each saves under its key. Those after `Calibration` see the checks that it has found.
         self._each: dict[str, Monitor] = {
@@ -32,7 +37,7 @@ class Monitors:
             "doubts": DoubtAlerts(rig, ticker),
             "crosschecks": CrossChecks(rig, ticker),
             "failed_checks": self.calibration,
-            "rq": self._rq or Monitor(),
+            "rq": self._drift or Monitor(),
         }
 
     def watch(self, samples: Samples) -> tuple[list[Alert], list[GasCheck]]:
@@ -60,19 +65,19 @@ class Monitors:
         }
 
     def verdict(self) -> Verdict:
-        if not self._rq:
-            return Verdict("no_verdict", "RQ needs a co2 and an o2 channel")
-        return self._rq.verdict()
+        if not self._drift:
+            return Verdict("no_verdict", self._needs)
+        return self._drift.verdict()
 
     def baseline(self) -> dict[str, Any]:
         """The verdict, and the baseline at each load."""
-        return {**vars(self.verdict()), "bands": self._rq.bands() if self._rq else []}
+        return {**vars(self.verdict()), "bands": self._drift.bands() if self._drift else []}
 
     def see_commanded(self, left: Sequence[GasCheck], found: Sequence[GasCheck]) -> list[Alert]:
         """One check, as it is corrected from now on and as the exhaust was before it."""
         return self.calibration.see_commanded(left) + (
-            self._rq.see_commanded(found) if self._rq else []
+            self._drift.see_commanded(found) if self._drift else []
         )
 
     def reset_baseline(self, t_s: float) -> list[Alert]:
-        return self._rq.reset(t_s) if self._rq else []
+        return self._drift.reset(t_s) if self._drift else []

@@ -125,7 +125,8 @@ class Diagnosis:
             waters = {}
             for water in self._waters:
                 cause = water_cause(water)
-                usual = np.diff(strays(cause, np.array([0, water.swing / 2])), axis=0)[0]
+                size = water.sudden if baseline and self._quotient.follows_humidity else water.swing
+                usual = np.diff(strays(cause, np.array([0, size / 2])), axis=0)[0]
                 waters[cause.name] = np.nan_to_num(usual)
             for fit in (_best_fit(cause, misfits) for cause in self._causes):
                 if fit.cause.name not in best or fit.misfit < best[fit.cause.name].misfit:

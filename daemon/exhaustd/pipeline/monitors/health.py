@@ -96,6 +96,7 @@ class Health(Monitor):
             self._instruments.setdefault(channel.instrument, []).append(channel)
         self._silent = {name: (Count(), Latch()) for name in self._instruments}
         self._nitrogen, self._not_nitrogen = Latch(), Count()
+        self._product = "Water" if rig.low_carbon and rig.measures("h2o") else "CO2"
         self._no_flow = Latch()
 
     def watch(self, ticks: Ticks) -> Iterator[Alert]:
@@ -122,8 +123,8 @@ class Health(Monitor):
         clean = self._not_nitrogen.update(~nitrogen) >= self._ticker.count(_CLEAN_S)
         for index, active in self._nitrogen.changes(nitrogen & ~ticks.flags["engine_off"], clean):
             message = (
-                "CO2 and O2 both read near zero, which is neither exhaust nor air. Such readings "
-                "are kept out of every result. Check whether zero gas is flowing, the analyzer is "
-                "sending zeros, or a unit is wrong."
+                f"{self._product} and O2 both read near zero, which is neither exhaust nor air. "
+                "Such readings are kept out of every result. Check whether zero gas is flowing, "
+                "the analyzer is sending zeros, or a unit is wrong."
             )
             yield Alert("impossible:gas", active, float(ticks.t_s[index]), message)

@@ -63,6 +63,8 @@ class Quotient:
     name = label = "RQ"
     rich_gas = "co"
     """Without it a rich mixture cannot be judged."""
+    follows_humidity = False
+    """Whether the air's water moves it so much that the usual allowance would hide a fault."""
 
     def __init__(self, rig: Rig, product: Channel | None, o2: Channel) -> None:
         """With no analyzer for the product, only plain air can be judged."""
@@ -141,7 +143,7 @@ class Quotient:
 class WaterQuotient(Quotient):
     field, alert, analyzers = "water_quotient", "water", "water and O2"
     name, label = "the water quotient", "The water quotient"
-    rich_gas = "h2"
+    rich_gas, follows_humidity = "h2", True
 
     def of_fuel(self, fuel: Fuel) -> Numbers:
         return fuel.water_quotient

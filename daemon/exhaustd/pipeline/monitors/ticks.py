@@ -24,6 +24,10 @@ _COLUMNS = (
     *("o2_wet_mol_mol", "o2_predicted_mol_mol"),
     *("doubted_co2_g", "counter_declined_g"),
 )
+_WITH_LITTLE_CARBON = (
+    *("water_quotient", "water_quotient_expected", "h2o_wet_mol_mol"),
+    *("o2_demand_dry_mol_mol", "fuel_from_gas_g_s"),
+)
 _FLAGS = ("engine_off", "no_fuel", "gas_impossible", "exhaust_without_flow")
 # A cold engine's CO2 reads low for about 90 s, and a stop of unknown cause may have cooled it.
 _COLD_AFTER_S = 60
@@ -45,7 +49,7 @@ class GasCheck:
     passed: bool | None
     """As left. None without a bottle value or a settled reading."""
     completes_calibration: bool = False
-    """Whether CO2 and O2 have now both passed a zero and a span."""
+    """Whether O2 and the CO2 or water have now both passed a zero and a span."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +90,7 @@ class Ticker:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
         self._columns = [*_COLUMNS, *(c.field for c in rig.channels if c.quantity in SIGNS)]
+        self._columns += _WITH_LITTLE_CARBON * rig.low_carbon
         self._flags = [*_FLAGS, *doubt_flags(rig)]
         self._samples_per_tick = max(1, round(rig.rate_hz))
         self.period_s = self._samples_per_tick / rig.rate_hz
@@ -144,7 +149,8 @@ class Ticker:
         firing = is_firing(Signs(self._rig, means), means, flags["engine_off"])
         cold = self._stopped.update(~firing) > self.count(_COLD_AFTER_S)
         warm = firing & (self._warming.update(firing, cold) > self.count(_WARM_UP_S))
-        stopped = ~firing & (flags["engine_off"] | known(means["co2_dry_mol_mol"]))
+        gas = means.get("o2_demand_dry_mol_mol", means["co2_dry_mol_mol"])
+        stopped = ~firing & (flags["engine_off"] | known(gas))
         seen_cold = self._seen_stopped.update(stopped, warm) > 0
         self.is_warm = bool(warm[-1])
         t_s, slow_step = table[0, :, -1], next(highest)

@@ -9,12 +9,11 @@ import numpy as np
 
 from exhaustd.chemistry.numbers import Bools, Codes
 from exhaustd.model.alerts import Alert, DriftState
-from exhaustd.model.channel import Channel
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.air_check import AirCheck
 from exhaustd.pipeline.monitors.drift import Drift
 from exhaustd.pipeline.monitors.monitor import Monitor
-from exhaustd.pipeline.monitors.quotient import Quotient, quotient_of
+from exhaustd.pipeline.monitors.quotient import Quotient
 from exhaustd.pipeline.monitors.recovery import Shown
 from exhaustd.pipeline.monitors.steadiness import (
     AIR,
@@ -59,10 +58,8 @@ class WaterVerdict(Verdict):
     baseline_water_quotient: float | None = None
 
 
-class RqWatch(Monitor):
-    def __init__(self, rig: Rig, ticker: Ticker, co2: Channel, o2: Channel) -> None:
-        quotient = quotient_of(rig)
-        assert quotient
+class DriftWatch(Monitor):
+    def __init__(self, rig: Rig, ticker: Ticker, quotient: Quotient) -> None:
         self._ticker, self.quotient = ticker, quotient
         self._identity = _identity(quotient)
         self._steadiness = Steadiness(rig, ticker, quotient)
@@ -109,7 +106,7 @@ class RqWatch(Monitor):
         each = {name: np.full(len(ticks), stands) for name, stands in self._is_frozen.items()}
         for alert in changes:
             each[alert.name][ticks.t_s >= alert.t_s] = self._is_frozen[alert.name] = alert.active
-        frozen: Bools = np.logical_or(*each.values())
+        frozen: Bools = np.logical_or.reduce([*each.values()])
         return frozen
 
     def _see_event(self, event: GasCheck | Alert, ticks: Ticks) -> list[Alert]:

@@ -13,7 +13,7 @@ from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.quotient import Quotient, quotient_of
 
 _MOST_PER_S = 0.004 / 3600
-_SUDDEN = {"intake_h2o": 0.004, "dryer_h2o": 0.003}
+_SUDDEN_INTAKE_H2O, _SUDDEN_DRYER_H2O = 0.004, 0.003
 _LEFT_TO_THE_LIMIT = 0.004
 
 
@@ -24,6 +24,8 @@ class AssumedWater:
     """The analyzers whose part in the quotient rests on it."""
     swing: float
     """How far it may go either way, in mol/mol."""
+    sudden: float
+    """How far it may go at once."""
     sensors: tuple[Channel, ...]
     """While one of these reads, it is not assumed after all."""
 
@@ -37,16 +39,21 @@ def assumed_waters(quotient: Quotient) -> list[AssumedWater]:
             "intake_h2o",
             quotient.diluted_by("intake_h2o"),
             rig.drift.intake_h2o_swing_mmol_mol / 1000,
+            _SUDDEN_INTAKE_H2O / (2 if quotient.follows_humidity else 1),
             tuple(channel for quantity in air for channel in rig.sources(quantity)),
         ),
         AssumedWater(
             "dryer_h2o",
             quotient.diluted_by("dryer_h2o"),
             rig.drift.dryer_h2o_swing_mmol_mol / 1000,
+            _SUDDEN_DRYER_H2O,
             tuple(rig.sources("dryer_h2o")),
         ),
     ]
-    return [water for water in waters if water.dilutes and water.swing]
+    waters = [water for water in waters if water.dilutes and water.swing]
+    if quotient.follows_humidity and waters and not waters[0].sensors:
+        return waters[:1]  # the air's allowance covers the dryer, which does a quarter as much
+    return waters
 
 
 def costs(rig: Rig) -> Iterator[str]:
@@ -78,7 +85,7 @@ class WaterRange:
         self.set(0.0, 0.0)
 
     def set(self, low: float, high: float) -> None:
-        swing, sudden = self.water.swing, _SUDDEN[self.water.quantity]
+        swing, sudden = self.water.swing, self.water.sudden
         self.low, self.high = low, high = max(low, -swing), min(high, swing)
         self.likeliest = middle = (low + high) / 2
         # The limit stays put for a small change, so that a creep cannot take it along.
