@@ -15,7 +15,7 @@ from support.rig_configs import config_of
 
 HOUR_S = 3600
 T_S = np.arange(HOUR_S, dtype=float)
-WRONG, RIGHT, SHORT_S = 0.01, 0.001, 60
+WRONG, RIGHT, SHORT_S, LINGERS_S, IDLE_G_S = 0.01, 0.001, 60, 300, 0.05
 BENCH = ("co2", "o2", "co", "thc")
 RIGS = {
     "meter": ("fuel_flow",),
@@ -151,28 +151,32 @@ def trusting(rig_name, *rest):
     return counted(own, own.readings)
 
 
-def cannot_be_told(lie, rig_name):
+def cannot_be_told(lie, rig_name, told):
     """Why an engine could truly have given these readings, if it could."""
     if lie.kind == "wrong unit" and rig_name not in ("cell", "ecu"):
         return "the only flow or counter has a wrong unit"
-    if lie.kind in ("zero", "below zero", "frozen", "instrument on hold", "swapped"):
-        if lie.length_s <= SHORT_S:
-            return "a flow or gas is low or steady for a minute at most"
-        is_low = lie.kind == "zero" if rig_name == "meter" else lie.kind != "zero"
-        if rig_name in ("meter", "counter") and is_low:
-            return "the only channel shows a stopped engine"
+    if lie.kind not in ("zero", "below zero", "frozen", "instrument on hold", "swapped"):
+        return None
+    if lie.length_s <= SHORT_S:
+        return "a flow or gas is low or steady for a minute at most"
+    own = told[lie.channel][lie.start_s]
+    shows_a_stop = lie.kind != "zero" if lie.channel in COUNTERS else abs(own) < IDLE_G_S
+    is_alone = len(RIGS[rig_name]) == 1
+    gas_may_linger = "engine_speed" not in told and lie.length_s <= LINGERS_S
+    if shows_a_stop and lie.channel not in GASES and (is_alone or gas_may_linger):
+        return "the only flow or counter shows a stopped engine"
     return None
 
 
 def outcome(lie, *key):
-    error, uncovered, alerts = counted(drive(*key), lie.told(drive(*key).readings))
+    error, uncovered, alerts = counted(drive(*key), told := lie.told(drive(*key).readings))
     if abs(error) <= WRONG:
         return "right", error
     if -WRONG - uncovered <= error < 0:
         return "uncovered", error
     if alerts - honest(*key)[2]:
         return "alert", error
-    return cannot_be_told(lie, key[0]) or "silent", error
+    return cannot_be_told(lie, key[0], told) or "silent", error
 
 
 def lies(rng, count):

@@ -216,4 +216,5 @@ def test_fuel_cuts_do_not_hide_a_lone_meter_that_reads_zero():
     cut = np.arange(HOUR_S) % 200 < 20
     gas = {n: np.where(cut, gases(AIR, HOUR_S)[n], gases(EXHAUST, HOUR_S)[n]) for n in AIR}
     result = run({"fuel_flow": np.zeros(HOUR_S), **gas})
-    assert len(result.alerts_named("no_flow")) == 1
+    (alert,) = result.alerts_named("no_flow")
+    assert alert.t_s == approx(220, abs=2)  # when CO2 comes back, as lingering gas cannot

@@ -14,7 +14,7 @@ from exhaustd.model.frames import State
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.engine import BLOWING_G_S, BURNT_CO2, FUELLED_G_S, Signs, in_grams
 from exhaustd.pipeline.frozen import Freezes
-from exhaustd.pipeline.series import Count, Previous, Seconds
+from exhaustd.pipeline.series import Change, Count, Previous, Seconds
 
 # Longer than the gas takes to follow a fuel cut, even with a delay that is not configured.
 _CONTRADICTED_AFTER_S = 30
@@ -37,6 +37,7 @@ class Contradictions:
         self._rig, self._seconds, self._stillness = rig, seconds, freezes.each
         self._counts: dict[object, Count] = {}
         self._counter = rig.first_source("fuel_total")
+        self._co2_change = Change(seconds.count(10))
         self._counter_step = Previous(_COARSEST_COUNTER_G)
 
     def _count(self, key: object, counts: Bools, resets: Bools | None = None) -> Ints:
@@ -51,11 +52,7 @@ class Contradictions:
         swapped, beyond_any_fuel = self._swapped(signs)
         burnt = signs.burnt & ~swapped
         no_flow = otherwise(signs.fuel_g_s, signs.gas_g_s) <= 0
-        alone = burnt & no_flow & ~(known(signs.speed_rpm) | signs.blowing)
-        # A fuel cut clears the gas, and says nothing for the meter.
-        alone_s = self._count("alone", alone, ~no_flow) * self._seconds.period_s
-        is_over = self._lasts("cleared", ~alone, _LONGEST_FUEL_CUT_S)
-        yield (None, 0), (alone_s > _UNEXPLAINED_AFTER_S) & ~is_over
+        yield (None, 0), self._exhaust_without_flow(signs, burnt, no_flow)
 
         for channel, mean in means.items():
             quantity, value = channel.quantity, in_grams(channel, mean)
@@ -86,6 +83,16 @@ class Contradictions:
                 continue
             lasted = self._lasts(channel, doubted, _CONTRADICTED_AFTER_S)
             yield (channel, State.CONTRADICTED), lasted | further
+
+    def _exhaust_without_flow(self, signs: Signs, burnt: Bools, no_flow: Bools) -> Bools:
+        """A fuel cut clears the gas, and says nothing for the meter. Lingering gas only fades."""
+        period_s = self._seconds.period_s
+        alone = burnt & no_flow & ~(known(signs.speed_rpm) | signs.blowing)
+        alone_s = self._count("alone", alone, ~no_flow) * period_s
+        rises = (self._co2_change.update(signs.co2) > BURNT_CO2) & (alone_s > _CONTRADICTED_AFTER_S)
+        has_risen = self._count("risen", rises, ~no_flow) > 0
+        is_over = self._lasts("cleared", ~alone, _LONGEST_FUEL_CUT_S)
+        return ((alone_s > _UNEXPLAINED_AFTER_S) | has_risen) & ~is_over
 
     def _swapped(self, signs: Signs) -> tuple[Bools, Bools]:
         """Exhaust lies on a line from plain air to the fuel's most CO2, and this on its mirror."""
