@@ -1,4 +1,4 @@
-"""Readings that are ahead of the samples wait in the feed, which changes no sample."""
+"""Readings that come a few at a time, with all channels mixed, give the same samples."""
 
 from types import SimpleNamespace
 
@@ -38,7 +38,7 @@ def test_samples_are_as_if_every_reading_had_gone_in_at_once():
     for step in range(10 * DURATION_S):
         now_s = (step + 1) / 10
         feed.collect(instruments_with(config, between(readings, step / 10, now_s)), config)
-        feed.supply(pipeline, ORIGIN_S, ORIGIN_S + now_s - 3.05)
+        feed.supply(pipeline, ORIGIN_S)
         blocks += [output.samples for output in pipeline.advance(now_s)]
     samples = join_samples(blocks)
 

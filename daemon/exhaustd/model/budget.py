@@ -19,7 +19,7 @@ Effects = Mapping[str, float]
 ASSESSED = (*(total.field.name for total in INTEGRALS), COUNTER_CO2.name)
 _RATIOS = {each.field.name: each for each in INTENSITIES}
 _ORIGINS = {each.name for each in CO2_ORIGINS}
-_MOST_EXTENDED = 0.1
+_MOST_EXTENDED = 0.25
 _LEAST_LISTED = 0.02  # of the uncertainty; less adds under 0.02 % to it
 
 

@@ -1,8 +1,9 @@
 """From readings at any rate and delay to one value a channel on a common grid."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from exhaustd.chemistry.numbers import Bools, Codes, Floats, Ints, known, only, some
 from exhaustd.instruments.readings import Series
@@ -19,133 +20,62 @@ _SLOW_US = 1_200_000
 _PERIODS_HELD = 3
 _PERIODS_REMEMBERED = 6
 
+Rows = NDArray[np.uint16]
+"""Places among a rig's channels."""
 
-def to_us(t_s: Floats | float) -> Ints:
-    return np.asarray(np.rint(t_s * _US), dtype=np.int64)
 
-
-class Track:
-    """One channel's recent readings, stamped with the moment that they describe."""
-
-    def __init__(self, channel: Channel) -> None:
-        self.channel = channel
-        self._t_us: Ints = np.empty(0, dtype=np.int64)
-        self._value: Floats = np.empty(0)
-        self._state: Codes = np.empty(0, dtype=np.uint8)
-        self._flushed_us = np.iinfo(np.int64).min
-        self.first_max_age_us = _FIRST_MAX_AGE_US
-
-    def add(self, series: Series) -> None:
-        t_us = to_us(series.t_s) - round(self.channel.delay_s * _US)
-        t_us = np.maximum.accumulate(np.concatenate([self._t_us, t_us]))
-        new_us, value, state = t_us[len(self._t_us) :], series.value, series.status
-        if some(state) or some(~(np.abs(value) < LARGEST_STORED)) or new_us[0] < self._flushed_us:
-            state = self._judge(new_us, value, state)
-            value = np.clip(value, -LARGEST_STORED, LARGEST_STORED)
-        self._t_us = t_us
-        self._value = np.concatenate([self._value, value])
-        self._state = np.concatenate([self._state, state], dtype=np.uint8, casting="unsafe")
-
-    def _judge(self, t_us: Ints, value: Floats, status: Codes) -> Codes:
-        state = status.astype(np.uint8)
-        claimed_ok = status == State.OK
-        state[claimed_ok & np.isnan(value)] = State.INVALID
-
-        # Calibration gas is still in the line for a while after the valve has switched back.
-        off_sample = status >= State.NOT_SAMPLING
-        if off_sample.any() or t_us[0] < self._flushed_us:
-            ends_us = np.where(
-                off_sample, t_us + round(self.channel.flush_s * _US), self._flushed_us
-            )
-            flushed_us = np.maximum.accumulate(ends_us)
-            state[claimed_ok & (t_us < flushed_us)] = State.NOT_SAMPLING
-            self._flushed_us = int(flushed_us[-1])
-        return state
-
-    def sample(self, edges_us: Ints, frames: Frames, row: int) -> None:
-        """Fill in a row for each period between two edges, its start left out."""
-        if not len(self._t_us):
-            return
-        bounds = self._t_us.searchsorted(edges_us, side="right")
-        latest = np.maximum(bounds[1:] - 1, 0)
-        shown, extremes, state = frames.shown[row], frames.extremes[:, row], frames.state[row]
-        extremes[:] = shown[:] = self._value[latest]
-        state[:] = self._state[latest]
-        # The mean of 179.9 and -179.9 degrees would be on the far side of the earth.
-        if some(bounds[1:] - bounds[:-1] > 1) and self.channel.quantity not in POSITION:
-            self._average(bounds, shown, extremes, state)
-        state[self._too_old(edges_us[1:], latest)] = State.STALE
-        if bounds[1] == 0:
-            state[bounds[1:] == 0] = State.MISSING
-        if self.channel.quantity in ("co2", "o2"):
-            np.fmax(frames.slow_step, self._slow_step(latest, state), out=frames.slow_step)
-
-        keep_from = max(int(bounds[-1]) - 1 - _PERIODS_REMEMBERED, 0)
-        self._t_us = self._t_us[keep_from:]
-        self._value = self._value[keep_from:]
-        self._state = self._state[keep_from:]
-
-    def _slow_step(self, latest: Ints, state: Codes) -> Floats:
-        before = np.maximum(latest - 1, 0)
-        is_slow = (self._t_us[latest] - self._t_us[before] > _SLOW_US) & (state == State.OK)
-        step = (self._value[latest] - self._value[before]) * self.channel.conversion.factor
-        return np.where(is_slow, np.abs(step), 0.0)
-
-    def _average(self, bounds: Ints, shown: Floats, extremes: Floats, state: Codes) -> None:
-        """A period's valid readings count, unless something other than exhaust was among them."""
-        sizes = bounds[1:] - bounds[:-1]
-        filled = sizes > 0
-        starts, sizes = bounds[:-1][filled] - bounds[0], sizes[filled]
-        values, states = self._value[bounds[0] : bounds[-1]], self._state[bounds[0] : bounds[-1]]
-        counts = sizes
-        if some(states):
-            worst, best = (each.reduceat(states, starts) for each in (np.maximum, np.minimum))
-            state[filled] = np.where(worst <= State.INVALID, best, worst)
-            values = only(states == state[filled].repeat(sizes), values)
-            counts = np.maximum(np.add.reduceat(known(values), starts, dtype=np.int64), 1)
-        lowest = extremes[0, filled] = np.fmin.reduceat(values, starts)
-        extremes[1, filled] = np.fmax.reduceat(values, starts)
-        # Summing about the lowest value keeps a constant reading exactly constant.
-        above = np.fmax(values - lowest.repeat(sizes), 0)
-        shown[filled] = lowest + np.add.reduceat(above, starts) / counts
-
-    def _too_old(self, grid_us: Ints, latest: Ints) -> Bools:
-        age_us = grid_us - self._t_us[latest]
-        if self.channel.max_age_s is not None:
-            return age_us > self.channel.max_age_s * _US
-        too_old = age_us > _LEAST_MAX_AGE_US
-        if some(too_old):
-            readings, row_of = np.unique(latest[too_old], return_inverse=True)
-            max_age_us = np.array([self._max_age_us(index) for index in readings.tolist()])
-            too_old[too_old] = age_us[too_old] > max_age_us[row_of]
-        return too_old
-
-    def _max_age_us(self, index: int) -> int:
-        """The period is the median of the last six, so that a gap or a burst does not set it."""
-        stamps_us = self._t_us[max(index - _PERIODS_REMEMBERED, 0) : index + 1].tolist()
-        longest_first = sorted(map(int.__sub__, stamps_us[1:], stamps_us), reverse=True)
-        if not longest_first:
-            return self.first_max_age_us
-        return _PERIODS_HELD * longest_first[: _PERIODS_REMEMBERED // 2][-1]
+def to_us(t_s: Floats) -> Ints:
+    return np.rint(t_s * _US).astype(np.int64)
 
 
 class Aligner:
-    """Sample k stands at k / rate_hz and covers the period that ends there."""
+    """Sample k stands at k / rate_hz and covers the period that ends there.
 
-    def __init__(self, channels: Iterable[Channel], rate_hz: float) -> None:
-        self._tracks = {channel: Track(channel) for channel in channels}
+    All channels' recent readings lie in one array, so that a block takes as many numpy calls for
+    a thousand channels as for one. A reading's key is the moment that it describes, counted from
+    its channel's own zero. The zeros lie far apart, so the keys sort by channel and then by time.
+    """
+
+    def __init__(self, channels: Sequence[Channel], rate_hz: float) -> None:
+        self._row_of = {channel: row for row, channel in enumerate(channels)}
         self._rate_hz = rate_hz
         self._next_sample = 0
-        self.longest_delay_s = max([0.0, *(channel.delay_s for channel in self._tracks)])
+        self.longest_delay_s = max([0.0, *(channel.delay_s for channel in channels)])
+
+        self._furthest_us = (1 << 60) // len(channels)
+        self._rows = np.arange(len(channels), dtype=np.uint16)
+        self._zero_us = 4 * self._furthest_us * self._rows.astype(np.int64)
+        self._earliest_us = self._zero_us - 2 * self._furthest_us
+        # Each channel starts with a reading that stands for none.
+        self._key_us, self._flushed_us = self._earliest_us, self._earliest_us
+        self._value = np.full(len(channels), np.nan)
+        self._state = np.full(len(channels), State.MISSING, dtype=np.uint8)
+        self._keep_from: Ints = np.zeros(len(channels), dtype=np.int64)
+        self._added: list[tuple[Rows, Floats, Floats, Codes]] = []
+
+        self._shift_us = self._zero_us - to_us(np.array([c.delay_s for c in channels]))
+        self._flush_us = to_us(np.array([c.flush_s for c in channels]))
+        self._max_age_us = np.array([[c.max_age_s or 0.0] for c in channels]) * _US
+        self._surely_fresh_us = np.where(self._max_age_us, self._max_age_us, _LEAST_MAX_AGE_US)
+        self._first_max_age_us = np.full(len(channels), _FIRST_MAX_AGE_US)
+        # The mean of 179.9 and -179.9 degrees would be on the far side of the earth.
+        self._most_unaveraged = np.array(
+            [[np.inf if c.quantity in POSITION else 1] for c in channels]
+        )
+        self._of_rq = np.flatnonzero([c.quantity in ("co2", "o2") for c in channels])
+        self._factors = np.array([[c.conversion.factor] for c in channels])[self._of_rq]
 
     def add(self, channel: Channel, series: Series) -> None:
-        if len(series.t_s):
-            self._tracks[channel].add(series)
+        self.add_rows(np.full(len(series.t_s), self._row_of[channel], dtype=np.uint16), series)
+
+    def add_rows(self, rows: Rows, series: Series) -> None:
+        """Readings of several channels, each with its channel's place in the rig."""
+        self._added.append((rows, *series))
 
     def expect(self, channel: Channel, period_s: float) -> None:
         """A recording shows its period before the second reading comes."""
         held_us = round(_PERIODS_HELD * period_s * _US)
-        self._tracks[channel].first_max_age_us = max(held_us, _FIRST_MAX_AGE_US)
+        self._first_max_age_us[self._row_of[channel]] = max(held_us, _FIRST_MAX_AGE_US)
 
     @property
     def next_t_s(self) -> float:
@@ -162,10 +92,97 @@ class Aligner:
     def take(self, count: int) -> tuple[Floats, Frames]:
         edges_s = np.arange(self._next_sample - 1, self._next_sample + count) / self._rate_hz
         self._next_sample += count
-        edges_us = to_us(edges_s)
-        values = np.full((3, len(self._tracks), count), np.nan)
-        state = np.full(values.shape[1:], State.MISSING, dtype=np.uint8)
-        frames = Frames(values[0], values[1:], state, np.zeros(count))
-        for row, track in enumerate(self._tracks.values()):
-            track.sample(edges_us, frames, row)
-        return edges_s[1:], frames
+        if self._added:
+            self._sort_in()
+        edges_us = self._zero_us[:, None] + to_us(edges_s)
+        bounds = self._key_us.searchsorted(edges_us, side="right")
+        latest = bounds[:, 1:] - 1
+        self._keep_from = latest[:, -1] - _PERIODS_REMEMBERED
+        values, state = self._value[latest][None].repeat(3, axis=0), self._state[latest]
+        sizes = bounds[:, 1:] - bounds[:, :-1]
+        if some(several := sizes > self._most_unaveraged):
+            values[:, several], state[several] = self._averages(
+                bounds[:, :-1][several], sizes[several]
+            )
+        age_us = edges_us[:, 1:] - self._key_us[latest]
+        if some(old := age_us > self._surely_fresh_us):
+            old &= state != State.MISSING
+            if some(unsure := old & (self._max_age_us == 0)):
+                readings, index = np.unique(latest[unsure], return_inverse=True)
+                old[unsure] = age_us[unsure] > self._usual_max_age_us(readings)[index]
+            state[old] = State.STALE
+        return edges_s[1:], Frames(values[0], values[1:], state, self._slow_step(latest, state))
+
+    def _sort_in(self) -> None:
+        """Join the readings that were added to those that are still needed."""
+        rows, t_s, value, status = map(np.concatenate, zip(*self._added, strict=True))
+        self._added.clear()
+        key_us = to_us(_within(t_s, self._furthest_us / _US)) + self._shift_us[rows]
+        kept = np.flatnonzero(np.arange(len(self._rows)) >= self._keep_from[self._rows])
+        all_rows = np.concatenate([self._rows[kept], rows])
+        order = all_rows.argsort(kind="stable")
+        self._rows = all_rows[order]
+        self._key_us = np.maximum.accumulate(np.concatenate([self._key_us[kept], key_us])[order])
+        self._value = np.concatenate([self._value[kept], _within(value, LARGEST_STORED)])[order]
+        self._state = np.concatenate([self._state[kept], status], dtype=np.uint8, casting="unsafe")[
+            order
+        ]
+        if some(status >= State.NOT_SAMPLING) or some(key_us < self._flushed_us[rows]):
+            self._flush(is_new=order >= len(kept))
+        if some(np.isnan(value)):
+            self._state[np.isnan(self._value) & (self._state == State.OK)] = State.INVALID
+
+    def _flush(self, is_new: Bools) -> None:
+        """Calibration gas is still in the line for a while after the valve has switched back."""
+        rows, key_us, state = self._rows, self._key_us, self._state
+        off_sample = is_new & (state >= State.NOT_SAMPLING)
+        ends_us = np.where(off_sample, key_us + self._flush_us[rows], self._flushed_us[rows])
+        flushed_us = np.maximum.accumulate(ends_us)
+        state[is_new & (state == State.OK) & (key_us < flushed_us)] = State.NOT_SAMPLING
+        self._flushed_us = flushed_us[np.bincount(rows).cumsum() - 1]
+
+    def _averages(self, firsts: Ints, sizes: Ints) -> tuple[Floats, Codes]:
+        """The mean, lowest and highest of each run of readings, and its state.
+
+        Its valid readings count, unless something other than exhaust was among them.
+        """
+        starts = sizes.cumsum() - sizes
+        index = np.arange(starts[-1] + sizes[-1]) + (firsts - starts).repeat(sizes)
+        values, states, counts = self._value[index], self._state[index], sizes
+        state = np.maximum.reduceat(states, starts)
+        if some(state):
+            state = np.where(state <= State.INVALID, np.minimum.reduceat(states, starts), state)
+            values = only(states == state.repeat(sizes), values)
+            counts = np.maximum(np.add.reduceat(known(values), starts, dtype=np.int64), 1)
+        lowest = np.fmin.reduceat(values, starts)
+        # Summing about the lowest value keeps a constant reading exactly constant.
+        above = np.add.reduceat(np.fmax(values - lowest.repeat(sizes), 0), starts) / counts
+        return np.array([lowest + above, lowest, np.fmax.reduceat(values, starts)]), state
+
+    def _usual_max_age_us(self, readings: Ints) -> Ints:
+        """The period is the median of the last six, so that a gap or a burst does not set it."""
+        rows = self._rows[readings]
+        keys_us = self._key_us[
+            np.maximum(readings[:, None] - np.arange(_PERIODS_REMEMBERED + 1), 0)
+        ]
+        is_own = keys_us[:, 1:] > self._earliest_us[rows, None]
+        periods_us = np.sort((keys_us[:, :-1] - keys_us[:, 1:]) * is_own)
+        counts = np.minimum(is_own.sum(axis=1), _PERIODS_REMEMBERED // 2)
+        period_us = periods_us[np.arange(len(rows)), -counts]
+        return np.where(counts, _PERIODS_HELD * period_us, self._first_max_age_us[rows])
+
+    def _slow_step(self, latest: Ints, state: Codes) -> Floats:
+        latest = latest[self._of_rq]
+        is_slow = self._key_us[latest] - self._key_us[latest - 1] > _SLOW_US
+        if not some(is_slow):
+            return np.zeros(state.shape[1])
+        step = np.abs((self._value[latest] - self._value[latest - 1]) * self._factors)
+        most: Floats = np.fmax.reduce(
+            step * (is_slow & (state[self._of_rq] == State.OK)), initial=0
+        )
+        return most
+
+
+def _within(values: Floats, most: float) -> Floats:
+    """As np.clip, which costs four times as much on a few values."""
+    return np.maximum(np.minimum(values, most), -most)

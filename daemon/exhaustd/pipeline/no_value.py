@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from exhaustd.chemistry.numbers import Bools, Floats, known, only, otherwise
+from exhaustd.chemistry.numbers import Bools, Floats, known, only, otherwise, some
 from exhaustd.model.channel import Channel
 from exhaustd.model.quantities import AUX
 from exhaustd.model.units import convert
@@ -59,7 +59,14 @@ class _Codes:
         return self._lows.searchsorted(highest, "right") > self._highs.searchsorted(lowest)
 
     def among(self, extremes: Floats) -> Bools:
-        return self.any_between(extremes[0], extremes[0]) | self.any_between(*extremes[[1, 1]])
+        """Few codes lie within a channel's range, and searching for each sample costs more."""
+        first = self._highs.searchsorted(np.fmin.reduce(extremes[0]))
+        end = self._lows.searchsorted(np.fmax.reduce(extremes[1]), "right")
+        found = np.zeros(extremes.shape, dtype=bool)
+        for low, high in zip(self._lows[first:end], self._highs[first:end], strict=True):
+            found |= (extremes >= low) & (extremes <= high)
+        either: Bools = found[0] | found[1]
+        return either
 
 
 class NoValueCodes:
@@ -81,6 +88,8 @@ class NoValueCodes:
         for index in np.flatnonzero(suspects).tolist():
             row, ends = self._rows[index], np.array([low[index], high[index]])
             is_usual, is_listed = self._usual[row].among(ends), self._listed[row].among(ends)
+            if not some(is_usual | is_listed):
+                continue
             high[index, is_usual | is_listed] = np.nan
             earlier = Previous(before[index]).update(high[index])
             is_near = (abs(ends - earlier) <= _NEAR * abs(ends)).all(axis=0)

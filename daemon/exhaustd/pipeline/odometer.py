@@ -12,7 +12,6 @@ from exhaustd.model.fields import (
     UNCOVERED,
 )
 from exhaustd.model.rig import Rig
-from exhaustd.model.samples import Samples
 from exhaustd.model.totals import FOSSIL, RENEWABLE, UNATTRIBUTED, Totals
 from exhaustd.pipeline.counter import FuelCounter
 
@@ -51,8 +50,3 @@ class Odometer:
     def restore(self, snapshot: Mapping[str, Any], downtime_s: float) -> None:
         self.totals = Totals.from_saved(snapshot)
         self.counter.restore(snapshot["counter"], downtime_s)
-
-    def count(self, samples: Samples) -> None:
-        """Add a block, and fill in its bookings and its `co2_total_g`."""
-        self.counter.book(samples)
-        samples.columns["co2_total_g"] = self.totals.add(self._rig, samples)

@@ -11,7 +11,7 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.gas_correction import GasCorrections
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
-from exhaustd.pipeline.align import Aligner
+from exhaustd.pipeline.align import Aligner, Rows
 from exhaustd.pipeline.gas_correction import with_corrections
 from exhaustd.pipeline.monitors import GasCheck, Monitors
 from exhaustd.pipeline.processor import Processor
@@ -41,6 +41,9 @@ class Pipeline(Processor):
     def add(self, channel: Channel, series: Series) -> None:
         self._aligner.add(channel, series)
 
+    def add_rows(self, rows: Rows, series: Series) -> None:
+        self._aligner.add_rows(rows, series)
+
     def expect(self, channel: Channel, period_s: float) -> None:
         self._aligner.expect(channel, period_s)
 
@@ -62,13 +65,13 @@ class Pipeline(Processor):
         return map(self.watch, self.measure(before_s))
 
     def measure(self, before_s: float) -> Iterator[Samples]:
-        """The first half of `flush`, for a caller that hurries its samples out before `watch`."""
+        """The first half of `flush`, to hurry samples out. They count once given to `watch`."""
         while due := self._aligner.samples_before(before_s):
             t_s, frames = self._aligner.take(min(due, _MOST_SAMPLES_A_BLOCK))
             seq = self.next_seq + np.arange(len(t_s), dtype=np.float64)
             self.next_seq += len(t_s)
             frames = with_corrections(self.rig, frames, self.corrections)
-            yield self.process(frames, {"seq": seq, "t_s": t_s})
+            yield self._solve(frames, {"seq": seq, "t_s": t_s})
 
     def watch(self, samples: Samples) -> Output:
-        return Output(samples, *self.monitors.watch(samples))
+        return Output(samples, *self.monitors.watch(self._count(samples)))

@@ -40,6 +40,13 @@ class Processor:
 
     def process(self, frames: Frames, stamps: dict[str, Floats]) -> Samples:
         """`stamps` are the samples' `seq` and `t_s`, and their `time` if that is known."""
+        return self._count(self._solve(frames, stamps))
+
+    def _count(self, samples: Samples) -> Samples:
+        samples.columns["co2_total_g"] = self.odometer.totals.add(self.rig, samples)
+        return samples
+
+    def _solve(self, frames: Frames, stamps: dict[str, Floats]) -> Samples:
         checked, count = self._plausibility.check(frames, stamps["seq"]), len(stamps["seq"])
         solution = Solution(self.rig, checked.values, count, self._inference)
         made = solution.columns | {c.field: column for c, column in checked.values.items()} | stamps
@@ -47,7 +54,7 @@ class Processor:
         flags = solution.flags | self._channel_flags(checked)
         samples = Samples(self.fields, columns, flags, checked.frames)
         self._doubts.flag(samples, checked.seconds)
-        self.odometer.count(samples)
+        self.odometer.counter.book(samples)
         if "co2_g_s" in self.outline.results and some(uncovered := np.isnan(columns["co2_method"])):
             flags["uncovered"] = uncovered
         return samples

@@ -54,6 +54,7 @@ class _Bench:
         self._poller = poller
         self._shared_request = f"{settings.rules.state_code} K0"
         self._digits: dict[str, int] = {}
+        self._frames: dict[str, tuple[Frame, bytes]] = {}
         self._faults_due = False
         self._fault_words: tuple[str, ...] = ()
         analyzers: dict[str | None, _Analyzer] = {}
@@ -105,15 +106,17 @@ class _Bench:
         return state
 
     async def _ask(self, request: str, advice: str = "Check the source.") -> Answer[Reply] | None:
-        code, *words = request.split()
-        frame = Frame(self._settings.address, code, tuple(words))
+        if request not in self._frames:
+            code, *words = request.split()
+            frame = Frame(self._settings.address, code, tuple(words))
+            self._frames[request] = frame, frame.encode(self._settings.rules.request_ending)
+        frame, encoded = self._frames[request]
 
         def refusal(reply: Reply) -> str | None:
             if reply.error and reply.error != codec.BUSY:
                 return f"{codec.ERRORS[reply.error]}. {advice}"
             return None
 
-        encoded = frame.encode(self._settings.rules.request_ending)
         answer = await self._poller.ask(request, encoded, lambda: ReplyReader(frame), refusal)
         if answer and not answer.reply.error:
             self._faults_due |= answer.reply.digit != self._digits.get(request, 0)

@@ -133,30 +133,29 @@ class _Decoder:
         self._settings = settings
         self._name = name
         self._channel: ModbusChannel = settings.channels[name]
-        self._spans = settings.spans(self._channel)
+        spans = settings.spans(self._channel)
+        self._value_cells = spans[0].cells
+        self._needed = {cell for span in spans for cell in span.cells}
+        self._flags = [(f, settings.cell(f.source)) for f in settings.flags_of(self._channel)]
         self._flow = Differentiator(self._channel) if self._channel.flow_from else None
         self._flagged: Status | None = None
         self.faults: list[str] = []
 
     def decode(self, cells: Mapping[Cell, Answer[int | None]]) -> Reading | None:
-        needed = {cell for span in self._spans for cell in span.cells}
-        if not needed <= cells.keys():
+        if not self._needed <= cells.keys():
             return None
-        t_s = cells[self._spans[0].cells[0]].t_s
-        held = {cell: word for cell in needed if (word := cells[cell].reply) is not None}
-        value, status = self._judge(held) if held.keys() == needed else (math.nan, Status.INVALID)
+        t_s = cells[self._value_cells[0]].t_s
+        held = {cell: word for cell in self._needed if (word := cells[cell].reply) is not None}
+        is_whole = len(held) == len(self._needed)
+        value, status = self._judge(held) if is_whole else (math.nan, Status.INVALID)
         if self._flow:
             value, status = self._flow.flow(t_s, value, status)
         return Reading(self._name, t_s, value, status)
 
     def _judge(self, held: Mapping[Cell, int]) -> tuple[float, Status]:
-        raised = [
-            flag
-            for flag in self._settings.flags_of(self._channel)
-            if held[self._settings.cell(flag.source)] & flag.mask != flag.normal
-        ]
+        raised = [flag for flag, cell in self._flags if held[cell] & flag.mask != flag.normal]
         self.faults = [flag.fault for flag in raised if flag.fault]
-        before, self._flagged = self._flagged, status_under(raised)
+        before, self._flagged = self._flagged, status_under(raised) if raised else Status.OK
         status = between(self._flagged if before is None else before, self._flagged)
         try:
             value = self._value(held)
@@ -181,7 +180,7 @@ class _Decoder:
         order = channel.order or "ABCD"
         if lookup := channel.order_source:
             order = look_up("order_from", lookup.source, lookup.codes)
-        value = codec.unpack([held[each] for each in self._spans[0].cells], channel.type, order)
+        value = codec.unpack([held[each] for each in self._value_cells], channel.type, order)
         # The daemon knows these marks too, but cannot see them once the number is rescaled.
         is_rescaled = channel.decimals_from or channel.unit_from or channel.flow_from
         if is_rescaled and channel.hold_out and value in _NO_VALUE.get(channel.type, ()):

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from pydantic import Field
 
@@ -29,8 +29,7 @@ class PolledSettings(PortSettings):
     gap_s: float = Field(default=0.0, ge=0, le=5)
 
 
-@dataclass(frozen=True)
-class Answer(Generic[ReplyT]):
+class Answer(NamedTuple, Generic[ReplyT]):
     reply: ReplyT
     t_s: float
 
