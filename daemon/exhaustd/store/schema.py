@@ -1,4 +1,19 @@
-"""The database's format, its versions, and the way from each to the next."""
+"""The database's format, its versions, and the way from each to the next.
+
+ledger    the totals, the next `seq` and the MQTT cursor
+state     the monitors' state, the alerts, or the trips and points that have not ended
+chunks    consecutive samples and their frames, packed by column, mostly as float32
+spans     the start of a stretch with one rig and no restart or jump of the clock
+setups    a resolved rig, with its fields and its config's text
+alerts    a change of an alert
+checks    a zero or span check
+overview  the extremes and means of a run of samples, for strip charts
+trips     an ended trip, with its `points`, and in `makers` the rigs that made it
+
+The values in ledger, state and setups are JSON in a zlib stream, whose checksum shows damage.
+To change the format, add a step to MIGRATIONS, and make its test fixture with
+`PYTHONPATH=tests python tests/store/formats/make.py`.
+"""
 
 import sqlite3
 from pathlib import Path
