@@ -44,7 +44,7 @@ class Campaign:
         if ready_s:
             self.costs_s.append(killed_s - max(ready_s, self._last_stored_time_s()))
         self.ahead_of_store += self.witness.is_ahead_of(stored_status(self.config)["totals"])
-        self._mend()
+        self._repair()
 
     def _live(self):
         faults = (self._kill_broker, self._unplug)
@@ -67,7 +67,7 @@ class Campaign:
         self.unpluggings += 1
         self.cell.unplug(self.rng.choice(["bench", "meter"]))
 
-    def _mend(self):
+    def _repair(self):
         if self.broker.process.poll() is not None:
             self.broker.start()
         for instrument in self.config.instruments:

@@ -23,7 +23,7 @@ _MOST_FAILURES = 5
 
 
 @dataclass
-class Tally:
+class CaptureCount:
     duration_s: float = 0.0
     sent: int = 0
     received: int = 0
@@ -31,7 +31,9 @@ class Tally:
     failures: list[str] = field(default_factory=list)
 
 
-def capture_to(path: Path, config: Config, name: str, duration_s: float, *, force: bool) -> Tally:
+def capture_to(
+    path: Path, config: Config, name: str, duration_s: float, *, force: bool
+) -> CaptureCount:
     """Raises InputError and ServiceError."""
     if name not in config.instruments:
         problem = f'There is no instrument "{name}". {suggest(name, config.instruments)}'
@@ -43,8 +45,8 @@ def capture_to(path: Path, config: Config, name: str, duration_s: float, *, forc
         return run_loop(_capture(config.instruments[name], file, duration_s))
 
 
-async def _capture(instrument: Instrument, file: TextIO, duration_s: float) -> Tally:
-    stop, clock, tally = asyncio.Event(), Clock(), Tally()
+async def _capture(instrument: Instrument, file: TextIO, duration_s: float) -> CaptureCount:
+    stop, clock, tally = asyncio.Event(), Clock(), CaptureCount()
     on_signals(SIGTERM=stop.set, SIGINT=stop.set)
     writer = CaptureWriter(file, instrument.name, instrument.driver.settings, clock.wall_s())
     # Writing happens here and not in the driver's calls, so that a full disk is not its failure.
@@ -66,7 +68,7 @@ async def _capture(instrument: Instrument, file: TextIO, duration_s: float) -> T
     return tally
 
 
-def _save(item: Event | Outcome, writer: CaptureWriter, tally: Tally) -> None:
+def _save(item: Event | Outcome, writer: CaptureWriter, tally: CaptureCount) -> None:
     if isinstance(item, Event):
         writer.write(item)
         tally.sent += item.kind is Kind.SENT

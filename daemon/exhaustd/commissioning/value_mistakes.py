@@ -53,8 +53,8 @@ def explain_values(look: Look, channel: Channel) -> str | None:
         return f'{channel.name} is "{state}". It is used once the instrument is measuring.'
     absurd = next(value for value in reversed(values) if not makes_sense(channel, value))
     problem = f"{channel.name} reads {absurd:.6g} {channel.unit}, which makes no sense."
-    mends = [*_ppm_taken_for_percent(channel, values), *_other_orders(look, channel)]
-    return " ".join([problem, *(mends or ["Check its source and its unit."])])
+    fixes = [*_ppm_taken_for_percent(channel, values), *_other_orders(look, channel)]
+    return " ".join([problem, *(fixes or ["Check its source and its unit."])])
 
 
 def _is_in(channel: Channel, fraction: float) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from exhaustd.config.channels import resolve_channel
-from exhaustd.config.validation import Findings, KeyedError
+from exhaustd.config.validation import ConfigErrors, KeyedError
 from exhaustd.instruments.contract import ChannelFacts
 from exhaustd.instruments.settings import ChannelSettings
 from exhaustd.model.channel import Channel
@@ -17,7 +17,7 @@ DEFAULTS = {"intake_h2o": "10 mmol/mol", "intake_co2": "420 ppm", "dryer_h2o": "
 
 
 def resolve_assumptions(
-    given: Mapping[str, str | float], fuels: Mapping[str, ConfiguredFuel], findings: Findings
+    given: Mapping[str, str | float], fuels: Mapping[str, ConfiguredFuel], findings: ConfigErrors
 ) -> dict[str, Assumption]:
     assumptions = {}
     for quantity, text in {**DEFAULTS, **given}.items():
@@ -31,7 +31,7 @@ def with_bounds(
     assumptions: Mapping[str, Assumption],
     bounds: Mapping[str, str | float],
     fuels: Mapping[str, ConfiguredFuel],
-    findings: Findings,
+    findings: ConfigErrors,
 ) -> dict[str, Assumption]:
     """`bounds` are offsets. Each becomes the zero accuracy of its assumption's channel."""
     bounded = dict(assumptions)

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import Any
 
-from exhaustd.config.validation import Findings
+from exhaustd.config.validation import ConfigErrors
 
 BLANK = "FILL IN"
 
 
-def refuse_blanks(table: dict[str, Any], findings: Findings) -> None:
+def refuse_blanks(table: dict[str, Any], findings: ConfigErrors) -> None:
     """All at once, each with the advice that stands beside it. Raises InputError."""
     for key in blanks_in(table):
         advice = findings.source.line_at(key).partition(f'"{BLANK}"')[2].partition("#")[2].strip()

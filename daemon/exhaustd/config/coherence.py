@@ -2,7 +2,7 @@
 
 from exhaustd.config.model import Config, check_name
 from exhaustd.config.source import Key
-from exhaustd.config.validation import Findings
+from exhaustd.config.validation import ConfigErrors
 from exhaustd.model.channel import MAIN_FUEL
 from exhaustd.model.position import POSITION, is_position
 from exhaustd.model.rig import Rig
@@ -17,7 +17,7 @@ _ONLY_DILUTE = (
 )
 
 
-def check_coherence(config: Config, findings: Findings) -> None:
+def check_coherence(config: Config, findings: ConfigErrors) -> None:
     if config.settings.mqtt and config.settings.name is None:
         with findings.at("name"):  # the file's own name stands in, and goes into every topic
             check_name(config.name)
@@ -37,7 +37,7 @@ def check_coherence(config: Config, findings: Findings) -> None:
             findings.add(_key_of(rig, quantity), _ONLY_DILUTE)
 
 
-def check_levels(rig: Rig, findings: Findings) -> None:
+def check_levels(rig: Rig, findings: ConfigErrors) -> None:
     """Levels that no instrument or bottle can have."""
     for channel in rig.channels:
         if channel.full_scale is not None and channel.full_scale <= 0:
@@ -56,7 +56,7 @@ def check_levels(rig: Rig, findings: Findings) -> None:
                 findings.add([*channel.config_key, key], problem)
 
 
-def _check_position(config: Config, findings: Findings) -> None:
+def _check_position(config: Config, findings: ConfigErrors) -> None:
     rig = config.rig
     for quantity, other in (POSITION, POSITION[::-1]):
         if quantity in rig.assumptions:
@@ -70,7 +70,7 @@ def _check_position(config: Config, findings: Findings) -> None:
                 findings.add(["limits", name, "field"], problem)
 
 
-def _check_water(rig: Rig, findings: Findings) -> None:
+def _check_water(rig: Rig, findings: ConfigErrors) -> None:
     if rig.measures("intake_h2o"):
         return
     for quantity in filter(rig.has, _COMPANIONS):
@@ -83,7 +83,7 @@ def _check_water(rig: Rig, findings: Findings) -> None:
                 )
 
 
-def _check_fuels(rig: Rig, findings: Findings) -> None:
+def _check_fuels(rig: Rig, findings: ConfigErrors) -> None:
     supplied = {channel.fuel for channel in rig.channels if channel.quantity == "fuel_flow"}
     if "fuel_flow" in rig.assumptions:
         supplied.add(MAIN_FUEL)
@@ -111,7 +111,7 @@ def _check_fuels(rig: Rig, findings: Findings) -> None:
             )
 
 
-def _check_blend(rig: Rig, findings: Findings) -> None:
+def _check_blend(rig: Rig, findings: ConfigErrors) -> None:
     last = ["fuels", list(rig.fuels)[-1]]
     if rig.low_carbon:
         findings.add(
@@ -133,13 +133,13 @@ def _check_blend(rig: Rig, findings: Findings) -> None:
         )
 
 
-def _check_without_fuel(rig: Rig, findings: Findings) -> None:
-    mend = 'Add a [fuel] table, such as preset = "diesel"'
+def _check_without_fuel(rig: Rig, findings: ConfigErrors) -> None:
+    fix = 'Add a [fuel] table, such as preset = "diesel"'
     for quantity in filter(rig.has, ("fuel_flow", "fuel_total")):
-        problem = f"A fuel meter needs the fuel, which is missing. {mend}."
+        problem = f"A fuel meter needs the fuel, which is missing. {fix}."
         findings.add(_key_of(rig, quantity), problem)
     if rig.specific_consumption_g_kwh:
-        problem = f"A fuel's mass needs the fuel, which is missing. {mend}."
+        problem = f"A fuel's mass needs the fuel, which is missing. {fix}."
         findings.add(["energy", "specific_consumption"], problem)
     has_flow = rig.has("air_flow") or rig.has("exhaust_flow")
     needy = next(filter(rig.has, ["co2", "lambda_sensor"] if has_flow else ["co2"]), None)
@@ -147,12 +147,12 @@ def _check_without_fuel(rig: Rig, findings: Findings) -> None:
         absent = " and ".join(gas for gas in ("co2", "o2") if not rig.measures(gas))
         findings.add(
             _key_of(rig, needy),
-            f"{needy} needs the fuel, which is missing. {mend}, or measure {absent} so that RQ "
+            f"{needy} needs the fuel, which is missing. {fix}, or measure {absent} so that RQ "
             "can tell it.",
         )
 
 
-def _check_corrections(rig: Rig, findings: Findings) -> None:
+def _check_corrections(rig: Rig, findings: ConfigErrors) -> None:
     settings = rig.corrections
     read = {channel.quantity for channel in rig.channels}
     if {"no", "no2"} <= read:
@@ -167,14 +167,14 @@ def _check_corrections(rig: Rig, findings: Findings) -> None:
         findings.add(["corrections", "background"], _ONLY_DILUTE)
 
 
-def _check_consumption(rig: Rig, findings: Findings) -> None:
+def _check_consumption(rig: Rig, findings: ConfigErrors) -> None:
     g_kwh = rig.specific_consumption_g_kwh
     if g_kwh and g_kwh < _LEAST_G_KWH_WITH_CARBON and not rig.low_carbon:
         problem = f"No engine burns {g_kwh:g} g/kWh of this fuel. Check the number and its unit."
         findings.add(["energy", "specific_consumption"], problem)
 
 
-def _check_nmhc(rig: Rig, findings: Findings) -> None:
+def _check_nmhc(rig: Rig, findings: ConfigErrors) -> None:
     settings = rig.corrections
     if settings.ch4_response and not settings.nmhc:
         problem = "This serves only NMHC. Add nmhc = true, or remove the key."

@@ -85,15 +85,15 @@ def as_metered(
 
 def _check_natural_gas(stated_g_l: float | None, channel: ChannelSettings) -> None:
     """The preset has only atoms, so it can rule a density out but not give one."""
-    mend = (
+    fix = (
         "Give the gas's mole_percent in place of the preset, or its density at the conditions "
         'that the volume refers to, like density = "0.78 kg/m3".'
     )
     if stated_g_l is None:
-        raise ValueError(f"This is a volume, and the preset does not say what it weighs. {mend}")
+        raise ValueError(f"This is a volume, and the preset does not say what it weighs. {fix}")
     lightest_g_l, heaviest_g_l = (each * gas_mol_l(channel) for each in _NATURAL_GAS_G_MOL)
     if not lightest_g_l <= stated_g_l <= heaviest_g_l:
         raise ValueError(
             f"At these reference conditions natural gas weighs {lightest_g_l:.3g} to "
-            f"{heaviest_g_l:.3g} kg/m3, not {stated_g_l:g}. {mend}"
+            f"{heaviest_g_l:.3g} kg/m3, not {stated_g_l:g}. {fix}"
         )

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from exhaustd.config.service import ListenAddress, MqttSettings
 from exhaustd.config.source import Source
-from exhaustd.config.validation import Findings
+from exhaustd.config.validation import ConfigErrors
 from exhaustd.instruments.settings import ConfigPath, Settings
 
 _ONLY_FOR_DAEMONS = {"live_rate_hz", "history_rate_hz", "accept_resend", "home_assistant"}
@@ -24,7 +24,7 @@ class GatewaySettings(Settings):
 
 def read_gateway_settings(source: Source) -> tuple[GatewaySettings, Path]:
     """With its state folder. Raises InputError."""
-    findings = Findings(source)
+    findings = ConfigErrors(source)
     settings = findings.require(GatewaySettings, source.parse())
     for key in sorted(settings.mqtt.model_fields_set & _ONLY_FOR_DAEMONS):
         findings.add(["mqtt", key], "The gateway publishes nothing. Set this in each daemon.")

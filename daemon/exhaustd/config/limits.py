@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from pydantic import Field
 
-from exhaustd.config.validation import Findings, KeyedError, about
+from exhaustd.config.validation import ConfigErrors, KeyedError, about
 from exhaustd.instruments.settings import Settings
 from exhaustd.model.channel import Channel
 from exhaustd.model.fields import RESULTS
@@ -25,7 +25,7 @@ class LimitSettings(Settings):
 
 
 def resolve_limits(
-    given: Mapping[str, LimitSettings], channels: Sequence[Channel], findings: Findings
+    given: Mapping[str, LimitSettings], channels: Sequence[Channel], findings: ConfigErrors
 ) -> dict[str, Limit]:
     limits = {}
     for name, settings in given.items():
@@ -36,7 +36,7 @@ def resolve_limits(
     return limits
 
 
-def check_limits_can_be_raised(rig: Rig, findings: Findings) -> None:
+def check_limits_can_be_raised(rig: Rig, findings: ConfigErrors) -> None:
     outline = outline_of(rig)
     valued = {"seq", "t_s", *outline.valued, *(["co2_total_g"] if outline.co2_methods else [])}
     for name, limit in rig.limits.items():

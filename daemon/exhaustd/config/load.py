@@ -19,7 +19,7 @@ from exhaustd.config.limits import check_limits_can_be_raised, resolve_limits
 from exhaustd.config.model import Config, Instrument, TopSettings, check_name
 from exhaustd.config.profiles import apply_profile
 from exhaustd.config.source import Source
-from exhaustd.config.validation import Findings, KeyedError, about
+from exhaustd.config.validation import ConfigErrors, KeyedError, about
 from exhaustd.instruments.captures.files import Capture, is_capture
 from exhaustd.instruments.contract import AnyDriver
 from exhaustd.instruments.plugins import load_driver
@@ -44,7 +44,7 @@ def parse_config(
     source: Source, recording: Path | None = None, *, format_1: bool = False
 ) -> Config:
     """With `format_1`, as it was understood when that format of the store was written."""
-    findings = Findings(source)
+    findings = ConfigErrors(source)
     written = source.parse()
     refuse_blanks(written, findings)
     settings = findings.require(TopSettings, written)
@@ -125,7 +125,7 @@ def _no2_share(settings: TopSettings, fuel: ConfiguredFuel, *, format_1: bool) -
     return 0.25 if is_other or _DIESELS.search(fuel.label) else 0.0
 
 
-def _fuels(settings: TopSettings, findings: Findings) -> dict[str, ConfiguredFuel]:
+def _fuels(settings: TopSettings, findings: ConfigErrors) -> dict[str, ConfiguredFuel]:
     fuels = {}
     with findings.at("fuel"):
         if settings.fuel is None and settings.fuels:
@@ -143,7 +143,7 @@ def _fuels(settings: TopSettings, findings: Findings) -> dict[str, ConfiguredFue
 
 
 def _with_recording(
-    tables: dict[str, dict[str, Any]], recording: Path, findings: Findings
+    tables: dict[str, dict[str, Any]], recording: Path, findings: ConfigErrors
 ) -> dict[str, dict[str, Any]]:
     names = [name for name, table in tables.items() if "file" in table] or list(tables)
     if len(names) > 1:
@@ -157,7 +157,7 @@ def _with_recording(
     return {**tables, names[0]: {**table, "file": str(recording.absolute())}}
 
 
-def _driver(name: str, table: dict[str, Any], findings: Findings) -> AnyDriver | None:
+def _driver(name: str, table: dict[str, Any], findings: ConfigErrors) -> AnyDriver | None:
     with about("profile"):
         table = apply_profile(table, findings.source.path.parent)
     if "driver" not in table:
@@ -173,7 +173,7 @@ def _channels(
     driver: AnyDriver,
     fuels: Mapping[str, ConfiguredFuel],
     top: TopSettings | None,
-    findings: Findings,
+    findings: ConfigErrors,
 ) -> dict[str, Channel]:
     channels = {}
     for name, settings in driver.settings.channels.items():
@@ -185,7 +185,7 @@ def _channels(
     return channels
 
 
-def _ranked(instruments: dict[str, Instrument], findings: Findings) -> dict[str, Instrument]:
+def _ranked(instruments: dict[str, Instrument], findings: ConfigErrors) -> dict[str, Instrument]:
     """Put the sources of each quantity in the order of their priority."""
     sources: defaultdict[str, list[Channel]] = defaultdict(list)
     for instrument in instruments.values():

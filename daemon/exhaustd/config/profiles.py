@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from exhaustd.config.source import Source
-from exhaustd.config.validation import Findings
+from exhaustd.config.validation import ConfigErrors
 from exhaustd.instruments.plugins import profile_files
 from exhaustd.instruments.settings import Settings
 from exhaustd.system.errors import suggest
@@ -34,7 +34,7 @@ def load_profile(name: str, folder: Path) -> Profile:
         if name not in installed:
             raise ValueError(f'There is no profile "{name}". {suggest(name, installed)}')
         path = installed[name]
-    findings = Findings(Source.read(path))
+    findings = ConfigErrors(Source.read(path))
     table = findings.source.parse()
     about = findings.require(About, table.pop("about", {}), "about")
     own_folder = str(path.parent.resolve())

@@ -1,4 +1,4 @@
-"""Pydantic's findings, put as places and mends."""
+"""Pydantic's findings, put as places and advice."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +13,7 @@ ModelT = TypeVar("ModelT", bound=BaseModel)
 
 
 class ConfigError(InputError):
-    """Everything found wrong with a config, so that one edit can mend it."""
+    """Everything found wrong with a config, so that one edit can correct it."""
 
     def __init__(self, errors: Sequence[InputError]) -> None:
         super().__init__(errors[0].place, errors[0].problem)
@@ -23,7 +23,7 @@ class ConfigError(InputError):
         return "\n".join(map(str, self.errors))
 
 
-class Findings:
+class ConfigErrors:
     """Collects the errors of one config."""
 
     def __init__(self, source: Source) -> None:

@@ -26,12 +26,12 @@ _SO_MEMINFO, _SK_MEMINFO_DROPS = 55, 8  # from Linux's socket.h and sock_diag.h
 _BUS_OFF = 0x40
 """The bit that says so in the identifier of a Linux error frame."""
 
-_MENDS = {
+_FIXES = {
     "socketcan": "Check that the link is up: ip link set {channel} up type can bitrate 250000 "
     "restart-ms 100, with the bus's own bit rate.",
     "socketcand": "Check host, port and channel, and that socketcand is running.",
 }
-_USUAL_MEND = "Check the adapter's cable, its driver, and this user's permission to open it."
+_USUAL_FIX = "Check the adapter's cable, its driver, and this user's permission to open it."
 _BUS_OFF_MEND = (
     "Check the bit rate, the wiring and the two 120 ohm terminators. "
     "A SocketCAN link recovers alone only if it was set up with restart-ms 100."
@@ -60,8 +60,8 @@ class CanAdapter:
         try:
             self._bus: can.BusABC = opener(**{**arguments, "ignore_config": True})
         except TypeError as error:
-            mend = "Give `bus` the arguments that python-can documents for this interface."
-            raise self._failure("cannot be opened", error, mend) from error
+            fix = "Give `bus` the arguments that python-can documents for this interface."
+            raise self._failure("cannot be opened", error, fix) from error
         except Exception as error:
             raise self._failure("cannot be opened", error) from error
         # Only the kernel filters for less than a driver takes to pass a frame over.
@@ -132,8 +132,8 @@ class CanAdapter:
             with self._sending:
                 self._bus.send(message, _SEND_TIMEOUT_S)
         except Exception as error:
-            mend = "Check the bit rate, and that another node is awake to acknowledge."
-            raise self._failure("cannot send", error, mend) from error
+            fix = "Check the bit rate, and that another node is awake to acknowledge."
+            raise self._failure("cannot send", error, fix) from error
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
@@ -156,13 +156,13 @@ class CanAdapter:
         self._damaged += 1
         self._damaged_in_a_row += 1
         if self._damaged_in_a_row >= _MOST_DAMAGED_IN_A_ROW:
-            mend = "Check the interface's name and the adapter's serial speed."
-            raise self._failure("sends only garbage", cause, mend)
+            fix = "Check the interface's name and the adapter's serial speed."
+            raise self._failure("sends only garbage", cause, fix)
         if str(self._damaged).rstrip("0") == "1":  # the 1st, 10th, 100th...
             log.warning("CAN bus %s: %d damaged frames skipped", self._channel, self._damaged)
 
-    def _failure(self, what: str, cause: object, mend: str | None = None) -> InstrumentError:
-        mend = mend or _MENDS.get(self._interface, _USUAL_MEND).format(channel=self._channel)
+    def _failure(self, what: str, cause: object, fix: str | None = None) -> InstrumentError:
+        fix = fix or _FIXES.get(self._interface, _USUAL_FIX).format(channel=self._channel)
         reason = str(cause).partition("\n")[0].rstrip(".")[:200] or type(cause).__name__
         name = f"{self._interface} {self._channel}".strip()
-        return InstrumentError(f"CAN bus {name} {what}: {reason}. {mend}")
+        return InstrumentError(f"CAN bus {name} {what}: {reason}. {fix}")

@@ -29,7 +29,7 @@ class PortPool:
 
     @asynccontextmanager
     async def open(self, settings: PortSettings) -> AsyncIterator[Port]:
-        """Raises InstrumentError, saying how to mend it, if the port cannot be opened."""
+        """Raises InstrumentError, saying what to do about it, if the port cannot be opened."""
         line = self._line_for(settings)
         user = _User(line)
         line.users.append(user)

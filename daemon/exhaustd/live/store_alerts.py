@@ -11,12 +11,12 @@ STORE_ALERTS = ("store_unwritable", "store_damaged", "history_dropped")
 _DROP_ALERT_LASTS_S = 3600
 _UNWRITABLE = (
     "The store cannot be written ({}). Measuring and live output go on, and the newest samples "
-    "wait in memory. Free some space or mend the disk."
+    "wait in memory. Free some space or repair the disk."
 )
 _DAMAGED = "{} Check the disk. To clear this, move any damaged-* files away and restart."
 _DROPPED = (
-    "Samples were dropped before they were stored or delivered; the totals are not affected. Mend "
-    "the disk or the link to the broker, or raise the limits in [store]."
+    "Samples were dropped before they were stored or delivered; the totals are not affected. "
+    "Restore the disk or the link to the broker, or raise the limits in [store]."
 )
 
 

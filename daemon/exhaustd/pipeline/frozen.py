@@ -29,7 +29,7 @@ def is_watched(channel: Channel) -> bool:
     return channel.is_gas or channel.quantity in _WATCHED
 
 
-class Stillness:
+class FreezeWatch:
     """One channel. A second with no reading neither counts as still nor as a change."""
 
     def __init__(self, channel: Channel, others: Sequence[Channel], seconds: Seconds) -> None:
@@ -110,8 +110,8 @@ class Freezes:
     def __init__(self, channels: Sequence[Channel], seconds: Seconds) -> None:
         lively = [channel for channel in channels if channel.quantity in _LIVELY]
         self._seconds = seconds
-        self.each = {channel: Stillness(channel, lively, seconds) for channel in channels}
-        self._instruments: dict[str, dict[Channel, Stillness]] = {}
+        self.each = {channel: FreezeWatch(channel, lively, seconds) for channel in channels}
+        self._instruments: dict[str, dict[Channel, FreezeWatch]] = {}
         for channel, stillness in self.each.items():
             self._instruments.setdefault(channel.instrument, {})[channel] = stillness
 

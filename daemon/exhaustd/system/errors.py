@@ -8,7 +8,7 @@ class InputError(Exception):
     """The user's config, file or command line is wrong. The command exits with status 2."""
 
     def __init__(self, place: str, problem: str) -> None:
-        """`place` is a file with its line or key; `problem` ends by saying how to mend it."""
+        """`place` is a file with its line or key; `problem` ends by saying what to do about it."""
         super().__init__(place, problem)
         self.place = place
         self.problem = problem

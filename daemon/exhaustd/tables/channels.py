@@ -41,8 +41,8 @@ def check_unit(
     problem = f'The file gives {column.label} in "{column.unit}", but {name} has "{channel.unit}".'
     if not stated or not configured:
         if channel.quantity == AUX and surely_differ(column.unit or "", channel.unit or ""):
-            mend = f'Set unit = "{column.unit}", or add the scale that converts it.'
-            raise refusal(table.path, table.layout.header_line, f"{problem} {mend}")
+            fix = f'Set unit = "{column.unit}", or add the scale that converts it.'
+            raise refusal(table.path, table.layout.header_line, f"{problem} {fix}")
         return
     quantity = QUANTITIES.get(channel.quantity or name)
     if quantity and quantity.kind is Kind.WATER and is_relative_humidity(column.unit or ""):
@@ -63,9 +63,9 @@ def check_unit(
     in_name = split_name(column.name)[1] == column.unit
     tag = in_name and (column.name[-1].isalnum() or len(column.unit or "") == 1)
     if confused or not tag:
-        mend = f'Set unit = "{column.unit}"' if confused else "Check source"
-        mend += ", or add scale = 1 if the file's label is wrong."
-        raise refusal(table.path, table.layout.header_line, f"{problem} {mend}")
+        fix = f'Set unit = "{column.unit}"' if confused else "Check source"
+        fix += ", or add scale = 1 if the file's label is wrong."
+        raise refusal(table.path, table.layout.header_line, f"{problem} {fix}")
     findings.remark(f"{problem} Check that it is the right column.")
 
 
@@ -118,9 +118,9 @@ class ValueColumn:
         problem = f"There is no number in {self._column.label}"
         if self._first_unreadable:
             line, cell = self._first_unreadable
-            mend = "Check source, unit, delimiter and decimal."
+            fix = "Check source, unit, delimiter and decimal."
             raise refusal(
-                self._findings.path, line, f"{problem}, only {quote(cell)} and such. {mend}"
+                self._findings.path, line, f"{problem}, only {quote(cell)} and such. {fix}"
             )
         self._findings.remark(f"{problem}, so its channel has no readings. Check source.")
 

@@ -23,14 +23,14 @@ def missing_extra(path: Path, what: str, extra: str) -> InputError:
 
 
 @contextmanager
-def library_errors(path: Path, what: str, mend: str) -> Iterator[None]:
+def library_errors(path: Path, what: str, fix: str) -> Iterator[None]:
     """The readers of binary formats let through whatever a damaged file makes them raise."""
     try:
         with warnings.catch_warnings(action="ignore"):  # about styles and other ornaments
             yield
     except Exception as error:
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise refusal(path, None, f"Cannot read the {what} ({reason}). {mend}") from None
+        raise refusal(path, None, f"Cannot read the {what} ({reason}). {fix}") from None
 
 
 def quote(text: str) -> str:

@@ -50,8 +50,8 @@ class LongTable(Table):
         if column == self.roles.value and len(self._named) > 1:
             names = suggest("", [each.name for each in self._named])
             problem = f"The file has one name and value a row, so {column.label} mixes them all."
-            mend = f"As source, give a name from {self.roles.name.label}. {names}"
-            raise refusal(self.path, self.layout.header_line, f"{problem} {mend}")
+            fix = f"As source, give a name from {self.roles.name.label}. {names}"
+            raise refusal(self.path, self.layout.header_line, f"{problem} {fix}")
         return column
 
     def grids(

@@ -22,7 +22,7 @@ _BYTES_AT_ONCE = 8 << 20
 _SYNC_TIME = 1
 _LOCAL_TIME_FLAG = 1
 _YEAR_2000_S = 946_684_800
-_guarded = partial(library_errors, what="MDF file", mend="Copy it from the logger again.")
+_guarded = partial(library_errors, what="MDF file", fix="Copy it from the logger again.")
 
 
 def open_mdf(path: Path, sources: Sequence[Source]) -> SignalTable:

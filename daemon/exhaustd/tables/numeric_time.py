@@ -100,10 +100,8 @@ def find_numeric_time(
         unit = _guess_unit(numbers, step)
         doubt = f"The time in {column.label} steps by {step:.6g} and has no known unit"
         if unit is None:
-            mend = 'Set time_unit to "s", "ms", "us", "min", "h" or "d".'
-            raise refusal(
-                findings.path, example[0], f"{doubt}, from {quote(example[1])} on. {mend}"
-            )
+            fix = 'Set time_unit to "s", "ms", "us", "min", "h" or "d".'
+            raise refusal(findings.path, example[0], f"{doubt}, from {quote(example[1])} on. {fix}")
         if unit == "s" and (step >= _SLOW_STEP_S or column.unit) and numbers[0] < _YEAR_2000_S:
             findings.remark(f"{doubt}. It was taken for seconds; if it is not, set time_unit.")
     return NumericTime(unit, _epoch_s(float(numbers[0]), unit))

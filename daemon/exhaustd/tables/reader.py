@@ -130,8 +130,8 @@ class _Recording:
         layout = self._table.layout
         if (untimed := self._findings.counted(_NO_TIME)) and untimed.rows > self._timed_rows:
             problem = f"Most rows have no readable time, the first of them {quote(untimed.text)}."
-            mend = "Check time and date_order, or use interval_s."
-            raise refusal(self._table.path, untimed.line, f"{problem} {mend}")
+            fix = "Check time and date_order, or use interval_s."
+            raise refusal(self._table.path, untimed.line, f"{problem} {fix}")
         for column in self._values:
             column.finish()
         if not any(column.has_numbers for column in self._values):

@@ -109,5 +109,5 @@ class Spreader:
 
     def _stuck(self, line: int, count: str) -> InputError:
         problem = f"The time stays the same for {count} rows of {self._time_label}."
-        mend = "Name another time, or use interval_s."
-        return refusal(self._findings.path, line, f"{problem} {mend}")
+        fix = "Name another time, or use interval_s."
+        return refusal(self._findings.path, line, f"{problem} {fix}")

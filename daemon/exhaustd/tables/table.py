@@ -63,8 +63,8 @@ class Table(ABC):
             if 1 <= source <= len(columns):
                 return columns[source - 1]
             problem = f"There is no column {source}: they are numbered from 1 to {len(columns)}."
-            mend = "Check source and delimiter."
-            raise refusal(self.path, self.layout.first_line, f"{problem} {mend}")
+            fix = "Check source and delimiter."
+            raise refusal(self.path, self.layout.first_line, f"{problem} {fix}")
         found = find_columns(source, columns)
         if len(found) == 1:
             self._check_header_fits()

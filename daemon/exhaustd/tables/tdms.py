@@ -18,7 +18,7 @@ from exhaustd.tables.signals import Signal, SignalTable, TimeBase, signal_table
 
 _TIME_CHANNEL = re.compile(r"(elapsed|relative|absolute)?[ _]?time([ _]?stamps?)?\*?|t|zeit")
 _CUT_OFF = "The file is cut off. It was read as far as it goes."
-_guarded = partial(library_errors, what="TDMS file", mend="Copy it from the logger again.")
+_guarded = partial(library_errors, what="TDMS file", fix="Copy it from the logger again.")
 
 
 def open_tdms(path: Path, sources: Sequence[Source]) -> SignalTable:

@@ -93,7 +93,7 @@ class Timeline:
                 line,
                 f"Time leaps ahead by {step_s / DAY_S:,.0f} days from line {self._last_line} to "
                 f"{quote(cell)}. A gap of over {MAX_JUMP_DAYS} days is taken for a broken "
-                "stamp. Mend or delete the row, or check date_order and time_unit.",
+                "stamp. Correct or delete the row, or check date_order and time_unit.",
             )
         if step_s < 0:
             if self._backwards == "refuse":

@@ -114,8 +114,8 @@ class TimeFinder:
             return self._numeric(column, sample, self._settings.time_unit)
         if not any(stamp.fields for stamp in stamps):
             problem = f"{quote(sample[0][1])} in {column.label} is a date with no time of day."
-            mend = f'Name both columns, as in time = ["{column.name}", "Time"], or use interval_s.'
-            raise refusal(self._table.path, sample[0][0], f"{problem} {mend}")
+            fix = f'Name both columns, as in time = ["{column.name}", "Time"], or use interval_s.'
+            raise refusal(self._table.path, sample[0][0], f"{problem} {fix}")
         return self._stamped(column, sample, stamps, beside_date=False)
 
     def _numeric(self, column: Column, sample: _Sample, unit: str | None) -> Times:
@@ -150,8 +150,8 @@ class TimeFinder:
             problem = (
                 f"The time zone of {quote(sample[0][1])} is not one that exhaustd can be sure of."
             )
-            mend = 'Set time_zone, such as "America/Chicago" or "-06:00".'
-            raise refusal(self._table.path, sample[0][0], f"{problem} {mend}")
+            fix = 'Set time_zone, such as "America/Chicago" or "-06:00".'
+            raise refusal(self._table.path, sample[0][0], f"{problem} {fix}")
         pair_unit_s = self._pair_unit_s(column, sample, stamps, beside_date)
         reader = StampColumn(dated, zoned, self._date_order(column) if dated else "", pair_unit_s)
         no_hours = pair_unit_s == 1 and all(len(stamp.fields) == 2 for stamp in stamps)
@@ -175,8 +175,8 @@ class TimeFinder:
         if beside_date:
             return 60
         problem = f"{quote(sample[0][1])} could be minutes and seconds, or hours and minutes."
-        mend = 'Set time_unit to that of its last number: "s" or "min".'
-        raise refusal(self._table.path, sample[0][0], f"{problem} {mend}")
+        fix = 'Set time_unit to that of its last number: "s" or "min".'
+        raise refusal(self._table.path, sample[0][0], f"{problem} {fix}")
 
     def _date_order(self, column: Column) -> str:
         return self._settings.date_order or find_date_order(self._table, column)
@@ -287,8 +287,8 @@ class TimeFinder:
             return times
         if len(columns) > 1 or time_unit(columns[-1].unit or self._settings.time_unit) != "ms":
             problem = f"{columns[-1].label} follows the seconds, but is not marked as milliseconds."
-            mend = 'Set time_unit = "ms" if it is, or else leave it out of time.'
-            raise refusal(self._table.path, self._table.layout.header_line, f"{problem} {mend}")
+            fix = 'Set time_unit = "ms" if it is, or else leave it out of time.'
+            raise refusal(self._table.path, self._table.layout.header_line, f"{problem} {fix}")
         return times._replace(
             read=lambda grid: times.read(grid) + self._part(grid, columns[0], 0, 999) / 1000
         )

@@ -17,7 +17,7 @@ from exhaustd.tables.lines import MAX_LINE_CHARACTERS, Lines, in_blocks
 _SYNTAX = str.maketrans('\t\r\n\0"', "    '")
 _ROWS_AT_ONCE = 64
 MAX_XLS_BYTES = 200_000_000
-_guarded = partial(library_errors, what="workbook", mend="Save it as CSV, or again as .xlsx.")
+_guarded = partial(library_errors, what="workbook", fix="Save it as CSV, or again as .xlsx.")
 
 _Sheet = Callable[[], tuple[int, Iterator[Sequence[object]]]]
 """Gives how many rows a sheet is said to have, and its rows."""

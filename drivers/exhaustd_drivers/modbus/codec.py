@@ -31,7 +31,7 @@ _REQUEST_PDU_BYTES, _EXCEPTION_PDU_BYTES = 5, 2
 _RTU_EXTRA_BYTES, _TCP_EXTRA_BYTES = 3, 7
 
 
-class Span(NamedTuple):
+class Addresses(NamedTuple):
     """Neighbouring registers or bits, by their address on the wire."""
 
     table: str
@@ -45,7 +45,7 @@ class Span(NamedTuple):
 
 class Request(NamedTuple):
     unit_id: int
-    span: Span
+    span: Addresses
     transaction: int | None
     """None for RTU."""
     switch_on: bool | None = None
@@ -162,10 +162,10 @@ class RequestFramer:
             sound = _rtu_pdu(frame) is not None
         unit_id, function, start, size = struct.unpack_from(">BBHH", frame, 6 if self._tcp else 0)
         if sound and function == WRITE_COIL:
-            return Request(unit_id, Span("coil", start), transaction, size == _COIL_ON)
+            return Request(unit_id, Addresses("coil", start), transaction, size == _COIL_ON)
         if not sound or function not in _TABLES:
             return None
-        return Request(unit_id, Span(_TABLES[function], start, size), transaction)
+        return Request(unit_id, Addresses(_TABLES[function], start, size), transaction)
 
 
 def register_count(type_name: str) -> int:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from exhaustd.instruments import Driver, InstrumentError, Link, Reading, Report, Status
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Span
+from exhaustd_drivers.modbus.codec import Addresses, Reply, ReplyReader
 from exhaustd_drivers.modbus.requests import new_poller, new_request, reader_of, refusal
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusSettings
 from exhaustd_drivers.modbus.valves import CoilValves
@@ -51,9 +51,9 @@ class ModbusDriver(Driver[ModbusSettings]):
                 await poller.next_cycle()
 
 
-def _join(spans: Iterable[Span]) -> list[Span]:
+def _join(spans: Iterable[Addresses]) -> list[Addresses]:
     """Touching spans as one. Holes are never read: many instruments refuse them."""
-    joined: list[Span] = []
+    joined: list[Addresses] = []
     for span in sorted(spans):
         if joined and (last := joined[-1]).table == span.table:
             size = max(last.size, span.start + span.size - last.start)
@@ -93,7 +93,7 @@ class _Scanner:
                 cells[cell] = Answer(value, answer.t_s)
         return cells
 
-    def _split(self, span: Span) -> list[Span]:
+    def _split(self, span: Addresses) -> list[Addresses]:
         """Give up a joined read: it may cross the end of a region, or hold one wrong address."""
         if span in self._parts:
             return []
@@ -101,7 +101,7 @@ class _Scanner:
         self._plan = [each for each in self._plan if each != span] + parts
         return parts
 
-    async def _ask(self, span: Span) -> Answer[Reply] | None:
+    async def _ask(self, span: Addresses) -> Answer[Reply] | None:
         settings = self._settings
         request = new_request(settings, span)
         first = span.start + settings.address_base

@@ -4,7 +4,7 @@ import itertools
 
 from exhaustd.instruments import Clock, Port
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, Span
+from exhaustd_drivers.modbus.codec import Addresses, Reply, ReplyReader, Request
 from exhaustd_drivers.modbus.settings import ModbusSettings
 from exhaustd_drivers.wire.polling import Poller
 
@@ -33,7 +33,9 @@ def new_poller(port: Port, clock: Clock, settings: ModbusSettings) -> Poller:
     )
 
 
-def new_request(settings: ModbusSettings, span: Span, switch_on: bool | None = None) -> Request:
+def new_request(
+    settings: ModbusSettings, span: Addresses, switch_on: bool | None = None
+) -> Request:
     transaction = next(_TRANSACTIONS) % 65535 + 1 if settings.is_tcp else None
     return Request(settings.unit_id, span, transaction, switch_on)
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from exhaustd.instruments import Settings, Status
-from exhaustd_drivers.modbus.codec import BIT_TABLES, FUNCTIONS, Span, register_count
+from exhaustd_drivers.modbus.codec import BIT_TABLES, FUNCTIONS, Addresses, register_count
 from exhaustd_drivers.wire.flags import Flag
 from exhaustd_drivers.wire.flow import AmountChannel
 from exhaustd_drivers.wire.polling import PolledSettings
@@ -127,9 +127,9 @@ class ModbusSettings(PolledSettings):
     def is_tcp(self) -> bool:
         return self.port.lower().startswith("tcp://")
 
-    def span(self, source: str, size: int = 1) -> Span:
+    def span(self, source: str, size: int = 1) -> Addresses:
         table, address = source.split()
-        return Span(table, int(address) - self.address_base, size)
+        return Addresses(table, int(address) - self.address_base, size)
 
     def cell(self, source: str) -> tuple[str, int]:
         return self.span(source).cells[0]
@@ -137,7 +137,7 @@ class ModbusSettings(PolledSettings):
     def flags_of(self, channel: ModbusChannel) -> tuple[ModbusFlag, ...]:
         return (*channel.flags, *self.flags)
 
-    def spans(self, channel: ModbusChannel) -> list[Span]:
+    def spans(self, channel: ModbusChannel) -> list[Addresses]:
         """All that a reading of the channel needs, its value first."""
         lookups = (channel.order_source, channel.unit_from, *self.flags_of(channel))
         sources = [channel.decimals_from, *(each.source for each in lookups if each)]

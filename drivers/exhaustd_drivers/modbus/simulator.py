@@ -6,7 +6,7 @@ from contextlib import suppress
 from exhaustd.instruments import Status
 from exhaustd.testing import Signals, Simulator
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, Request, RequestFramer, Span
+from exhaustd_drivers.modbus.codec import Addresses, Reply, Request, RequestFramer
 from exhaustd_drivers.modbus.settings import ModbusChannel, ModbusFlag, ModbusSettings
 from exhaustd_drivers.wire.simulating import Display
 
@@ -42,7 +42,7 @@ class ModbusSimulator(Simulator[ModbusSettings]):
         self.signals.switch_gas(*next(flowing, (Status.OK, "")), t_s)
         return Reply()
 
-    def _read(self, span: Span, t_s: float) -> Reply:
+    def _read(self, span: Addresses, t_s: float) -> Reply:
         if not 1 <= span.size <= codec.MAX_COUNT:
             return Reply(exception=codec.ILLEGAL_VALUE)
         cells = self._cells(t_s)

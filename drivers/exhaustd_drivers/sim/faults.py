@@ -110,12 +110,12 @@ def _options(text: str, name: str) -> dict[str, str]:
     return options
 
 
-def _number(text: str, unit: str, mend: str) -> float:
+def _number(text: str, unit: str, fix: str) -> float:
     match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+))\s*([^\d.].*)", text)
     if match:
         with suppress(ValueError):
             return convert(float(match[1]), match[2], unit)
-    raise ValueError(f'"{text}" is not understood. {mend}')
+    raise ValueError(f'"{text}" is not understood. {fix}')
 
 
 def _seconds(key: str, text: str) -> float:

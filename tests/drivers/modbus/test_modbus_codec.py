@@ -3,11 +3,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from exhaustd_drivers.modbus import codec
-from exhaustd_drivers.modbus.codec import Reply, ReplyReader, Request, RequestFramer, Span
+from exhaustd_drivers.modbus.codec import Addresses, Reply, ReplyReader, Request, RequestFramer
 from support.serial_bench import damage, seeded
 
 hexed = bytes.fromhex
-RTU = Request(1, Span("holding", 246, 4), None)
+RTU = Request(1, Addresses("holding", 246, 4), None)
 TCP = RTU._replace(transaction=0x1234)
 REGISTERS = [0x0000, 0x4148, 0xC28F, 0x3F55]
 EXCHANGES = [
@@ -32,7 +32,7 @@ def test_a_read_through_an_echo_byte_by_byte(read, sent, received):
 
 
 def test_an_exception():
-    request = Request(1, Span("holding", 899), None)
+    request = Request(1, Addresses("holding", 899), None)
     assert request.encode() == hexed("01 03 0383 0001 75a6")
     assert ReplyReader(request)(hexed("01 83 02 c0f1")) == Reply(exception=2)
 

@@ -104,7 +104,7 @@ class Capture:
                 "quotes, hex bytes or a frame like 7E8#0341; or delete the line.",
             ) from None
         if not -_LONGEST_STEP_BACK_S <= event.t_s - last_s <= _LONGEST_STEP_S:
-            problem = f"Time leaps from {last_s:g} to {event.t_s:g} s. Mend or delete the line."
+            problem = f"Time leaps from {last_s:g} to {event.t_s:g} s. Correct or delete the line."
             raise InputError(place, problem)
         return event
 

@@ -25,14 +25,14 @@ _LATEST_REPORT_S = 60.0
 _MOST_NOTES = 20
 
 
-class Stretch(NamedTuple):
+class ReplayedPart(NamedTuple):
     outcomes: list[Outcome]
     until_s: float
 
 
 def play(
     driver: AnyDriver, events: Iterable[Event], place: str, start_wall_s: float = 0.0
-) -> Iterator[Stretch]:
+) -> Iterator[ReplayedPart]:
     """What the driver makes of the events, which end with END. No event loop may be running."""
     link, upcoming = PlaybackLink(VirtualClock(start_wall_s), place), iter(events)
     link.events.append(next(upcoming))
@@ -47,7 +47,7 @@ def play(
                 end_s = link.events[-1].t_s
                 until_s = min(until_s, end_s)
             loop.run_until_complete(link.clock.sleep_until(until_s + _OVERRUN_S))
-            yield Stretch(outcomes.copy(), until_s)
+            yield ReplayedPart(outcomes.copy(), until_s)
             outcomes.clear()
         reading.cancel()
     if link.unknown_requests:
@@ -56,7 +56,7 @@ def play(
             f"reply, the first of them {spell(link.first_unknown_request)}. Use the sources that "
             "it was captured with."
         )
-        yield Stretch([note], until_s)
+        yield ReplayedPart([note], until_s)
 
 
 def _load(link: PlaybackLink, upcoming: Iterator[Event], horizon_s: float) -> None:

@@ -12,7 +12,7 @@ _BATCH_ROWS = 10_000
 
 
 class UnreadableError(Exception):
-    """The file cannot be read at all. The message says how to mend that."""
+    """The file cannot be read at all. The message says what to do about it."""
 
 
 def gist(error: Exception) -> str:
