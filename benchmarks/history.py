@@ -12,7 +12,7 @@ from contextlib import closing
 from pathlib import Path
 
 import numpy as np
-from benchmarks.speed.figures import best_process
+from benchmarks.speed.figures import process_costs
 
 from exhaustd.config import load_config
 from exhaustd.model.samples import Samples, format_time
@@ -53,8 +53,9 @@ def ask(folder: Path, from_s: float, to_s: float) -> int:
 def write_files(folder: Path, from_s: float, title: str) -> None:
     for command, name in (("export", "x.parquet"), ("export", "x.mf4"), ("report", "x.html")):
         arguments = (folder / "demo.toml", "--from", format_time(from_s), "--out", folder / name)
-        (cost,) = best_process((sys.executable, "-m", "exhaustd", command, *arguments), rounds=2)
-        print(f"{title:>7}: {command} to {name} in {cost.wall_s:.1f} s, {cost.peak_mib:.0f} MiB")
+        (costs,) = process_costs((sys.executable, "-m", "exhaustd", command, *arguments), rounds=3)
+        wall_s, peak_mib = sorted(costs.wall_s)[1], max(costs.peak_mib)
+        print(f"{title:>7}: {command} to {name} in {wall_s:.1f} s, {peak_mib:.0f} MiB")
 
 
 def main(days: float) -> None:

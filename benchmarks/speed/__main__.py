@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.speed import balance, live, replay, saturated
 
 parser = argparse.ArgumentParser(prog="benchmarks.speed", description=__doc__)
-parser.add_argument("parts", nargs="*", help="balance, replay, live, hydrogen or saturated")
+parser.add_argument("parts", nargs="*", help="balance, replay, live, start, hydrogen, saturated")
 parser.add_argument("--saturated-s", type=float, default=300, help="how long that part runs")
 options = parser.parse_args()
 parts = {
@@ -15,6 +15,7 @@ parts = {
     "replay": replay.figures,
     "live": live.figures,
     "hydrogen": live.on_hydrogen,
+    "start": live.start_figures,
     "saturated": lambda folder: saturated.figures(folder, options.saturated_s),
 }
 if unknown := set(options.parts) - set(parts):

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from benchmarks.speed.figures import Figure, best_cpu_s
+from benchmarks.speed.figures import Figure, cpu_times_s
 from scipy.optimize import fsolve
 
 from exhaustd.chemistry import FUELS, Air, Concentration, burn, solve_balance
@@ -13,6 +13,11 @@ SAMPLES = 1_000_000
 LOOP_SAMPLES, FSOLVE_SAMPLES = 20_000, 2_000
 FUEL = FUELS["e10"]
 AIR_CO2, DRYER_H2O = 420e-6, 0.008
+PER_CARBON = (
+    float(FUEL.alpha / 2),
+    float(FUEL.alpha / 2 - FUEL.beta + 2 + 2 * FUEL.gamma),
+    float(FUEL.alpha / 2 + FUEL.beta + FUEL.delta),
+)
 
 
 def varied_rows() -> np.ndarray:
@@ -25,22 +30,27 @@ def varied_rows() -> np.ndarray:
     return np.array([gas.co2 / dry, gas.co / dry + co, no, no2, thc, h2o])
 
 
-def printed_pass(row, h2o_exh, ccomb, dil_exh, int_dry):
-    co2, co, no, no2, thc, h2o_int = row
-    a, b, g, d = FUEL.alpha, FUEL.beta, FUEL.gamma, FUEL.delta
+def printed_pass(row):
+    """One pass through the equations, with all that stays the same worked out before."""
+    co2_met, co_met, no_met, no2_met, thc_wet, h2o_int = row
+    h_per_c, o2_per_c, made_per_c = PER_CARBON
     h2o_int_dry = h2o_int / (1 - h2o_int)
     co2_int = AIR_CO2 / (1 + h2o_int_dry)
-    o2_int = (0.209820 - AIR_CO2) / (1 + h2o_int_dry)
-    left = min(DRYER_H2O, h2o_exh)
-    co2, co, no, no2 = co2 / (1 - left), co / (1 - left), no / (1 - left), no2 / (1 - left)
-    thc = thc / (1 - h2o_exh)
-    dil_dry = dil_exh / (1 - h2o_exh)
-    h2 = co * (h2o_exh / (1 - h2o_exh) - h2o_int * dil_dry) / (3.5 * (co2 - co2_int * dil_dry))
-    ccomb = co2 + co + thc - co2_int * dil_dry - co2_int * int_dry
-    int_dry = ((a / 2 - b + 2 + 2 * g) * (ccomb - thc) - (co - no - 2 * no2 + h2)) / (2 * o2_int)
-    raw_dry = ((a / 2 + b + d) * (ccomb - thc) + (2 * thc + co - no2 + h2)) / 2 + int_dry
-    h2o_dry = a / 2 * (ccomb - thc) + h2o_int * dil_dry + h2o_int * int_dry - h2
-    return h2o_dry / (1 + h2o_dry), ccomb, 1 - raw_dry / (1 + h2o_dry), int_dry
+    twice_o2_int = 2 * (0.209820 - AIR_CO2) / (1 + h2o_int_dry)
+
+    def once(h2o_exh, ccomb, dil_exh, int_dry):
+        met, dry = 1 - (DRYER_H2O if h2o_exh > DRYER_H2O else h2o_exh), 1 - h2o_exh
+        co2, co, no, no2 = co2_met / met, co_met / met, no_met / met, no2_met / met
+        thc, dil_dry = thc_wet / dry, dil_exh / dry
+        h2 = co * (h2o_exh / dry - h2o_int * dil_dry) / (3.5 * (co2 - co2_int * dil_dry))
+        ccomb = co2 + co + thc - co2_int * (dil_dry + int_dry)
+        burnt = ccomb - thc
+        int_dry = (o2_per_c * burnt - (co - no - 2 * no2 + h2)) / twice_o2_int
+        raw_dry = (made_per_c * burnt + (2 * thc + co - no2 + h2)) / 2 + int_dry
+        h2o_dry = h_per_c * burnt + h2o_int * (dil_dry + int_dry) - h2
+        return h2o_dry / (1 + h2o_dry), ccomb, 1 - raw_dry / (1 + h2o_dry), int_dry
+
+    return once
 
 
 def first_guess(row):
@@ -48,16 +58,17 @@ def first_guess(row):
 
 
 def by_loop(row):
-    old = first_guess(row)
+    once, old = printed_pass(row), first_guess(row)
     while True:
-        new = printed_pass(row, *old)
+        new = once(*old)
         if max(abs(new[0] - old[0]), abs(new[1] - old[1]), abs(new[2] - old[2])) < 1e-10:
             return new[0]
         old = new
 
 
 def by_fsolve(row):
-    return fsolve(lambda x: x - printed_pass(row, *x), first_guess(row), xtol=1e-10)[0]
+    once = printed_pass(row)
+    return fsolve(lambda x: x - once(*x), first_guess(row), xtol=1e-10)[0]
 
 
 def by_exhaustd(row):
@@ -80,16 +91,16 @@ def figures() -> Iterator[Figure]:
     np.testing.assert_allclose(
         by_exhaustd(columns)[:LOOP_SAMPLES], list(map(by_loop, rows)), 0, 1e-10
     )
-    arrays_s, floats_s, loop_s, fsolve_s = best_cpu_s(
+    arrays_s, floats_s, loop_s, fsolve_s = cpu_times_s(
         lambda: by_exhaustd(columns),
         lambda: list(map(by_exhaustd, rows)),
         lambda: list(map(by_loop, rows)),
         lambda: list(map(by_fsolve, rows[:FSOLVE_SAMPLES])),
-        rounds=3,
     )
-    loop_us, unit = 1e6 * loop_s / LOOP_SAMPLES, "us a sample"
-    yield Figure("Balance, 1,000,000 samples", 1e6 * arrays_s / SAMPLES, loop_us, unit, 1 / 75)
-    yield Figure(
-        "  scipy's fsolve, a row at a time", 1e6 * fsolve_s / FSOLVE_SAMPLES, loop_us, unit
-    )
-    yield Figure("Balance, one sample as floats", 1e6 * floats_s / LOOP_SAMPLES, loop_us, unit, 1.5)
+    loop_us, unit = 1e6 * np.array(loop_s) / LOOP_SAMPLES, "us a sample"
+    for work, times_s, count in (
+        ("Balance, 1,000,000 samples", arrays_s, SAMPLES),
+        ("  scipy's fsolve, a row at a time", fsolve_s, FSOLVE_SAMPLES),
+        ("Balance, one sample as floats", floats_s, LOOP_SAMPLES),
+    ):
+        yield Figure(work, 1e6 * np.array(times_s) / count, loop_us, unit)

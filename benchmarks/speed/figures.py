@@ -4,50 +4,51 @@ import os
 import subprocess
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from statistics import median
 
 
 @dataclass(frozen=True)
 class Figure:
+    """Of runs that took turns with the baseline's, so that a busy machine slows both alike."""
+
     work: str
-    ours: float
-    baseline: float
+    ours: Sequence[float]
+    baseline: Sequence[float]
     unit: str
     at_most: float | None = None
     """The target for ours over the baseline."""
 
     def __str__(self) -> str:
-        ratio = self.ours / self.baseline
-        times = f"{ratio:.2f} times" if ratio > 0.1 else f"1/{1 / ratio:.0f}"
-        verdict = ""
+        ratios = sorted(a / b for a, b in zip(self.ours, self.baseline, strict=True))
+        verdict, ratio = "", median(ratios)
         if self.at_most is not None:
-            target = f"{self.at_most:g}" if self.at_most > 0.1 else f"1/{1 / self.at_most:.0f}"
-            verdict = f" (target {target}: {'met' if ratio <= self.at_most else 'MISSED'})"
-        measured = f"{self.ours:.4g} against {self.baseline:.4g} {self.unit}"
-        return f"{self.work}: {measured}, {times}{verdict}"
+            verdict = f", target {self.at_most:.3g}: {'met' if ratio <= self.at_most else 'MISSED'}"
+        measured = f"{median(self.ours):.4g} against {median(self.baseline):.4g} {self.unit}"
+        spread = f"{ratios[0]:.3g} to {ratios[-1]:.3g} in {len(ratios)} runs"
+        return f"{self.work}: {measured}, ratio {ratio:.3g} ({spread}){verdict}"
 
 
-def best_cpu_s(*jobs: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each job's least CPU time. They take turns, so that a busy machine slows all alike."""
+def cpu_times_s(*jobs: Callable[[], object], rounds: int = 5) -> list[list[float]]:
     times_s = [[] for _ in jobs]
     for _ in range(rounds):
         for job, own_s in zip(jobs, times_s, strict=True):
             start_s = time.process_time()
             job()
             own_s.append(time.process_time() - start_s)
-    return [min(own_s) for own_s in times_s]
+    return times_s
 
 
 @dataclass(frozen=True)
-class Cost:
-    wall_s: float
-    peak_mib: float
+class Costs:
+    wall_s: list[float] = field(default_factory=list)
+    peak_mib: list[float] = field(default_factory=list)
 
 
-def best_process(*commands: Sequence[object], rounds: int = 5) -> list[Cost]:
-    """Each command's quickest run, from start to exit."""
-    costs = [[] for _ in commands]
+def process_costs(*commands: Sequence[object], rounds: int = 5) -> list[Costs]:
+    """Of each command, from start to exit."""
+    costs = [Costs() for _ in commands]
     for _ in range(rounds):
         for command, own in zip(commands, costs, strict=True):
             start_s = time.perf_counter()
@@ -56,10 +57,11 @@ def best_process(*commands: Sequence[object], rounds: int = 5) -> list[Cost]:
             while not os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
                 peak_mib = max(peak_mib, resident_mib(process.pid, "VmHWM"))
                 time.sleep(0.002)
-            own.append(Cost(time.perf_counter() - start_s, peak_mib))
+            own.wall_s.append(time.perf_counter() - start_s)
+            own.peak_mib.append(peak_mib)
             if process.wait():
                 raise RuntimeError(f"{command} failed")
-    return [min(own, key=lambda cost: cost.wall_s) for own in costs]
+    return costs
 
 
 def resident_mib(pid: int, which: str = "VmRSS") -> float:

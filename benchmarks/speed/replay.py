@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from benchmarks.speed.figures import Figure, best_process
+from benchmarks.speed.figures import Figure, process_costs
 
 from exhaustd.config import load_config
 from exhaustd.simulation import make_rig, simulated_readings
@@ -94,7 +94,7 @@ def write_truck_log(path: Path) -> None:
 
 
 def figures(folder: Path) -> Iterator[Figure]:
-    numpy, usage, calc = best_process(
+    numpy, usage, calc = process_costs(
         (sys.executable, "-c", "import numpy"),
         (*EXHAUSTD, "--help"),
         (*EXHAUSTD, "calc", "fuel", "C2H6O"),
@@ -107,17 +107,18 @@ def figures(folder: Path) -> Iterator[Figure]:
     config.write_text(TABLE_CONFIG)
     replay = (*EXHAUSTD, "replay", config, "--json")
     parse = (sys.executable, "-c", PARSE_CSV, write_shift(config, 1))
-    shift, parsing = best_process(replay, parse, rounds=10)
+    shift, parsing = process_costs(replay, parse, rounds=9)
     yield Figure("Replay, 8 hours of CSV at 10 Hz", shift.wall_s, parsing.wall_s, "s", 2.5)
-    write_shift(config, 10)
-    (longer,) = best_process(replay, rounds=2)
+    (tenfold := folder / "tenfold.toml").write_text(TABLE_CONFIG.replace("shift.", "tenfold."))
+    write_shift(tenfold, 10)
+    longer, shift = process_costs((*EXHAUSTD, "replay", tenfold, "--json"), replay, rounds=3)
     yield Figure("  ten times as long, time", longer.wall_s, shift.wall_s, "s", 11)
     yield Figure("  ten times as long, memory", longer.peak_mib, shift.peak_mib, "MiB", 1.05)
 
     config, log = folder / "truck.toml", folder / "truck.log"
     config.write_text(CAN_CONFIG)
     write_truck_log(log)
-    ours, reading = best_process(
+    ours, reading = process_costs(
         (*EXHAUSTD, "replay", config, "--json"), (sys.executable, "-c", READ_CAN, log)
     )
     yield Figure("Replay, 400,000 CAN frames", ours.wall_s, reading.wall_s, "s", 1.5)

@@ -13,6 +13,7 @@ from benchmarks.speed.figures import Figure, cpu_s
 from exhaustd.store.reader import read_store
 from support.processes import Daemon, Mosquitto, free_port, wait_for
 
+PARTS = 5
 DBC = """\
 VERSION ""
 BO_ 256 Gas: 8 X
@@ -82,9 +83,10 @@ def figures(folder: Path, duration_s: float) -> Iterator[Figure]:
         sender.start()
         with Daemon(folder / "fast.toml", port) as daemon:
             first = wait_for(lambda: (s := daemon.status()["sample"])["rq"] and s["co2_g_s"] and s)
-            before_s = cpu_s(daemon.process.pid)
-            time.sleep(duration_s)
-            share = (cpu_s(daemon.process.pid) - before_s) / duration_s
+            used_s = [cpu_s(daemon.process.pid)]
+            for _ in range(PARTS):
+                time.sleep(duration_s / PARTS)
+                used_s.append(cpu_s(daemon.process.pid))
             status = daemon.status()
             stop.set()
             sender.join()
@@ -99,4 +101,6 @@ def figures(folder: Path, duration_s: float) -> Iterator[Figure]:
         f"dropped, {end_seq - start_seq - whole} samples lost, "
         f"{status['mqtt']['backlog_samples']} waiting for the broker), CPU"
     )
-    yield Figure(title, 100 * share, 100, "% of a core", 0.6)
+    yield Figure(
+        title, 100 * np.diff(used_s) * PARTS / duration_s, [100] * PARTS, "% of a core", 0.3
+    )

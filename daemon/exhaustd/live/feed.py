@@ -52,7 +52,7 @@ class Feed:
         for row, channel in enumerate(channels):
             self._rows.setdefault(channel.instrument, {})[channel.name] = row
 
-    def supply(self, pipeline: Pipeline, origin_s: float, *_: float) -> None:
+    def supply(self, pipeline: Pipeline, origin_s: float) -> None:
         if not self._waiting:
             return
         _, t_s, value, status = zip(*self._waiting, strict=True)

@@ -184,7 +184,7 @@ class Station:
 
     def _make_samples(self, before_s: float) -> None:
         """No block reaches across the start or the end of a trip or a point."""
-        self.feed.supply(self.pipeline, self.origin_s, before_s)
+        self.feed.supply(self.pipeline, self.origin_s)
         while self._pauses and self._pauses[0][0] <= before_s:
             paused_s, downtime_s = self._pauses.pop(0)
             self._emit_around_edges(paused_s)
@@ -291,7 +291,7 @@ class Station:
         origin_s = counted_to_s + 1 / config.settings.rate_hz
         new.restore(old.snapshot(), downtime_s=0)
         lasting = new.monitors.restore(old.monitors.save(), downtime_s=0)
-        self.feed.supply(old, self.origin_s, math.inf)
+        self.feed.supply(old, self.origin_s)
         self.feed.hand_over(new, origin_s)
         downtime_s = self._journal.downtime_s
         self._take_over(config, new, origin_s, lasting | {"broker_refuses"})

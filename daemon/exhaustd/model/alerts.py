@@ -48,6 +48,7 @@ ALERT_KINDS = {
     "history_dropped": "Samples were dropped before they were stored or delivered",
     "overload": "The machine does not keep up: commits are late, or readings are dropped",
     "broker_refuses": "The broker refuses our topics",
+    "name_in_use": "Another daemon has this name on the broker, so nothing is published there",
     "webhook_failing": "The webhook does not take our alerts",
     "config_rejected": "A reload found the config wrong, and the old one runs on",
 }

@@ -128,19 +128,19 @@ class Ticker:
             return None
         table = np.concatenate(self._waiting, axis=1)
         self._waiting = [table[:, whole:].copy()]
-        return self._reduce(table[:, :whole].reshape(len(table), -1, self._samples_per_tick))
+        by_tick = table[:, :whole].reshape(len(table), -1, self._samples_per_tick)
+        return self._reduce(by_tick.transpose(2, 0, 1).copy())
 
     def _reduce(self, table: Floats) -> Ticks:
+        """By place in the tick, row and tick, since numpy is slow along a short last axis."""
         channels, columns = self._rig.channels, len(self._columns)
         averaged = 1 + columns + len(channels)
-        mean = table[1:averaged].mean(axis=2)
-        low, high, rest = np.split(table[averaged:], [len(channels), 2 * len(channels)])
-        ends = self._rig.conversions.apply(
-            np.array([np.fmin.reduce(low, 2), np.fmax.reduce(high, 2)])
-        )
+        mean = table[:, 1:averaged].mean(axis=0)
+        low, high, rest = np.split(table[:, averaged:], [len(channels), 2 * len(channels)], axis=1)
+        ends = self._rig.conversions.apply(np.array([np.fmin.reduce(low), np.fmax.reduce(high)]))
         extremes, highest = (
             dict(zip(channels, ends.swapaxes(0, 1), strict=True)),
-            iter(rest.max(axis=2)),
+            iter(rest.max(axis=0)),
         )
         means = dict(zip(self._columns, mean, strict=False))
         shown = dict(zip(channels, self._rig.conversions.apply(mean[columns:]), strict=True))
@@ -153,5 +153,5 @@ class Ticker:
         stopped = ~firing & (flags["engine_off"] | known(gas))
         seen_cold = self._seen_stopped.update(stopped, warm) > 0
         self.is_warm = bool(warm[-1])
-        t_s, slow_step = table[0, :, -1], next(highest)
+        t_s, slow_step = table[-1, 0], next(highest)
         return Ticks(t_s, means, flags, shown, extremes, state, firing, warm, seen_cold, slow_step)
