@@ -6,6 +6,7 @@ from pytest import approx
 
 from exhaustd.config.validation import ConfigError
 from exhaustd.history import windows
+from support.hydrogen import fired
 from support.reports import CO2_G_MOL, FLOW_MOL_S, WET_PPM, nox_ppm, reported, stepped_log
 from support.rig_configs import config_of
 from support.rig_logs import log_config, write_log
@@ -123,3 +124,24 @@ def test_the_windows_are_corrected_for_drift(tmp_path):
 def test_windows_that_cannot_be_made_are_refused(engine, channels, words):
     with pytest.raises(ConfigError, match=words):
         config_of(*channels, top={"in_use": engine})
+
+
+@pytest.mark.parametrize(
+    ("air_lambda", "stated", "factor"),
+    [(2.5, None, 736.2 / 700.5), (2.5, "spark", 736.2 / 700.5), (1.02, None, 169.46 / 154.7)],
+)
+def test_hydrogen_goes_by_work_and_its_humidity_factor_by_lambda(
+    tmp_path, air_lambda, stated, factor
+):
+    gas = fired({"hydrogen": 1.0}, air_lambda, h2o=0.022, no=0.001)
+    readings = {"o2": gas.dry("o2", 0.008), "nox": 1e6 * gas.wet("no"), "exhaust_flow": gas.mol_s}
+    steps = [(400, readings | {"power": hp * HP_KW}) for hp in (5.9, 60)]
+    top = {"in_use": {"max_power_hp": 100}, "assume": {"intake_h2o": "22 mmol/mol"}}
+    top |= {"corrections": {"nox_humidity": stated}} if stated else {}
+    found = reported(stepped_log(tmp_path, steps, top, fuel="hydrogen"))
+    nox_g_h = gas.gas["no"] * 46.0055 * 3600 * factor
+    bin1, bin2 = found["in_use"]["bin1"], found["in_use"]["bin2"]
+    assert (bin1["windows"], bin1["nox_g_h"]) == (101, approx(nox_g_h, rel=1e-4))
+    mean_hp = np.mean([5.9 + 54.1 * min(n, 300) / 300 for n in range(1, 401)])
+    assert (bin2["windows"], bin2["nox_g_hph"]) == (400, approx(nox_g_h / mean_hp, rel=1e-4))
+    assert list(found["result"]) == ["nox"]

@@ -150,6 +150,13 @@ def test_a_gas_is_judged_net_of_its_background(tmp_path):
     assert (verdict, change_percent) == ("fail", approx(100 * 0.1 / (3.3 - 2.5 * 0.967), rel=0.01))
 
 
+def test_without_carbon_the_drift_of_o2_is_judged(tmp_path):
+    others = {"fuel_flow": 1.0, "power": 40}
+    steps = [(100, {"o2": 0.12, **others}), *check(0, 0.18, "o2", **others)]
+    config = stepped_log(tmp_path, steps, fuel="hydrogen", o2={"span_gas": 0.2})
+    assert verdicts(config)["O2"][0] == "fail"
+
+
 def test_modes_that_no_check_follows_are_not_passed(tmp_path):
     steps = [D2[0], *check(0, 1000, power=0), *D2[1:]]
     config = stepped_log(tmp_path, steps, nox=SPAN)
@@ -258,6 +265,12 @@ def test_a_counter_gives_a_whole_interval_a_result_and_modes_none(tmp_path):
     config = stepped_log(tmp_path, [(401, {"fuel_total": 5000 + 2 * np.arange(401), "power": 36})])
     assert reported(config)["result"]["co2"]["g_kwh"] == approx(200 * 3.1836, rel=0.005)
     assert "No mass rate is known" in reported(config, *marked(tmp_path, 1))["doubts"][0]
+
+
+def test_with_no_work_the_first_page_has_each_gas_per_km(tmp_path):
+    found = reported(stepped_log(tmp_path, [(100, {"nox": nox_ppm(36), "vehicle_speed": 72})]))
+    assert "|NOx|0.5000| ± 0.019 g/km|" in found["page"]
+    assert (found["result"]["nox"]["g_kwh"], found["result"]["nox"]["g_h"]) == (None, approx(36))
 
 
 def test_check_gives_the_budget_in_advance(tmp_path):

@@ -166,9 +166,7 @@ class Corrector:
             for gas, own in figures.items()
         }
         required = {gas for gas in judged if _is_required(gas, judged, standards_g_kwh)}
-        if is_carbon_free and not any(
-            s.rig.fuel.composition.carbon_mass_fraction for s in self._interval.stretches
-        ):
+        if all(stretch.rig.carbon_free for stretch in self._interval.stretches):
             required -= {"co2"} - standards_g_kwh.keys()
         results = [
             each

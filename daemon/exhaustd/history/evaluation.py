@@ -43,6 +43,8 @@ class Evaluation:
     def result(self) -> dict[str, GasResult]:
         standards = self.interval.config.standards_g_kwh
         results = gas_results(self.modes, standards, signed=not self.is_weighted)
+        if "co2" not in standards and not any(s.rig.makes_co2 for s in self.interval.stretches):
+            results.pop("co2", None)
         return {gas: self._with_drift(gas, each) for gas, each in results.items()}
 
     def _with_drift(self, gas: str, result: GasResult) -> GasResult:

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from exhaustd.chemistry import humidity_corrected_nox
-from exhaustd.chemistry.numbers import Bools, Floats, floats, known
+from exhaustd.chemistry.numbers import Bools, Floats, floats, known, otherwise
 from exhaustd.config.cycles import standards_of
 from exhaustd.config.in_use import InUseSettings, burns_carbon_free_fuel
 from exhaustd.history.elapsed import Elapsed
@@ -38,7 +38,8 @@ EXCLUSIONS = {
 _KW_PER_HP = convert(1, "hp", "kW")
 _LEAST_DEGC, _MOST_AT_SEA_LEVEL_DEGC, _DEGC_PER_FT = 5.0, 37.78, 0.0014
 _MOST_FT, _M_PER_FT = 5500.0, 0.3048
-_MOST_LEAN_PHI = 0.9
+_MOST_LEAN_PHI = 1 / 1.1
+_O2_OF_AIR = 0.21
 _NEARLY_ALL = 0.99
 _OFF_SAMPLE = ("zero", "span", "not_sampling")
 _WATER = ("intake_h2o", "humidity", "dewpoint")
@@ -52,9 +53,14 @@ _ROWS = ("second", "load", *_IGNITIONS, *_MAY_BE_UNKNOWN, *(f"{n} known" for n i
 
 def factor_by_rule(rig: Rig, ignition: Ignition, phi: float | None) -> Ignition:
     """1065.670: with a carbon-free fuel it goes by the mixture, however that is lit."""
-    if phi is None or not burns_carbon_free_fuel(rig):
+    if phi is None or math.isnan(phi) or not rig.carbon_free:
         return ignition
     return "compression" if phi < _MOST_LEAN_PHI else "spark"
+
+
+def phi_of(values: Callable[[str], Floats]) -> Floats:
+    """Gas with no O2 left may tell no lambda, and yet is not lean."""
+    return otherwise(values("phi"), 1 - values("o2_measured_mol_mol") / _O2_OF_AIR)
 
 
 def knows_humidity(rig: Rig) -> bool:
@@ -117,7 +123,7 @@ class InUse:
         if not rig.corrections.nox_humidity and knows_humidity(rig):  # (d)(2)(i)
             h2o = Inputs(rig, {c: samples.get(c.field) for c in rig.channels}).intake_air().h2o
             rates |= {i: floats(humidity_corrected_nox(rates["nox"], h2o, i)) for i in _IGNITIONS}
-        return rates | {"ambient": self._ambient_degc(rig, samples), "phi": samples.get("phi")}
+        return rates | {"ambient": self._ambient_degc(rig, samples), "phi": phi_of(samples.get)}
 
     def _ambient_degc(self, rig: Rig, samples: Samples) -> Floats:
         channel = next((c for c in rig.sources(AUX) if c.name == self._settings.ambient), None)
@@ -192,7 +198,12 @@ class InUse:
             whole[name] / whole[f"{name} known"] if whole[f"{name} known"] else None
             for name in ("ambient", "phi")
         )
-        factor = rig.corrections.nox_humidity or factor_by_rule(rig, self._settings.ignition, phi)
+        stated = rig.corrections.nox_humidity  # whose "spark" the pipeline holds to the same rule
+        factor = (
+            stated
+            if stated == "compression"
+            else factor_by_rule(rig, stated or self._settings.ignition, phi)
+        )
         found: dict[str, Any] = dict.fromkeys(("bin1", "bin2", "shift"))
         if self._full_load_per_s:
             found["bin1"] = self._bin_1(low, factor)

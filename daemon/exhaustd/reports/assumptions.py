@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from exhaustd.chemistry import humidity_corrected_nox
-from exhaustd.history.in_use import factor_by_rule
+from exhaustd.history.in_use import factor_by_rule, phi_of
 from exhaustd.history.summary import Summary
 from exhaustd.model.accuracy import error_sources
 from exhaustd.model.budget import ASSESSED, bound
@@ -54,14 +56,17 @@ def _humidity(report: Report, rig: Rig) -> Iterator[str]:
     in_use = report.evaluation.in_use or {}
     if not summary.known_s["nox_g_s"]:
         return
+    phi = float(phi_of(lambda name: np.array(summary.mean(name), dtype=float)))
     if not how:
         where = " outside the in-use figures" * bool(in_use.get("nox_humidity"))
         yield f"NOx is not corrected for humidity{where} (1065.670); nox_humidity does that."
-    elif (by_rule := factor_by_rule(rig, how, summary.mean("phi"))) != how:
+    elif how == "compression" != factor_by_rule(rig, how, phi):
         yield (
-            f"NOx has the humidity factor for {how} ignition. On a carbon-free fuel at this "
-            f'lambda, 1065.670 asks for nox_humidity = "{by_rule}".'
+            "NOx has the humidity factor for compression ignition. For a stoichiometric engine on "
+            'a carbon-free fuel, 1065.670 asks for nox_humidity = "spark".'
         )
+    elif how == "spark":
+        how = factor_by_rule(rig, how, phi)
     if not (how := how or in_use.get("nox_humidity")):
         return
     sensors = (channel for name in _WATER for channel in rig.sources(name))

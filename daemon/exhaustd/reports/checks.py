@@ -197,14 +197,13 @@ def _drift_verdict(correction: DriftCorrection) -> Verdict:
     def named(verdict: str) -> str:
         return subscripted(", ".join(e.name for e in correction.results if e.verdict == verdict))
 
+    limit = "4 %" + " of the result or its standard" * any(e.standard for e in correction.results)
     sentences = {
-        "fail": "Correction changes {} by more than 4 % (1065.550).",
-        "pass": "Correction changes {} by no more than 4 %.",
+        "fail": f"Correction changes {{}} by more than {limit} (1065.550).",
+        "pass": f"Correction changes {{}} by no more than {limit}.",
         "not_checked": "Not checked: {}.",
     }
     words = " ".join(text.format(named(key)) for key, text in sentences.items() if named(key))
-    if any(each.standard for each in correction.results):
-        words += " A standard above the result sets that limit."
     if named("fail"):
         if all(each.stands for each in correction.results if each.verdict == "fail"):
             words += " What failed is below its standard by twice the correction (1065.550(b)(4))."

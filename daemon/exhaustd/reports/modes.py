@@ -49,6 +49,7 @@ def mode_sections(
         return []
     modes = modes_of(points)
     rates = [rate for rate in MASS_RATES if any(rate in point.moments for point in points)]
+    rates = [rate for rate in rates if rate.replace("_g_s", "_corrected_g_s") not in rates]
     facts = [
         (f"{p.weight:g}" if p in modes else "not counted", figure(p.sampled_s, 3)) for p in points
     ]

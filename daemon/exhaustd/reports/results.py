@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from exhaustd.history.summary import co2e_basis
 from exhaustd.model.budget import Effects, bound
-from exhaustd.model.composite import MASS_RATES
+from exhaustd.model.composite import COMBINED, MASS_RATES
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, INTENSITIES, Field
 from exhaustd.reports.markup import (
     Html,
@@ -67,6 +67,7 @@ def headline(report: Report, *, has_result: bool) -> Html:
         ("Work", *total("work_kwh"), "kWh"),
         ("Distance", *total("distance_km"), "km"),
         ("Median RQ", summary.median("rq"), None, ""),
+        *(() if has_result else _gases_per_km(report)),
         ("Median water quotient", summary.median("water_quotient"), None, ""),
     ]
 
@@ -76,6 +77,15 @@ def headline(report: Report, *, has_result: bool) -> Html:
         return tag("div", tag("dt", subscripted(name)), tag("dd", figure(value), beside))
 
     return tag("dl", *(tile(*each) for each in tiles if each[1] is not None), css="tiles")
+
+
+def _gases_per_km(report: Report) -> Iterator[tuple[str, float | None, Effects | None, str]]:
+    """With no work to give a result by. They have the result's corrections."""
+    final = report.evaluation.final.whole
+    for gas, each in report.evaluation.result.items():
+        name = each.rates[0].removesuffix("_s")
+        if gas not in ("co2", *COMBINED) and (g_km := final.totals.per(name, "distance_km")):
+            yield each.label, g_km, final.budget.of_specific(g_km, name, "distance_km"), "g/km"
 
 
 def masses(report: Report) -> Section:
