@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import tomli_w
 from benchmarks.checks import small, week
+from benchmarks.real_drift import real
 
 from exhaustd.config import Config, Source, parse_config
 from exhaustd.model.alerts import Alert, episodes
@@ -238,7 +239,7 @@ def causes(seeds: Seeds) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, causes, healthy, weather, small, week)}
+    parts = {part.__name__: part for part in (real, speed, causes, healthy, weather, small, week)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts, nargs="+", default=parts)
     parser.add_argument("--scale", type=float, default=1.0, help="run this share of the cases")
