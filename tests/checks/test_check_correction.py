@@ -261,6 +261,13 @@ def two_benches(table):
     table["instruments"]["oxygen"] = bench | {"port": "/dev/ttyUSB2", "channels": o2}
 
 
+def hydrogen(table):
+    table["fuel"] = {"preset": "hydrogen"}
+    channels = table["instruments"]["bench"]["channels"]
+    channels["h2o"] = channels.pop("co2") | {"basis": "wet"}
+    del channels["co"]
+
+
 def test_dilute_gas_is_corrected_too(tmp_path):
     async def script():
         table = cell_table(flow="dilute_flow", correct=True) | {"sampling": "dilute"}
@@ -278,7 +285,7 @@ def test_dilute_gas_is_corrected_too(tmp_path):
 
 @pytest.mark.parametrize(
     ("change", "gas"),
-    [(two_benches, "o2"), (lambda t: t.pop("fuel"), "co2")],
+    [(two_benches, "o2"), (hydrogen, "h2o"), (lambda t: t.pop("fuel"), "co2")],
 )
 def test_the_loop_closes_on_other_rigs(tmp_path, change, gas):
     async def script():

@@ -90,10 +90,26 @@ def plan_of(config: Config) -> dict[str, Any]:
             *_unmet(config, results),
             *_advice(config),
             *advice,
+            *_commanded_checks(config),
             *water_costs(config.rig),
             *blind_spots(config.rig),
         ],
     }
+
+
+def _commanded_checks(config: Config) -> Iterator[str]:
+    settings = config.settings.calibration
+    when = ["on request", *["on drift"] * settings.on_drift]
+    when += [f"every {settings.every_s:g} s"] if settings.every_s else []
+    for name, line in config.gas_lines.items():
+        unchecked = ", ".join(c.label for c in line.channels if c not in line.checked)
+        yield (
+            f"exhaustd will switch {name} to zero and span gas {', '.join(when)}, to check "
+            f"{', '.join(channel.label for channel in line.checked)}."
+            + (f" Not checked, for want of a span_gas: {unchecked}." if unchecked else "")
+        )
+    if settings.correct and not any(channel.span_gas for channel in config.channels):
+        yield "calibration.correct has no effect: no channel has a span_gas."
 
 
 def _fuel_label(config: Config) -> str:

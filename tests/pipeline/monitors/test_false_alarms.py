@@ -39,6 +39,12 @@ def test_ordinary_changes_of_water_raise_nothing(co2, o2, change):
     assert simulated(rig_of(co2=co2, o2=o2), 5000, f"{change},at=1200s").alerts == []
 
 
+def test_a_rise_like_a_regenerations_on_a_drier_chiller_must_outlast_one():
+    drier, rise = "chiller:size=-0.25%,at=600s,over=30min", "co2-span:size=0.9%,at=3000s"
+    (alarm,) = simulated(rig_of(), 5000, drier, rise, cycle="steady").alerts_named("rq_drift")
+    assert alarm.t_s > 3000 + 1200
+
+
 def test_check_says_what_assumed_water_costs():
     def said(config):
         return [line for line in plan_of(config)["advice"] if "allows it to swing" in line]
@@ -77,6 +83,12 @@ def test_a_repair_clears_the_alarm_at_whatever_load():
     run = simulated(rig_of(), 3000, "co2-span:at=1200s,for=900s")
     (alarm,) = run.alerts_named("rq_drift")
     assert 2100 < alarm.cleared_t_s < 2500
+
+
+def test_a_repair_clears_the_alarm_at_a_steady_load():
+    run = simulated(rig_of(), 900, "co2-span:at=400s,for=300s", cycle="steady")
+    (alarm,) = run.alerts_named("rq_drift")
+    assert 700 < alarm.cleared_t_s < 800
 
 
 @pytest.mark.parametrize("late_s", [2, 4])

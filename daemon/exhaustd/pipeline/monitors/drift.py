@@ -14,7 +14,8 @@ from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.baseline import CHUNK_S, Baseline, median_point
 from exhaustd.pipeline.monitors.diagnosis import Diagnosis, Evidence, Fit, explain, sizes_of
 from exhaustd.pipeline.monitors.quotient import Quotient
-from exhaustd.pipeline.monitors.recovery import Shown, is_healthy
+from exhaustd.pipeline.monitors.recovery import Shown, is_healthy, is_recovering
+from exhaustd.pipeline.monitors.soot import Soot
 from exhaustd.pipeline.monitors.steadiness import Steady
 from exhaustd.pipeline.monitors.suspicion import Suspicion
 from exhaustd.pipeline.monitors.ticks import GasCheck, Ticker
@@ -34,6 +35,7 @@ _SAME_LOAD_RATIO = 1.5
 _BASELINE_SIGMAS, _WANDER_SIGMAS = 2.5, 3.5
 _LEAST_NOISE, _WATER_NOISES, _LEAST_EFFECT = 0.003, 1.0, 0.1
 _OFF_THEORY = 0.05
+_SOOTY_H_PER_C = 2.3
 _RICH_O2 = 0.005
 _CLEANER = 0.0001
 # In lean gas a small error of O2 is a large one of RQ, so each limit grows by this over carbon.
@@ -68,6 +70,9 @@ class Drift:
         self._window_ticks = ticker.count(_WINDOW_S, least=7)
         self._short_ticks = ticker.count(_SHORT_WINDOW_S, least=6)
         self._judge_every = ticker.count(_JUDGE_EVERY_S)
+        is_sooty = float(rig.fuel.composition.alpha) < _SOOTY_H_PER_C
+        self._makes_soot = quotient.field == "rq" and is_sooty
+        self._soot = Soot()
         self._forget()
 
     def _forget(self) -> None:
@@ -220,6 +225,16 @@ class Drift:
         # Two thirds must agree, which asks more of a noisy minute than of a quiet one.
         return self._window_ticks // 2 if scores[third] > 1 or scores[-1 - third] < -1 else 0
 
+    def _may_be_soot(self, ticks: int, ran_s: float) -> bool:
+        now = median_point(list(self._window.points)[-ticks:])
+        shift, _, _, noise = self._distance(now)
+        drier = sum([now.effect_of(w.water) * (w.centre - w.likeliest) for w in self.waters])
+        return (
+            self._makes_soot
+            and shift > 0
+            and self._soot.explains(shift - drier - noise, now, ran_s)
+        )
+
     def _may_be_rich(self) -> bool:
         """Without a CO reading, a short enrichment lowers RQ too."""
         return not self._reads_rich_gas and self._window.points[-1].o2 < _RICH_O2
@@ -234,10 +249,14 @@ class Drift:
     def _judge(self, t_s: float, ran_s: float) -> Iterator[Alert]:
         scores = sorted(self._window.scores)
         score, beyond_limit = scores[len(scores) // 2], self._ticks_beyond_limit(scores)
+        if beyond_limit and not self.alarm and self._may_be_soot(beyond_limit, ran_s):
+            beyond_limit = 0
         from_theory, carbon = self._from_theory()
         theory_score = from_theory / math.hypot(self._theory_limit, _THEORY_PER_CARBON / carbon)
 
         to_learn, self._to_learn = self._to_learn, []
+        if self.alarm and beyond_limit and is_recovering(self._window):
+            beyond_limit = 0
         if beyond_limit or theory_score > 1:
             # The window's older part may be from before the fault.
             showing = list(self._window.points)[-(beyond_limit or self._window_ticks // 2) :]

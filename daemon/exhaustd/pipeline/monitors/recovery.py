@@ -45,3 +45,8 @@ class Shown(NamedTuple):
 
 def is_healthy(window: Window) -> bool:
     return abs(median(window.scores)) < _HEALTHY
+
+
+def is_recovering(window: Window) -> bool:
+    """Just after a repair, the window's older part is still beyond the limit."""
+    return abs(median(list(window.scores)[len(window.scores) // 2 :])) < 1
