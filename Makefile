@@ -7,8 +7,8 @@ BUILD ?= --no-build-isolation
 NEWEST_PYTHON ?= python3.15
 
 # Programs that the tests use, as program:Debian package.
-PROGRAMS := chromium:chromium git:git mbpoll:mbpoll mosquitto:mosquitto openssl:openssl \
-	promtool:prometheus strace:strace systemd-analyze:systemd
+PROGRAMS := chromium:chromium git:git gpsd:gpsd mbpoll:mbpoll mosquitto:mosquitto \
+	openssl:openssl promtool:prometheus strace:strace systemd-analyze:systemd
 
 # The commit of the release that test-vm upgrades from.
 RELEASE := a9c71b1

@@ -15,7 +15,8 @@ from support.prometheus import SHIPPED, by_daemon, promtool
 from support.rig_configs import config_of
 
 BASE = (
-    r"(ratio|grams|moles|seconds|meters|joules|watts|kelvin|pascals|revolutions|newton_meters)"
+    r"(ratio|grams|moles|seconds|meters|joules|watts|kelvin|pascals|revolutions|newton_meters"
+    r"|degrees)"
     r"(_per_(second|meter|joule))?(_total)?"
 )
 UNITLESS = {
@@ -40,6 +41,7 @@ async def text(request, tmp_path):
     keys |= {"co2": {"priority": 1}, "spare": {"quantity": "co2", "priority": 2}}
     keys |= {"oil": {"quantity": "aux", "unit": "degC"}}
     top = {"name": "all", "sampling": "dilute", "state_dir": str(tmp_path)}
+    top |= {"http": {"position_in_metrics": True}}
     station = Station(config_of(*QUANTITIES, top=top, **keys), Clock())
     status, schema = status_of(station), schema_of(station)
     await station.close()

@@ -14,6 +14,7 @@ from exhaustd.commissioning.guessing import Guess, guess
 from exhaustd.commissioning.guessing_time import add_time
 from exhaustd.commissioning.locations import is_engine_out
 from exhaustd.instruments.contract import ChannelFacts
+from exhaustd.model.position import POSITION
 from exhaustd.model.quantities import AUX, GASES, POLLUTANTS, QUANTITIES, Kind
 from exhaustd.model.units import parse_unit
 from exhaustd.tables import Column
@@ -26,6 +27,7 @@ _MOST_ROWS = 100_000
 _ROWS_CHECKED = 4000
 _MOST_OFFERED = 300
 _MAIN_FLOWS = ("fuel_flow", "fuel_return_flow", "air_flow", "exhaust_flow")
+_USUAL_MEDIANS = {"lambda_sensor": (0.6, 10), **{q: QUANTITIES[q].possible for q in POSITION}}
 _NEEDS_COMPANIONS = ("humidity",)
 
 
@@ -39,6 +41,8 @@ def draft_from_table(path: Path) -> InstrumentDraft:
         if each.column not in idle:
             rivals[each.quantity].append(_checked(table, each))
     _drop_commanded_lambda(rivals)
+    if not all([each.is_sure for each in rivals.get(q, ())] == [True] for q in POSITION):
+        rivals = defaultdict(list, {q: each for q, each in rivals.items() if q not in POSITION})
     channels = [c for q in QUANTITIES if q in rivals for c in _channels(table, q, rivals[q])]
     draft = InstrumentDraft("log", {"driver": "table"}, channels)
     draft.comments.append("Channels are guessed from the names in the header. Check each one.")
@@ -76,14 +80,15 @@ def _offer_the_rest(draft: InstrumentDraft, table: Table, idle: list[Column]) ->
 
 
 def _checked(table: Table, found: Guess) -> Guess:
-    """Lambda has no unit to tell it from an air-fuel ratio or a count, so its values must."""
-    if found.quantity != "lambda_sensor":
+    """No unit tells lambda from an air-fuel ratio, or degrees from NMEA's ddmm. The values must."""
+    if found.quantity not in _USUAL_MEDIANS:
         return found
     cells = (cell for _, (cell,) in islice(table.rows([found.column]), _ROWS_CHECKED))
     numbers = [
         number for cell in cells if (number := parse_number(cell.strip().replace(",", "."), "."))
     ]
-    is_usual = bool(numbers) and 0.6 < statistics.median(numbers) < 10
+    lowest, highest = _USUAL_MEDIANS[found.quantity]
+    is_usual = bool(numbers) and lowest < statistics.median(numbers) < highest
     return found._replace(is_sure=found.is_sure and is_usual)
 
 
@@ -147,7 +152,8 @@ def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> Channe
     # A gas always has its basis to fill in, so its source does not pass unseen.
     if len(rivals) == 1 and (first.is_sure or is_gas):
         channel.keys["source"] = _source(table, first.column)
-        channel.is_used = quantity not in _NEEDS_COMPANIONS
+        is_extra = quantity == "altitude" and not _unit(first.column)  # not worth a blank
+        channel.is_used = quantity not in _NEEDS_COMPANIONS and not is_extra
         if first.is_commanded:
             channel.comments.append("This is commanded lambda. Delete it for a diesel.")
         if isinstance(channel.keys["source"], int):
@@ -158,7 +164,7 @@ def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> Channe
         channel.is_used = is_gas or quantity in _MAIN_FLOWS or gives_distance
         channel.comments += [f"{quantity} may be:"]
         channel.comments += [_rival(table, each.column) for each in rivals]
-    units = {_unit(each.column) for each in rivals}
+    units = {"deg"} if quantity in POSITION else {_unit(each.column) for each in rivals}
     # A plain "ppm" does not say how hydrocarbons are counted.
     if len(units) == 1 and (unit := units.pop()) and (quantity, unit.lower()) != ("thc", "ppm"):
         channel.keys["unit"] = unit

@@ -54,7 +54,11 @@ _NAMES = {
     "humidity": (r"rel(ative)?(ambient)?humidity|humidity|rh", r"hum"),
     "air_temperature": (r"(amb(ient)?|(amb(ient)?|intake)?air)temp(erature)?", r"amb"),
     "air_pressure": (r"(amb(ient)?|air|baro(metric)?)press(ure)?|baro(meter)?", r"amb|baro"),
+    "altitude": (r"(gps)?(alt(itude)?|elevation)(gps|msl)?", r"altitude"),
 }
+
+
+_POSITION = {"latitude": r"(gps)?lat(itude)?(deg)?", "longitude": r"(gps)?lo?n(g(t?itude)?)?(deg)?"}
 
 
 class Guess(NamedTuple):
@@ -67,6 +71,11 @@ class Guess(NamedTuple):
 
 def guess(column: Column) -> Guess | None:
     """By whichever of its names says most."""
+    whole = "".join(_words(split_name(column.name)[0]))
+    if fold(column.unit or "deg") in ("deg", "°", "degrees"):
+        for quantity, pattern in _POSITION.items():
+            if re.fullmatch(pattern, whole):
+                return Guess(quantity, column, True)
     is_foreign = _FOREIGN_UNIT.fullmatch(fold(column.unit or "")) and not known_unit(column.unit)
     if column.is_time or is_foreign:
         return None

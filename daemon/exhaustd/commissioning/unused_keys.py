@@ -56,6 +56,9 @@ def _of_the_rig(config: Config) -> _Reasons:
         yield "drift.calibration_limit_percent", "no gas is measured"
     if not rig.measures("co2"):
         yield "drift.carbon_limit_percent", "a carbon balance needs co2"
+    if not rig.measures("latitude"):
+        yield "mqtt.position http.position_in_metrics", "there is no latitude and longitude"
+    yield "assume.altitude", "only a measured one is used"
     if not rig.has("engine_speed"):
         yield "assume.torque", "power needs engine_speed too"
 

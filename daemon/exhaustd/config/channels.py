@@ -235,6 +235,8 @@ def _conversion(
                 f'{quantity} is not a relative humidity. Give it in "mmol/mol" or "g/kg", or use '
                 "the quantity humidity for the intake air."
             )
+    if unit.dimension is Dimension.DISTANCE:
+        return Conversion(Dimension.HEIGHT, 1000 * unit.factor, 0.0)
     if unit.dimension is Dimension.MASS_RATIO:
         return Conversion(Dimension.FRACTION, unit.factor, 0.0, from_humidity_ratio=True)
     if unit.dimension not in (Dimension.VOLUME, Dimension.VOLUME_FLOW):

@@ -73,8 +73,6 @@ class Route:
             return
         self.has_channels = True
         self.rate = self.rate or next((n for n in _RATES if n in samples.columns), None)
-        if self.rate == "nox_g_s" and not (rig.measures("nox") or rig.measures("no")):
-            self.rate = "co2_g_s"
         rate_g_s = samples.get(self.rate or "")
         is_fixed = known(north + east) & ((north != 0) | (east != 0))  # loggers write 0, 0 for none
         each = np.array([is_fixed, np.nan_to_num(rate_g_s), known(rate_g_s)]) / rig.rate_hz

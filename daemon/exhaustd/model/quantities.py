@@ -128,6 +128,11 @@ QUANTITIES: dict[str, Quantity] = {
     "torque": _plain("Brake torque", Dimension.TORQUE, "Nm", -1e7, 1e7),
     "power": _plain("Brake power", Dimension.POWER, "kW", -1e5, 2e5),
     "vehicle_speed": _plain("Vehicle speed", Dimension.SPEED, "km/h", -60, 500),
+    "latitude": _plain("Latitude, north of the equator", Dimension.ANGLE, "deg", -90, 90),
+    "longitude": _plain("Longitude, east of Greenwich", Dimension.ANGLE, "deg", -180, 180),
+    "altitude": Quantity(
+        Kind.PLAIN, (Dimension.HEIGHT, Dimension.DISTANCE), "m", "Above sea level", (-5e3, 2e4)
+    ),
 }
 
 AUX = "aux"

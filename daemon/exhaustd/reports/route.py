@@ -54,7 +54,7 @@ def _drawing(legs: Legs, rate: str | None) -> Html:
     x, y, unit_m = _projected(legs)
     title, factor = _RATES.get(rate or "", ("", 1.0))
     values = factor * legs.rate_g_s
-    is_rated = known(values) & ~legs.is_gap
+    is_rated = known(values) & ~legs.is_gap & (values > 0).any()  # hydrogen makes no CO2
     parts = [
         _path(x, y, legs.is_gap, f'stroke="{_GREY}" stroke-dasharray="3 6" stroke-width="1.5"'),
         _path(x, y, ~legs.is_gap & ~is_rated, f'stroke="{_GREY if is_rated.any() else _INK}"'),
@@ -65,7 +65,8 @@ def _drawing(legs: Legs, rate: str | None) -> Html:
         for band, colour in enumerate(_COLOURS):
             parts.append(_path(x, y, is_rated & (bands == band), f'stroke="{colour}"'))
         parts += _legend(title, step, has_unknown=bool((~legs.is_gap & ~is_rated).any()))
-    for n, name, fill, rise in ((0, "Start", "#fff", -11), (-1, "End", _INK, 21)):
+    rises = (-11, 21) if y[0] <= y[-1] else (21, -11)  # the labels of a round trip point apart
+    for n, name, fill, rise in ((0, "Start", "#fff", rises[0]), (-1, "End", _INK, rises[1])):
         at = f'cx="{x[n]:.1f}" cy="{y[n]:.1f}"'
         parts.append(f'<circle {at} r="5" fill="{fill}" stroke="{_INK}" stroke-width="2"/>')
         parts.append(_text(x[n], y[n] + rise, name, "middle"))

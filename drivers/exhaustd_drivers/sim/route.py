@@ -1,4 +1,4 @@
-"""The road of the simulated vehicle: a made-up loop of about 45 km over a hill."""
+"""The road of the simulated vehicle: a made-up loop of about 42 km over a hill."""
 
 from functools import cache
 
