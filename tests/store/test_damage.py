@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from exhaustd.model.fields import TOTALS
 from exhaustd.store.records import Batch, Ledger
 from exhaustd.store.second_copy import SecondCopy
 from exhaustd.store.writer import Writer
@@ -247,3 +248,12 @@ def test_a_damaged_chunk_is_passed_over_and_counted(config):
 
     with closing(Writer(config.state_dir)) as writer:
         assert writer.read(read) == ([*range(8), *range(16, 30)], 8)
+
+
+def test_the_second_copy_holds_every_total_that_a_rig_can_have(tmp_path):
+    chance, copy = random.Random(0), SecondCopy(tmp_path)
+    for next_seq, names in enumerate([["co2_g"], TOTALS, TOTALS, ["co2_g"]]):
+        kinds = ("sums", "peaks", "covered_s", "written_off", "falls")
+        odometer = {kind: {name: chance.random() for name in names} for kind in kinds}
+        copy.write(ledger := Ledger(next_seq, odometer=odometer))
+        assert SecondCopy(tmp_path).read() == ledger

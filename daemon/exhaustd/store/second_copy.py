@@ -15,7 +15,10 @@ from exhaustd.store.sealing import DamageError, seal, unseal
 from exhaustd.system import posix
 
 FILE_NAME = "totals.copy"
-_SLOT_BYTES = 4096
+_PAGE_BYTES, _REST_BYTES = 4096, 12_288
+# Where each slot starts, and where it goes on if a rig has more totals than a page holds.
+_SLOTS = [(n * _PAGE_BYTES, 2 * _PAGE_BYTES + n * _REST_BYTES) for n in (0, 1)]
+_FILE_BYTES = 2 * (_PAGE_BYTES + _REST_BYTES)
 
 
 class SecondCopy:
@@ -30,9 +33,9 @@ class SecondCopy:
         except FileNotFoundError:
             return None
         slots = []
-        for start in (0, _SLOT_BYTES):
+        for start, rest in _SLOTS:
             with suppress(DamageError):
-                slots.append(unseal(data[start : start + _SLOT_BYTES]))
+                slots.append(unseal(data[start : start + _PAGE_BYTES] + data[rest:][:_REST_BYTES]))
         if not slots:
             return None
         newest = max(slots, key=lambda slot: slot["writes"])
@@ -42,16 +45,19 @@ class SecondCopy:
     def write(self, ledger: Ledger) -> None:
         """Returns once it is on the disk. Raises OSError."""
         writes = self._writes + 1
-        slot = seal({"writes": writes, "ledger": asdict(ledger)}).ljust(_SLOT_BYTES, b"\0")
-        if len(slot) > _SLOT_BYTES:
+        slot = seal({"writes": writes, "ledger": asdict(ledger)}).ljust(_PAGE_BYTES, b"\0")
+        if len(slot) > _PAGE_BYTES + _REST_BYTES:
             raise OSError(errno.EFBIG, "The totals do not fit")
-        is_new = not self.path.exists() or self.path.stat().st_size < 2 * _SLOT_BYTES
+        is_new = not self.path.exists() or self.path.stat().st_size < _FILE_BYTES
         if is_new:
             self.path.touch()
         with self.path.open("r+b") as file:
             for number in (writes, writes + 1) if is_new else (writes,):
-                file.seek(number % 2 * _SLOT_BYTES)
-                file.write(slot)
+                start, rest = _SLOTS[number % 2]
+                file.seek(start)
+                file.write(slot[:_PAGE_BYTES])
+                file.seek(rest)
+                file.write(slot[_PAGE_BYTES:].ljust(_REST_BYTES * is_new, b"\0"))
                 file.flush()
                 os.fsync(file.fileno())
         if is_new:
