@@ -137,6 +137,7 @@ def test_overlapping_amendments_count_once_and_either_can_be_revoked(path):
 def test_a_channel_that_is_left_out_stays_out_of_trips_points_reports_and_exports(path):
     made = amend(path, *during(99, 111), "--leave-out", "fuel_flow")
     assert made["difference"]["uncovered_s"] == approx(12, abs=0.11)
+    assert made["notes"] == []
     left_g = approx(RIGHT_G - 12 * 5, abs=1.1)
 
     trip = printed("trip", "show", path, "test")
@@ -149,6 +150,7 @@ def test_a_channel_that_is_left_out_stays_out_of_trips_points_reports_and_export
     for options in ((), ("--trip", "test"), ("--recompute",)):
         summary = report(path, *options)
         assert summary["totals"]["fuel_g"] == left_g
+        assert "differs" not in str(summary["notes"])
         assert [each["id"] for each in summary["amendments"]] == [made["id"]]
     assert "A &lt;spike&gt;" in path.with_name("report.html").read_text()
 

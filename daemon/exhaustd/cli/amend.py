@@ -91,7 +91,7 @@ def list_amendments(config_file: ConfigFile, as_json: AsJson = False) -> None:
             str(each["id"]),
             each["time"],
             f"{each['from']} to {each['to']}" if each["from"] else "",
-            number(each["difference"].get("co2_g", 0.0), "g"),
+            number(round(each["difference"].get("co2_g", 0.0), 3) + 0.0, "g"),
             each["reason"] + (f" (revoked at {each['revoked']})" if each["revoked"] else ""),
         )
         for each in found

@@ -12,7 +12,7 @@ from exhaustd.config import Config
 from exhaustd.history.interval import Interval
 from exhaustd.history.stored import stored_interval
 from exhaustd.model.amendment import NO_AMENDMENTS, Amendment, Amendments, Choice, overlap
-from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, TOTALS
+from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, TOTALS, UNCOVERED
 from exhaustd.model.provenance import Provenance
 from exhaustd.model.totals import FOSSIL, RENEWABLE, UNATTRIBUTED, Totals, add_bookings
 from exhaustd.pipeline import Processor
@@ -100,7 +100,8 @@ def amend_samples(
 
 
 def _shown(totals: Totals) -> dict[str, float | None]:
-    return {name: totals.sums[name] for name in TOTALS if name in totals.sums}
+    sums = {each.name: 0.0 for name, each in UNCOVERED.items() if name in totals.sums} | totals.sums
+    return {name: sums[name] for name in TOTALS if name in sums}
 
 
 def _labels(config: Config, option: str, names: Iterable[str]) -> tuple[str, ...]:

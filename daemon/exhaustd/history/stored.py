@@ -54,10 +54,13 @@ def stored_interval(
     stretches = _Stretches(interval, reader, seqs, alerts, on_progress)
     recorded = stretches.as_recorded(seqs)
     interval.stretches, interval.lead_in = recorded.stretches, recorded.lead_in
-    _amend(
-        interval, stretches, reader.amendments() if amendments is None else amendments, recompute
-    )
-    rigs = (each.provenance.rig for each in (recorded if recompute else interval).by_rig)
+    amendments = reader.amendments() if amendments is None else amendments
+    _amend(interval, stretches, amendments, recompute)
+    # What an amendment says of a channel is no change of the config.
+    makers = [s.provenance for s in interval.stretches if not any(amendments.pieces(s.seqs))]
+    makers += (each.provenance for each in interval.amendments if each.provenance)
+    makers = [each.provenance for each in recorded.by_rig] if recompute else makers
+    rigs = {each.id: each.rig for each in makers}.values()
     interval.config_changes = [
         *dict.fromkeys(each for rig in rigs if rig for each in differences(rig, config.rig))
     ]
