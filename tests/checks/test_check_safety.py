@@ -268,3 +268,20 @@ def test_the_schedule_and_the_days_limit_outlast_a_restart(tmp_path):
             assert [each["trigger"] for each in cell.stories.values()] == ["request", "schedule"]
 
     in_virtual_time(script())
+
+
+def test_a_bench_that_calibrates_itself_loses_its_correction_and_is_checked_anew(tmp_path):
+    async def script():
+        cell = quick(tmp_path, correct=True, on_drift=True)
+        bench, cell.block_s = switcher(cell), 40
+        async with cell.daemon():
+            await cell.check()
+            await cell.run(40)
+            bench.inner.gas = Status.NOT_SAMPLING
+            bench.intercept = lambda request: b"\x02 ASTZ 0 SREM SATK\x03"
+            await cell.run(40)
+            assert not cell.checks["corrections"]
+            bench.inner.gas, bench.intercept = Status.OK, lambda request: None
+            assert await cell.run(500, lambda: cell.checks["corrections"])
+
+    in_virtual_time(script())

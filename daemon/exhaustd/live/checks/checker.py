@@ -187,6 +187,12 @@ class Checker:
             self._doubt_what_was_taken_over()
             self._asked_s = clock.now_s()
             return
+        if self._in_use_s > self._asked_s and self._results.corrector.responses:
+            # An analyzer that adjusts itself may do so too late for its readings to show it.
+            states, _ = await self._lines.states()
+            self._lines.taken_over |= {name for name, state in states.items() if state.busy}
+            self._doubt_what_was_taken_over()
+            self._asked_s = clock.now_s()
         since = alarm.published["since"] if alarm else None
         due = self._schedule.due(self._settings, clock.wall_s(), since, suspect=self._is_suspect)
         trigger = "request" if self._asked else due
