@@ -189,8 +189,8 @@ def test_an_accuracy_that_could_be_misread_is_refused(keys, words):
 def test_the_fuels_analysis_and_an_assumptions_bound_replace_the_defaults():
     bounds = {"fuel_carbon": "0.1 %", "assumed": {"fuel_flow": "0.36 kg/h"}}
     top = {"assume": {"fuel_flow": "2 g/s"}, "uncertainty": bounds}
-    config = config_of("engine_speed", top=top)
-    found = shares(config, "co2_g", engine_speed=1500)
+    config = config_of(oil={"quantity": "aux", "unit": "degC"}, top=top)
+    found = shares(config, "co2_g", oil=90)
     assert found == approx({"assumed fuel_flow": 0.05, "fuel_carbon": 0.001}, rel=1e-3)
 
 

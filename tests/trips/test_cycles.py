@@ -1,5 +1,7 @@
 """A named cycle on a running daemon."""
 
+import asyncio
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -11,7 +13,7 @@ from exhaustd.live import trip_commands
 from exhaustd.live.status import status_of
 from exhaustd.simulation import make_rig
 from support.benches import START_S, Bench
-from support.commissioning import command_json
+from support.commissioning import command, command_json
 from support.reports import modes_file, reported
 from support.rig_logs import stored_config
 
@@ -145,3 +147,27 @@ async def test_a_c1_test_on_the_simulator_from_zero_to_result(tmp_path):
     assert nox["drift"] == "pass"
     judged = command_json("calibration", "correct", bench.path, "--trip", "last")["results"]
     assert [row["change_percent"] for row in judged] == approx([0, -1.5], abs=0.4)
+
+
+async def test_point_all_takes_each_mode_once_the_engine_holds_it(tmp_path, monkeypatch):
+    """Each question from the command line finds the engine two seconds further on."""
+    loop, powers_kw = asyncio.get_running_loop(), iter(np.repeat([20, 100, 75, 50], 25))
+
+    async def answer(path, request):
+        if path == "trips/point":
+            return await trip_commands.take_point(bench.station, request)
+        bench.run(2, power=next(powers_kw), fuel_flow=5)
+        return status_of(bench.station) if path == "status" else await bench.stored()
+
+    def ask(config, path, request=None):
+        return asyncio.run_coroutine_threadsafe(answer(path, request), loop).result()
+
+    monkeypatch.setattr("exhaustd.cli.client.ask", ask)
+    monkeypatch.setattr("exhaustd.cli.trip._ASK_EVERY_S", 0)
+    async with Bench(tmp_path, D1) as bench:
+        await bench.start()
+        done = await asyncio.to_thread(command, "trip", "point", bench.path, "--all")
+        trip = await bench.stored()
+    assert [point["mean"]["brake_power_kw"] for point in trip["points"]] == approx([100, 75, 50])
+    assert "Waiting: mode 2 (rated 75 %) is off its load" in done.stderr
+    assert re.search(r"CO2 +57,30\d \+-1,200 +573\b", done.stdout)

@@ -178,7 +178,9 @@ class _Bins:
             name: replace(each, value=tiled.pop(each.channel).ravel())  # type: ignore[arg-type]
             for name, each in rig.assumptions.items()
         }
-        solved = self._steps(replace(rig, assumptions=assumptions), tiled, is_given)
+        solved = self._steps(
+            replace(rig, assumptions=assumptions), tiled, is_given, 2 * len(moving) + 1
+        )
         base, places = solved[:, 0], {source.name: n for n, source in enumerate(moving, 1)}
 
         effects = np.zeros((len(ASSESSED), len(self._sources)))
@@ -194,16 +196,18 @@ class _Bins:
             effects[:, column] = np.nansum(gentler * counts, axis=1) / _STEP
         return effects
 
-    def _steps(self, rig: Rig, inputs: Mapping[Channel, Floats], is_given: Bools) -> Floats:
+    def _steps(
+        self, rig: Rig, inputs: Mapping[Channel, Floats], is_given: Bools, variations: int = 1
+    ) -> Floats:
         """What a sample adds to each total: by total, variation and bin."""
         values = {channel: table.ravel() for channel, table in inputs.items()}
-        count, period_s = len(next(iter(values.values()))), 1 / rig.rate_hz
+        count, period_s = variations * is_given.shape[1], 1 / rig.rate_hz
         inference = FuelInference(rig, steady=True) if rig.fuel_inferred else None
         rates, steps = Solution(rig, values, count, inference).columns, {}
         for total, given in zip(INTEGRALS, is_given, strict=True):
             if (rate := rates.get(total.rate)) is not None:
                 rate = np.maximum(rate, 0) if total.positive_only else rate
-                rate = np.where(np.tile(given, count // len(given)), rate, np.nan)
+                rate = np.where(np.tile(given, variations), rate, np.nan)
                 steps[total.field.name] = rate * (total.per_s * period_s)
         if self._counter:
             add_bookings(rig, values[self._counter], steps)
