@@ -96,6 +96,17 @@ def test_what_the_channels_show_is_left_out(tmp_path):
     assert found["mean_ambient_degc"] == approx(12.5)
 
 
+def test_elevation_lowers_the_hottest_ambient_and_is_held_with_no_fix(tmp_path):
+    """The regulation's example: at 2,679 ft the most is 34.0 degC, which is 93.25 degF."""
+    places = [(50, 2679, 93.1), (60, 2679, 93.4), (70, 5501, 60), (80, np.nan, 60), (90, 5499, 60)]
+    steps = [
+        (for_s, rates(20, 0.003, altitude=ft * 0.3048, out=degf)) for for_s, ft, degf in places
+    ]
+    keys = {"out": {"quantity": "aux", "unit": "degF"}, "altitude": {"unit": "m"}}
+    found = in_use(tmp_path, steps, ENGINE | {"ambient": "out"}, **keys)
+    assert found["excluded_s"] == {"ambient": 60, "elevation": 150}
+
+
 def test_spark_ignition_has_one_interval_and_its_own_humidity_factor(tmp_path):
     steps = [(100, rates(20, 0.003, co=30)), (100, rates(10, -0.001, co=30))]
     engine = {"co2_g_hph": 500, "ignition": "spark", "standards": {"nox": "35 mg/hph"}}

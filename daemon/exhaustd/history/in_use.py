@@ -83,6 +83,7 @@ class InUse:
         self._elapsed = Elapsed()
         self._unfinished = np.empty((len(_ROWS) + 2, 0))
         """The samples of the newest second, with rows for their period and their exclusion."""
+        self._elevation_ft = math.nan
         self._excluded_s: Counter[str] = Counter()
         self._applied: set[str] = set()
         self._totals: dict[str, str] = {}
@@ -141,8 +142,7 @@ class InUse:
         for name in ("regeneration", "emergency"):
             if known(state := samples.get(f"aux_{getattr(self._settings, name)}")).any():
                 reasons[name] = np.nan_to_num(state) != 0
-        altitude = rig.first_source("altitude")
-        elevation_ft = samples.get(altitude.field if altitude else "") / _M_PER_FT
+        elevation_ft = self._held_elevation_ft(rig, samples)
         if known(elevation_ft).any():
             reasons["elevation"] = elevation_ft > _MOST_FT
         if known(ambient_degc).any():
@@ -151,6 +151,15 @@ class InUse:
             reasons["ambient"] = (degc < _LEAST_DEGC) | (degc > most_degc)
         self._applied |= reasons.keys()
         return reasons
+
+    def _held_elevation_ft(self, rig: Rig, samples: Samples) -> Floats:
+        """A receiver that loses its fix in a mountain tunnel has not come down to sea level."""
+        altitude = rig.first_source("altitude")
+        read_m = samples.get(altitude.field if altitude else "")
+        feet = np.concatenate([[self._elevation_ft], read_m / _M_PER_FT])
+        feet = feet[np.maximum.accumulate(np.arange(len(feet)) * known(feet))]
+        self._elevation_ft = float(feet[-1])
+        return floats(feet[1:])
 
     def _add_seconds(self, table: Floats) -> None:
         """A second is excluded if any of its samples is, or is missing."""
