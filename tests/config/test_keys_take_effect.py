@@ -125,6 +125,12 @@ def test_a_doubtful_range_is_named(keys, said):
     assert [said in line for line in unused_keys(config_of(CO2 % keys))] == [True]
 
 
+def test_the_priorities_of_two_sources_have_an_effect():
+    spare = meter("priority = 2, quantity = 'fuel_flow'", "spare", "g/s")
+    config = config_of(f"{meter('priority = 1', unit='g/s')}\nchannels.{spare}")
+    assert not list(unused_keys(config))
+
+
 def test_the_example_configs_have_none():
     for path in (Path(__file__).parents[2] / "config").glob("*.toml"):
         if "[instruments." in path.read_text(encoding="utf-8"):

@@ -179,3 +179,8 @@ def test_the_simulated_vehicle_goes_as_far_as_its_speed_says():
     north, east = (np.diff(seen[name][::5]) / DEG_PER_M for name in ("latitude", "longitude"))
     path_m = np.hypot(north, east * np.cos(np.radians(48.5))).sum()
     assert path_m == approx(seen["vehicle_speed"][:-5].sum() / 3.6, rel=0.01)
+
+
+def test_the_alert_of_a_misread_position_does_not_give_it(tmp_path):
+    alerts = command_json("replay", logged(tmp_path, np.full(20, 4807.0), 11.0))["alerts"]
+    assert ["log.latitude reads a value" in alert["message"] for alert in alerts] == [True]

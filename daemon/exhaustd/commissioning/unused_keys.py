@@ -1,6 +1,7 @@
 """Keys that a config sets and that change nothing. They are advice, since they do no harm."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from exhaustd.config import Config, Instrument
@@ -153,7 +154,8 @@ def _of_channel(config: Config, channel: Channel) -> _Reasons:
         yield _REFERENCE, "the fuel's density is used, and must be for these conditions"
     if channel.span_gas == 0:
         yield "span_gas", "a span check needs a bottle that holds the gas"
-    if sum(other.key == channel.key for other in config.channels) == 1:
+    stand_in = replace(channel, rank=2).key
+    if not any(other.key == stand_in for other in config.channels):
         yield "priority", "nothing else measures this"
 
 

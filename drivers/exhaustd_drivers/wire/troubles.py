@@ -1,11 +1,14 @@
 """Telling the user of an instrument's faults, and of its silence."""
 
+import re
+
 from exhaustd.instruments import Faults, PortSettings
 from exhaustd_drivers.wire.text import show
 
 
 def explain_silence(settings: PortSettings, heard: bytes, also_check: str) -> str:
     """What came instead of data, and what to check."""
+    heard = re.sub(rb"[\d.]+(?=,[NSEW],)", b"...", heard)  # an alert must hold no NMEA position
     what = f"received only {show(heard)}" if heard else "received nothing"
     return f"{what} on {settings.port}. {what_to_check(settings, also_check)}"
 

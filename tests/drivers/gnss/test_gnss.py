@@ -16,6 +16,7 @@ from exhaustd_drivers.gnss import gpsd, nmea
 from exhaustd_drivers.gnss.driver import GpsdDriver, NmeaDriver
 from exhaustd_drivers.gnss.fixes import OncePerInstant
 from exhaustd_drivers.gnss.simulator import NmeaSimulator
+from exhaustd_drivers.wire.troubles import explain_silence
 from support.cells import until
 from support.needs import program
 from support.processes import accepts, free_port
@@ -141,6 +142,11 @@ async def test_a_hung_or_garbled_receiver_fails_and_its_error_holds_no_position(
             await run.to_failure()
     assert len(run.readings("latitude")) <= 1
     assert "4807" not in str(error.value)
+
+
+def test_another_drivers_error_holds_no_position_either():
+    words = explain_silence(configure(NmeaDriver, KEYS), GGA[:48], "it")
+    assert "$GPGGA,123519,...,N,...,E,1" in words
 
 
 async def test_no_fix_is_invalid_and_explained():

@@ -7,6 +7,7 @@ import numpy as np
 from exhaustd.model.alerts import Alert, cleared
 from exhaustd.model.channel import Channel
 from exhaustd.model.frames import STATE_NAMES, State
+from exhaustd.model.position import POSITION
 from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.monitors.monitor import Monitor
@@ -70,7 +71,9 @@ class ChannelHealth:
 
     def _explain(self, kind: str, shown: float, state: int) -> str:
         label = self._channel.label
-        value = self._channel.show(shown) if np.isfinite(shown) else "a value"
+        # Alerts are published, and a misread position still tells where the vehicle is.
+        can_tell = np.isfinite(shown) and self._channel.quantity not in POSITION
+        value = self._channel.show(shown) if can_tell else "a value"
         return {
             "impossible": f"{label} reads {value}, which no working instrument can. Such readings "
             "are kept out of every result. Check the instrument, and the channel's unit.",
