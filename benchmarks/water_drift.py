@@ -67,13 +67,13 @@ def speed(seeds: range) -> None:
 
 def healthy(seeds: range) -> None:
     kinds, false = list(product(("shift", "transient"), (True, False), ("dry", "wet"))), 0
-    for seed in seeds:
+    for runs, seed in enumerate(seeds, 1):
         cycle, humidity, basis = kind = kinds[seed % len(kinds)]
         config = water_rig("hydrogen", humidity=humidity, second_flow=True, basis=basis)
         for alert in alerts_on(config, RUN_H * HOUR_S, cycle=cycle, seed=seed, weather=True):
             false += 1
             print(f"  {kind}, seed {seed}: {alert.name} at {alert.t_s:.0f} s. {alert.message}")
-    print(f"False alerts of any kind in {RUN_H * len(seeds):,} hours of weather: {false}")
+        print(f"False alerts of any kind in {RUN_H * runs:,} hours of weather: {false}")
 
 
 def main() -> None:

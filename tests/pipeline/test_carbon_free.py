@@ -300,3 +300,11 @@ def test_a_hydrogen_engine_burns_under_100_g_per_kwh():
         "fuel_flow", fuel="hydrogen", top={"energy": {"specific_consumption": "75 g/kWh"}}
     )
     assert run_on(config, 1, fuel_flow=1)["proxy_power_kw"][-1] == close(48)
+
+
+def test_a_meter_that_fails_to_nearly_zero_is_ruled_out_by_o2_and_the_gas_counts_on():
+    config = config_of("o2", "air_flow", "fuel_flow", fuel="hydrogen", top={"rate_hz": 1})
+    flow = np.where(np.arange(600) < 100, 1.0, 0.003)
+    run = run_on(config, 600, **shown(config, fired({"hydrogen": 1}, 2.5), fuel_flow=flow))
+    assert run.alerts_named("contradicted:fuel_flow")
+    assert run.totals["fuel_g"] == pytest.approx(600 - 30, abs=3)  # it takes 30 s to be sure

@@ -106,8 +106,9 @@ def _check_fuels(rig: Rig, findings: ConfigErrors) -> None:
             how = f' with fuel = "{name}"' if name else " that names no fuel"
             findings.add(
                 ["fuels", name] if name else ["fuel"],
-                f"Fuels are mixed by their measured flows. Add a fuel_flow channel{how}. "
-                "Two fuels with no fuel_flow at all are told apart by RQ instead.",
+                f"Fuels are mixed by their measured flows. Add a fuel_flow channel{how}."
+                + " Two fuels with no fuel_flow at all are told apart by RQ instead."
+                * (not rig.low_carbon),
             )
 
 

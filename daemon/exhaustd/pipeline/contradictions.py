@@ -24,6 +24,7 @@ BELOW_ZERO_G_S, _BELOW_ZERO_S = -0.01, 60
 
 _NO_CO2, _MUCH_BURNT_O2 = 0.003, 0.17
 _LEAST_FUEL_PER_GAS_AND_CO2 = 0.04  # a tenth of what a hydrocarbon would be
+_LEAST_FUEL_PER_GAS_AND_O2_USED = 0.014  # a tenth of what hydrogen would be
 _MOST_CO2_OF_OIL, _CO2_MARGIN = 0.155, 1.12
 _ON_THE_LINE, _OFF_THE_LINE = 0.02, 0.03
 
@@ -64,6 +65,9 @@ class Contradictions:
                 doubted = beyond_any_fuel
             elif quantity == "fuel_flow":
                 least_g_s = _LEAST_FUEL_PER_GAS_AND_CO2 * signs.gas_g_s * signs.co2
+                if self._rig.low_carbon:
+                    o2_used = AIR_O2_PLUS_CO2 - signs.o2
+                    least_g_s = _LEAST_FUEL_PER_GAS_AND_O2_USED * signs.gas_g_s * o2_used
                 none = (value <= 0) | (value < least_g_s)
                 doubted = none & burnt & (signs.turning | signs.blowing) & signs.one_meter_tells
                 is_held = (self._stillness[channel].step == 0) & signs.fuelled

@@ -107,7 +107,10 @@ class Story:
             f"The time since {moment(made[0].from_s)} is corrected {how} (amendment "
             f"{', '.join(map(str, self.amendments))})"
         )
-        if self.co2_g is not None:
+        exhaust_mol = sum(each.get("exhaust_mol") or 0.0 for each in differences)
+        if self.co2_g == 0 and not by_gas_g and exhaust_mol:  # as on a fuel without carbon
+            words += f", which moves the exhaust by {exhaust_mol:+,.0f} mol"
+        elif self.co2_g is not None:
             words += f", which moves the CO2 odometer by {_mass(self.co2_g)}"
             if by_gas_g is not None and abs(by_gas_g) > 2 * abs(self.co2_g) + 1:
                 words += f" and the CO2 found from the gas by {_mass(by_gas_g)}"
