@@ -18,7 +18,6 @@ FILE_NAME = "totals.copy"
 _PAGE_BYTES, _REST_BYTES = 4096, 12_288
 # Where each slot starts, and where it goes on if a rig has more totals than a page holds.
 _SLOTS = [(n * _PAGE_BYTES, 2 * _PAGE_BYTES + n * _REST_BYTES) for n in (0, 1)]
-_FILE_BYTES = 2 * (_PAGE_BYTES + _REST_BYTES)
 
 
 class SecondCopy:
@@ -48,7 +47,7 @@ class SecondCopy:
         slot = seal({"writes": writes, "ledger": asdict(ledger)}).ljust(_PAGE_BYTES, b"\0")
         if len(slot) > _PAGE_BYTES + _REST_BYTES:
             raise OSError(errno.EFBIG, "The totals do not fit")
-        is_new = not self.path.exists() or self.path.stat().st_size < _FILE_BYTES
+        is_new = not self.path.exists() or self.path.stat().st_size < 2 * _PAGE_BYTES
         if is_new:
             self.path.touch()
         with self.path.open("r+b") as file:
@@ -57,7 +56,7 @@ class SecondCopy:
                 file.seek(start)
                 file.write(slot[:_PAGE_BYTES])
                 file.seek(rest)
-                file.write(slot[_PAGE_BYTES:].ljust(_REST_BYTES * is_new, b"\0"))
+                file.write(slot[_PAGE_BYTES:])
                 file.flush()
                 os.fsync(file.fileno())
         if is_new:
