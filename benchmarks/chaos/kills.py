@@ -1,20 +1,29 @@
-"""SIGKILL at random instants, among broker restarts and unplugged instruments."""
+"""SIGKILL at random instants, among broker restarts, unpluggings, amendments and gas checks."""
 
+import random
 import signal
 import statistics
 import time
+from concurrent.futures import ThreadPoolExecutor
 
+from chaos.amender import Amender
 from chaos.witness import ForgetfulBroker, Witness
 from exhaustd.config import load_config
 from exhaustd.live.stored import stored_status
 from exhaustd.store.reader import NoStoreError, read_store
-from support.cells import DELAY_S, Cell, NotifySocket
+from support.cells import CONFIG, DELAY_S, Cell, NotifySocket
 from support.processes import wait_for
 
 _COMMIT_INTERVAL_S = 1.0
 _LONGEST_LIFE_S = 2.6
 _SHARE_IN_START_UP = 0.15
 _SHARE_WITH_EACH_FAULT = 0.15
+_CHECKED = (
+    CONFIG.replace('driver = "ak"', 'driver = "ak"\ncontrol = true')
+    .replace('"AKON K1",', '"AKON K1", span_gas = 15, flush_s = 0.5,')
+    .replace('"AKON K2",', '"AKON K2", span_gas = 20, flush_s = 0.5,')
+)
+_CALIBRATION = {"settle_s": 1, "min_interval_s": 0, "max_per_day": 1000}
 
 
 class Campaign:
@@ -24,6 +33,10 @@ class Campaign:
         self.config, self.witness = load_config(cell.path), Witness()
         self.start_up_s = 1.0
         self.costs_s = []
+        self.amender, self._amending = Amender(self.config, random.Random(rng.random())), None
+        self.beside = ThreadPoolExecutor(1)
+        self.flowing, self.kills_on_gas, switch = {}, 0, cell.rig.switch_gas
+        cell.rig.switch_gas = lambda gases, t_s: (self.flowing.update(gases), switch(gases, t_s))
         self.broker_kills = self.unpluggings = self.ahead_of_store = self.crashes = 0
 
     def one_life(self):
@@ -41,13 +54,14 @@ class Campaign:
         finally:
             killed_s = time.time()
             self.crashes += self.daemon.stop(signal.SIGKILL) != -signal.SIGKILL
+        self.kills_on_gas += any(self.flowing.values())
         if ready_s:
             self.costs_s.append(killed_s - max(ready_s, self._last_stored_time_s()))
         self.ahead_of_store += self.witness.is_ahead_of(stored_status(self.config)["totals"])
         self._repair()
 
     def _live(self):
-        faults = (self._kill_broker, self._unplug)
+        faults = (self._kill_broker, self._unplug, self._check, self.amend)
         events = [fault for fault in faults if self.rng.random() < _SHARE_WITH_EACH_FAULT]
         events += [lambda: self.witness.scrape(self.daemon)] * 2
         self.rng.shuffle(events)
@@ -56,6 +70,13 @@ class Campaign:
         for moment_s, event in [*zip(moments_s, events, strict=True), (life_s, lambda: None)]:
             time.sleep(max(born_s + moment_s - time.monotonic(), 0))
             event()
+
+    def _check(self):
+        self.daemon.request("/api/v1/calibration/run", {})
+
+    def amend(self):
+        if not self._amending or self._amending.done():
+            self._amending = self.beside.submit(self.amender.amend)
 
     def _kill_broker(self):
         self.broker_kills += 1
@@ -82,26 +103,29 @@ class Campaign:
         return last[0].columns["time"][-1] if last else 0
 
     def calm_life(self):
-        """Until the counter has been read and the backlog delivered."""
+        """Until the counter has been read, the bench is on sample and the backlog delivered."""
         with self.daemon as daemon:
             wait_for(lambda: daemon.status()["sample"]["t_s"] > 1)
+            wait_for(lambda: not any(self.flowing.values()), "sample gas")
             wait_for(lambda: daemon.status()["mqtt"]["backlog_samples"] == 0)
             self.crashes += daemon.stop() != 0
 
 
 def run(folder, rng, short):
-    kills = 6 if short else 300
+    kills = 6 if short else 1000
     with (
         ForgetfulBroker(folder) as broker,
-        Cell(folder, mqtt={"url": broker.url}) as cell,
+        Cell(folder, _CHECKED, calibration=_CALIBRATION, mqtt={"url": broker.url}) as cell,
         NotifySocket(folder) as notify,
     ):
         campaign = Campaign(cell, broker, notify, rng)
         witness = campaign.witness
         with broker.subscriber(witness.hear) as subscriber:
             campaign.calm_life()
+            campaign.amend()
             for _ in range(kills):
                 campaign.one_life()
+            campaign.beside.shutdown()
             campaign.calm_life()
             stored = cell.stored_rows()
             wait_for(
@@ -121,6 +145,8 @@ def run(folder, rng, short):
         "daemons that ended of their own accord": campaign.crashes,
     }.items():
         yield what, count, count == 0
+    yield "kills with zero or span gas flowing", campaign.kills_on_gas, None
+    yield from campaign.amender.figures()
     yield "samples delivered again", witness.repeated, None
     yield from _costs(campaign.costs_s, judged=not short)
     yield _against_the_meter(stored, stored_status(campaign.config)["totals"])

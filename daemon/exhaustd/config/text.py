@@ -9,7 +9,7 @@ from typing import Any
 MEASURING = (
     *("name", "rate_hz", "sampling", "exhaust_methods", "no2_percent"),
     *("fuel", "fuels", "assume", "corrections", "energy", "drift", "limits", "instruments"),
-    *("uncertainty", "test", "in_use"),
+    *("uncertainty", "test", "in_use", "calibration"),
 )
 _URL_PASSWORD = re.compile(r"""(://[^\s:/]*:)[^\n"]*@""")
 _SECRET_KEY = re.compile("password|token|secret|api_?key", re.IGNORECASE)

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from exhaustd.config import Config
 from exhaustd.history.format_1 import resolved
@@ -35,6 +36,7 @@ from exhaustd.system.clock import Clock
 from exhaustd.system.priority import COMMITS
 from exhaustd.system.tasks import sleep_precisely
 
+_SAVE_MONITORS_EVERY_S = 120.0
 _SHORTEST_STEP_S = 0.02
 _LONGEST_STEP_S = 0.2
 
@@ -81,6 +83,9 @@ class Station:
         self._wall = WallLabel(clock, writer.ledger)
         self._store_alerts = StoreAlerts(self.recorder, self.board, clock)
         self._overload = Overload(self.board)
+        self._saved: dict[str, Any] = {}
+        self._saved_news: object = None
+        self._save_by_s = -math.inf
         self._commit_lock = asyncio.Lock()
         self._commit_due = asyncio.Event()
         self._stepped_s = clock.now_s()
@@ -231,19 +236,19 @@ class Station:
         """Until another store takes the place of this one."""
         while not self.recorder.is_replaced:
             await self._commit_due.wait()
-            await self.commit()
+            await asyncio.shield(self._commit(is_routine=True))
 
     async def commit(self) -> None:
         """Once begun it ends, even if its caller is cancelled."""
         await asyncio.shield(self._commit())
 
-    async def _commit(self) -> None:
+    async def _commit(self, *, is_routine: bool = False) -> None:
         async with self._commit_lock:
             self._commit_due.clear()
             pipeline, settings = self.pipeline, self.config.settings.store
             totals, odometer = pipeline.odometer.readings, pipeline.snapshot()
             ledger = replace(self._wall.ledger(), next_seq=pipeline.next_seq, odometer=odometer)
-            state = {"monitors": pipeline.monitors.save(), "alerts": self.board.alerts}
+            state = dict(self._monitors_and_alerts(is_routine))
             state |= self.trips.snapshot() | {"checks": self.checker.save()}
             budget = self._budget_now()
             state["budget"] = vars(self._assessor.budget)
@@ -263,6 +268,15 @@ class Station:
                 )
             for listener in self.listeners:
                 listener.on_commit()
+
+    def _monitors_and_alerts(self, is_routine: bool) -> dict[str, Any]:
+        """A baseline is large and grows often, so it waits a while unless there is other news."""
+        monitors, now_s = self.pipeline.monitors, self.clock.now_s()
+        news = self.board.alerts, monitors.ticker.is_warm, monitors.verdict().learned_percent
+        if not is_routine or news != self._saved_news or now_s >= self._save_by_s:
+            self._saved = {"monitors": monitors.save(), "alerts": news[0]}
+            self._saved_news, self._save_by_s = news, now_s + _SAVE_MONITORS_EVERY_S
+        return self._saved
 
     def _budget_now(self) -> Budget:
         """It is settled, and so written, at only some commits, which spares the disk."""

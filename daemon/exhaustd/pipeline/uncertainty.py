@@ -38,7 +38,7 @@ _BINNED_FROM_SAMPLES, _MERGED_FROM_BINS = 2000, 20_000
 _ROWS_AT_ONCE = 40_000
 _STEP = 1e-3  # of an error's bound
 _NEGLIGIBLE = 1e-3  # of a total's largest effect
-_DUE_GROWTH, _DUE_S, _DUE_SHARE_OF_TRIP = 0.2, 15.0, 0.1
+_DUE_GROWTH, _DUE_S, _DUE_SHARE_OF_TRIP = 0.2, 60.0, 0.1
 
 
 class Assessor:

@@ -58,7 +58,7 @@ class Writer:
         self._database = Database(folder)
         self._copy = SecondCopy(folder)
         self._written_to: sqlite3.Connection | None = None
-        self._written_state: dict[str, bytes] = {}
+        self._written_state: dict[str, tuple[object, bytes]] = {}
         self._written_span: Span | None = None
         self._aged_at_s = 0.0
         self._has_been_set_aside = False
@@ -256,9 +256,11 @@ class Writer:
         )
         write_finished(connection, batch.finished)
         for key, value in batch.state.items():
-            if (sealed := seal(value)) != self._written_state.get(key):
-                connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, sealed))
-                self._written_state[key] = sealed
+            written, sealed = self._written_state.get(key, (None, b""))
+            if not (sealed and value is written) and (fresh := seal(value)) != sealed:
+                connection.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", (key, fresh))
+                sealed = fresh
+            self._written_state[key] = value, sealed
 
     def _prune(self, connection: sqlite3.Connection, batch: Batch, settings: StoreSettings) -> int:
         """Returns how many samples were dropped undelivered."""
