@@ -194,3 +194,14 @@ def test_a_web_page_named_xls_is_called_so(tmp_path):
     (log := tmp_path / "log.xls").write_text("<html><table><tr><td>1</td></tr></table></html>")
     with pytest.raises(InputError, match="HTML or XML"):
         command_json("replay", HERE / "xls-refused" / "config.toml", log)
+
+
+def test_a_position_on_every_row_does_not_set_the_rate(tmp_path):
+    def row(n):
+        reading = ("Engine RPM;900;rpm", "Fuel rate;3.6;L/h")[n % 2]
+        return f"{n // 2 + n % 2 / 50};{reading};48.1;11.5"
+
+    channels = drafted(tmp_path, "SECONDS;PID;VALUE;UNITS;LATITUDE;LONGTITUDE", row)["channels"]
+    text = (tmp_path / "cell.toml").read_text(encoding="utf-8")
+    assert (tomllib.loads(text)["rate_hz"], [*channels]) == (1, ["fuel_flow", "engine_speed"])
+    assert '# source = "LONGTITUDE"' in text

@@ -20,6 +20,7 @@ from exhaustd.model.units import parse_unit
 from exhaustd.tables import Column
 from exhaustd.tables.cells import Content, Source, content, fold, keyword, parse_number
 from exhaustd.tables.columns import find_columns, known_unit, split_name
+from exhaustd.tables.long_format import LongTable
 from exhaustd.tables.opening import open_unconfigured
 from exhaustd.tables.table import Table
 
@@ -50,7 +51,9 @@ def draft_from_table(path: Path) -> InstrumentDraft:
         draft.comments.append(f"Left out as empty or all 0: {', '.join(c.label for c in idle)}.")
     if not any(channel.is_used for channel in channels):
         channels.append(_example_channel())
-    add_time(draft, table, [each[0].column for each in rivals.values()], partial(_source, table))
+    # A logger may repeat the position on every row, which says nothing of the rate.
+    read = [each[0].column for quantity, each in rivals.items() if quantity not in POSITION]
+    add_time(draft, table, read, partial(_source, table))
     _offer_the_rest(draft, table, idle)
     return draft
 
@@ -153,6 +156,8 @@ def _channel(table: Table, channel: ChannelDraft, rivals: list[Guess]) -> Channe
     if len(rivals) == 1 and (first.is_sure or is_gas):
         channel.keys["source"] = _source(table, first.column)
         is_extra = quantity == "altitude" and not _unit(first.column)  # not worth a blank
+        # It would bring in the rows of every name, which need not be in time order.
+        is_extra |= quantity in POSITION and isinstance(table, LongTable)
         channel.is_used = quantity not in _NEEDS_COMPANIONS and not is_extra
         if first.is_commanded:
             channel.comments.append("This is commanded lambda. Delete it for a diesel.")
