@@ -141,6 +141,13 @@ def test_the_readme_leads_to_every_page():
     assert [page.name for page in pages if f"docs/{page.name}" not in readme] == []
 
 
+def test_the_manual_is_short():
+    """Words are counted as `wc -w` counts them, outside the tables that `make docs` writes."""
+    text = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
+    written = re.sub(r"<!-- \S+ -->\n.*?<!-- end -->", "", text, flags=re.DOTALL)
+    assert len(written.split()) <= 30_000
+
+
 def test_the_config_page_has_every_general_key_and_quantity():
     page = (PROJECT / "docs" / "config.md").read_text(encoding="utf-8")
     names = [*TopSettings.model_fields, *ChannelSettings.model_fields, *QUANTITIES]
