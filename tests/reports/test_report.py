@@ -200,3 +200,22 @@ def test_a_fuel_counter_alone_gives_a_total(tmp_path):
     write_log(tmp_path, t_s, fuel_total=5000 + 2 * t_s, vehicle_speed=36)
     page = report(log_config(tmp_path, "fuel_total", "vehicle_speed"), tmp_path)
     assert page.row("Fuel burnt") == ["200.0", "198.0", "100 %"]
+
+
+@pytest.mark.parametrize(("faults", "verdict"), [([], "within"), (["sample-leak:at=0s"], "beyond")])
+def test_an_ammonia_engine_is_reported_by_its_slip_its_water_and_its_fuel(
+    tmp_path, faults, verdict
+):
+    wet = {gas: {"basis": "wet"} for gas in ("h2o", "nh3")}
+    config = log_config(tmp_path, "o2", "fuel_flow", "air_flow", fuel="ammonia", **wet)
+    rig = write_rig_log(config, 120, cycle="steady", faults=faults)
+    page = report(config, tmp_path)
+    assert page.row("Fuel balance")[0] == verdict
+    assert page.number("Fuel burnt") == pytest.approx(rig.totals(0, 120).fuel_g, rel=0.01)
+    assert page.number(ODOMETER) == 0
+    assert page.number("Median water quotient") == pytest.approx(2, abs=0.05)
+    assert page.line("Water made per O")["y"]
+    for words in ("No carbon", "in the manner of 1065.656", "Fuel was counted for 100 %"):
+        assert words in page.text
+    for words in ("Median RQ", "Carbon balance", "Specific CO2"):
+        assert words not in page.text

@@ -70,6 +70,8 @@ class Summary:
         """For how long each text field said each of its choices."""
         self.carbon_in_g = self.carbon_out_g = self.carbon_s = 0.0
         """Over the time in which both were known."""
+        self.fuel_in_g = self.fuel_out_g = 0.0
+        """Likewise, as metered and by the gas, where the fuel has little carbon."""
         self._assessor = Assessor()
         self._medians: dict[str, StreamedMedian] = defaultdict(StreamedMedian)
         self._integrals: dict[str, float] = defaultdict(float)
@@ -106,6 +108,10 @@ class Summary:
         self.carbon_in_g += float(carbon[0].sum()) * period_s
         self.carbon_out_g += float(carbon[1].sum()) * period_s
         self.carbon_s += carbon.shape[1] * period_s
+        if (from_gas := samples.columns.get("fuel_from_gas_g_s")) is not None:
+            firing = known(from_gas) & (samples.columns["fuel_g_s"] > 0)
+            self.fuel_in_g += float(samples.columns["fuel_g_s"][firing].sum()) * period_s
+            self.fuel_out_g += float(from_gas[firing].sum()) * period_s
 
     @property
     def budget(self) -> Budget:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from exhaustd.config.text import without_passwords
 from exhaustd.history.carbon_balance import CarbonError
 from exhaustd.history.drift_correction import Applied, Comparison, DriftCorrection
+from exhaustd.pipeline.monitors.crosschecks import FUEL_LIMIT
 from exhaustd.reports.markup import (
     Content,
     Section,
@@ -58,6 +59,8 @@ def alerts(report: Report) -> Section:
 
 def carbon_balance(report: Report) -> Section:
     title, summary, errors = "Carbon balance", report.evaluation.final.counted, report.carbon
+    if not errors and any(rig.low_carbon for rig in report.rigs):
+        return _fuel_balance(report)
     if not errors:
         words = (
             "It takes CO2, a fuel flow, and an air or exhaust flow. With a single flow, carbon in "
@@ -95,6 +98,23 @@ def carbon_balance(report: Report) -> Section:
             f"{words}, {over} (1065.543).",
         ),
     )
+
+
+def _fuel_balance(report: Report) -> Section:
+    """It stands in where there is no carbon to balance. The limit is exhaustd's own."""
+    title, summary = "Fuel balance", report.evaluation.final.counted
+    if not summary.fuel_in_g:
+        words = "It takes O2 or water, a fuel flow, and an air or exhaust flow."
+        return Section(title, [], Verdict("none", "not possible", subscripted(words)))
+    error = summary.fuel_out_g / summary.fuel_in_g - 1
+    words = (
+        f"The gas and a second flow show {100 * abs(error):.2f} % "
+        f"{'less' if error < 0 else 'more'} fuel than was metered. exhaustd's own limit is "
+        f"{100 * FUEL_LIMIT:g} %."
+    )
+    if abs(error) > FUEL_LIMIT:
+        return Section(title, [], Verdict("bad", "beyond", words))
+    return Section(title, [], Verdict("good", "within", words))
 
 
 def _carbon_row(error: CarbonError) -> tuple[Content, ...]:

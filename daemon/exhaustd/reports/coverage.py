@@ -72,8 +72,12 @@ def _flag_rows(report: Report) -> Iterator[tuple[Content, ...]]:
 def coverage(report: Report) -> Section:
     co2 = {method: _CO2_METHODS.get(method, method) for method in CO2_METHODS}
     exhaust = {method: _exhaust_words(method) for method in EXHAUST_METHODS}
+    what, title = "CO2", "CO2 odometer"
+    if not any(rig.makes_co2 for rig in report.rigs):
+        what = title = "Fuel"
+        co2["fuel"] = "From its meter"
     methods = [
-        *_method_rows(report, subscripted("CO2 odometer"), "co2_method", co2),
+        *_method_rows(report, subscripted(title), "co2_method", co2),
         *_method_rows(report, "Exhaust flow", "exhaust_method", exhaust),
     ]
     if report.summary.known_s["balance_method"]:
@@ -82,7 +86,7 @@ def coverage(report: Report) -> Section:
     covered_s = counted.known_s["co2_method"]
     whole = covered_s >= _NEARLY_ALL * counted.sampled_s and not caveats
     of = "the modes' time" if report.evaluation.is_weighted else "the time"
-    words = subscripted(f"CO2 was counted for {share(covered_s, counted.sampled_s)} of {of}.")
+    words = subscripted(f"{what} was counted for {share(covered_s, counted.sampled_s)} of {of}.")
     return Section(
         "Coverage",
         [

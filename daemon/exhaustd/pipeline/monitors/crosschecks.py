@@ -29,7 +29,7 @@ _CLEAR = 0.7
 # Judged anew every few minutes for months, a rig just inside the limit would cross it by noise.
 _CARBON_NOISE_SHARE = 0.005
 
-_LAMBDA_LIMIT = _FUEL_LIMIT = 0.05
+_LAMBDA_LIMIT = FUEL_LIMIT = 0.05
 _LEAST_O2_DEMAND = 0.04  # about lambda 6, where 0.1 point of O2 is 3 % of the fuel
 _LEANEST_TRUSTED_LAMBDA = 3.0  # a wideband sensor's error grows fast beyond it
 _O2_LIMIT_SHARE, _O2_LIMIT_FLOOR = 0.1, 0.005
@@ -131,7 +131,7 @@ class CrossChecks(Monitor):
         check, means = self._fuel, ticks.means
         usable = ticks.warm & (means["o2_demand_dry_mol_mol"] > _LEAST_O2_DEMAND)
         for t_s in check.follow(ticks.t_s, means["fuel_from_gas_g_s"], means["fuel_g_s"], usable):
-            if not check.changes(abs(check.first / check.second - 1) / _FUEL_LIMIT):
+            if not check.changes(abs(check.first / check.second - 1) / FUEL_LIMIT):
                 continue
             error_percent = 100 * (check.recent_ratio - 1)
             low = error_percent < 0
