@@ -13,7 +13,7 @@ PROGRAMS := chromium:chromium git:git gpsd:gpsd mbpoll:mbpoll mosquitto:mosquitt
 # The commit of the release that test-vm upgrades from.
 RELEASE := a9c71b1
 
-BENCHMARKS := bench-delays bench-drift bench-fleet bench-history bench-water_drift
+BENCHMARKS := bench-delays bench-drift bench-fleet bench-history bench-uncertainty bench-water_drift
 
 .PHONY: demo test test-versions test-lowest test-newest test-windows test-vm
 .PHONY: lint docs bench $(BENCHMARKS) chaos bytecode programs lock
