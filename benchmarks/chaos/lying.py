@@ -28,6 +28,7 @@ RIGS = {
     "gas and exhaust": (*BENCH, "exhaust_flow", "engine_speed"),
     "cell": (*BENCH, "fuel_flow", "air_flow", "engine_speed", "torque"),
 }
+LARGE_G_S = {"fuel_flow": 100}
 BY_GAS = ("gas and air", "gas and exhaust")
 DRIVES = [("transient", 1), ("transient", 2), ("shift", 3), ("shift", 4), ("steady", 5)]
 FLOWS = ("fuel_flow", "air_flow", "exhaust_flow")
@@ -155,11 +156,13 @@ def cannot_be_told(lie, rig_name, told):
     """Why an engine could truly have given these readings, if it could."""
     if lie.kind == "wrong unit" and rig_name not in ("cell", "ecu"):
         return "the only flow or counter has a wrong unit"
+    own = told[lie.channel][lie.start_s]
+    if lie.kind == "spike" and own <= LARGE_G_S.get(lie.channel, 0):
+        return "a short spike stays within what a large engine burns"
     if lie.kind not in ("zero", "below zero", "frozen", "instrument on hold", "swapped"):
         return None
     if lie.length_s <= SHORT_S:
         return "a flow or gas is low or steady for a minute at most"
-    own = told[lie.channel][lie.start_s]
     shows_a_stop = lie.kind != "zero" if lie.channel in COUNTERS else abs(own) < IDLE_G_S
     is_alone = len(RIGS[rig_name]) == 1
     gas_may_linger = "engine_speed" not in told and lie.length_s <= LINGERS_S
