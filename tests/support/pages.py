@@ -2,6 +2,8 @@
 
 import re
 
+from playwright.sync_api import expect
+
 from support.processes import wait_for
 
 DASH = "\N{EN DASH}"
@@ -10,6 +12,12 @@ NUMBER = re.compile(r"\d")
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).first.click()
+
+
+def grams(page, tile):
+    expect(page.locator(f"{tile} .value")).to_have_text(NUMBER)
+    value, unit = re.fullmatch(r"(.+?)(k?g)", page.text_content(f"{tile} .reading")).groups()
+    return float(value.replace("\u202f", "")) * {"g": 1, "kg": 1000}[unit]
 
 
 def axis_s(page):

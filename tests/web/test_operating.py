@@ -18,8 +18,8 @@ from exhaustd.model.fields import TOTALS
 from exhaustd.reports.markup import duration
 from support.browsers import visit
 from support.cells import CONFIG, quick_cell, standing
-from support.pages import DASH, NUMBER, axis_s, place_of, press, swipe
-from support.processes import wait_for
+from support.pages import DASH, NUMBER, axis_s, grams, place_of, press, swipe
+from support.processes import exhaustd, exhaustd_json, wait_for
 from support.stores import fill_store
 
 ZONE = "Asia/Kathmandu"
@@ -357,3 +357,30 @@ def test_the_totals_come_with_their_uncertainty_and_its_causes(browser, daemon):
         expect(largest).to_contain_text(re.compile("meter.fuel_flow.*2 %.*by default"))
         page.keyboard.press("Escape")
         expect(page.locator("#open-totals")).to_be_focused()
+
+
+def test_an_amendment_stands_beside_the_published_odometer_until_revoked(browser, cell, daemon):
+    number = start_trip(daemon, name="leak")
+    wait_for(lambda: daemon.status()["trip"]["totals"]["co2_g"])
+    daemon.request("/api/v1/trips/stop", {})
+    wait_for(lambda: trip_of(daemon, number)["state"] == "ended")
+    trip_g, reason = trip_of(daemon, number)["totals"]["co2_g"], "<b>Bypass</b> was open"
+    with visit(browser, daemon.url, **LAPTOP) as page:
+        expect(page.locator("#trip-list > li").first).to_contain_text("leak")
+        options = ["--trip", number, "--add", "co2_g=500000", "--reason", reason]
+        booked = exhaustd_json("amend", "add", cell.path, *options)
+        expect(page.locator("#odometer h2")).to_have_text("CO₂ odometer, amended")
+        published_g = daemon.status()["totals"]["co2_g"]
+        assert grams(page, "#odometer") == approx(published_g + 500_000, abs=1000)
+        expect(page.locator("#trip-meter h2")).to_contain_text("amended")
+        assert grams(page, "#trip-meter") == approx(trip_g + 500_000, abs=1)
+        expect(page.locator("#trip-list > li").first).to_contain_text("amended")
+
+        press(page, "Totals")
+        co2 = page.locator("#all-totals tr").first
+        expect(co2).to_contain_text(re.compile(r"50\d\.\d.* kg.*published: \d\.\d+ kg"))
+        expect(page.locator("#amendments tr")).to_contain_text(reason)
+        expect(page.locator("#amendments td")).to_have_text("+500.0 kg CO₂")
+        assert exhaustd("amend", "revoke", cell.path, booked["id"]).returncode == 0
+        expect(page.locator("#amendments")).to_be_hidden()
+        expect(page.locator("#odometer h2")).to_have_text("CO₂ odometer")

@@ -10,18 +10,12 @@ from pytest import approx
 from exhaustd.config import load_config
 from support.browsers import visit
 from support.cells import CONFIG, quick_cell
-from support.pages import DASH, NUMBER, axis_s, pieces, press
+from support.pages import DASH, NUMBER, axis_s, grams, pieces, press
 from support.processes import EXHAUSTD, Daemon, free_port, wait_for
 from support.stores import fill_store
 
 MARKUP = '<img src=x onerror="alert(1)">'
 GAS_ONLY = CONFIG.partition("[instruments.meter]")[0]
-
-
-def grams(page, tile):
-    expect(page.locator(f"{tile} .value")).to_have_text(NUMBER)
-    value, unit = re.fullmatch(r"(.+?)(k?g)", page.text_content(f"{tile} .reading")).groups()
-    return float(value.replace("\u202f", "")) * {"g": 1, "kg": 1000}[unit]
 
 
 @pytest.fixture

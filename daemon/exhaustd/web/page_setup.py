@@ -5,7 +5,7 @@ from aiohttp import web
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.live.station import Station
 from exhaustd.model.alerts import ALERT_KINDS
-from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS, TOTALS
+from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS, TOTALS, UNCOVERED
 from exhaustd.web.context import STATION
 from exhaustd.web.shown_fields import channel_label, shown_fields
 
@@ -38,7 +38,8 @@ def _of_rig(station: Station) -> dict[str, object]:
     """With many channels this is large, so a page that has it is not sent it again."""
     return {
         "fields": sorted(station.pipeline.outline.valued),
-        "totals": {name: {"meaning": f.meaning, "unit": f.unit} for name, f in TOTALS.items()},
+        "totals": _totals(),
+        "has_span_gas": any(channel.span_gas for channel in station.config.channels),
         "shown_fields": shown_fields(station),
         "channels": {
             channel.key: {
@@ -48,6 +49,16 @@ def _of_rig(station: Station) -> dict[str, object]:
             }
             for channel in station.config.channels
         },
+    }
+
+
+def _totals() -> dict[str, object]:
+    """The time that is missing from one is shown beside it, and not as a total of its own."""
+    uncovered = {"co2_g": "uncovered_s"} | {name: each.name for name, each in UNCOVERED.items()}
+    return {
+        name: {"meaning": total.meaning, "unit": total.unit, "uncovered": uncovered.get(name)}
+        for name, total in TOTALS.items()
+        if name not in uncovered.values()
     }
 
 

@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { byId, element, keepRows, note, onPress, setEnabled, setText } from "./dom.js";
-import { age, moment, secondsOf } from "./format.js";
+import { age, moment, secondsOf, withLocalTimes } from "./format.js";
 
 function alertRow({ name }) {
   const [title, about, lasted, message] = [element("strong"), note("", "span"), note("", "span"), element("p")];
@@ -13,7 +13,7 @@ function alertRow({ name }) {
     setText(title, alert.title ?? name);
     setText(about, `${name}, since ${moment(alert.since)}`);
     setText(lasted, alert.forS >= 1 ? ` (${age(Math.floor(alert.forS))})` : "");
-    setText(message, alert.message);
+    setText(message, withLocalTimes(alert.message));
     setText(button, alert.acknowledged ? "Acknowledged" : "Acknowledge");
     button.title = alert.acknowledged ? moment(alert.acknowledged) : "";
     setEnabled(button, !alert.acknowledged);

@@ -43,7 +43,10 @@ export async function getStatus() {
 
 /** It carries a deadline, so a daemon that was held up cannot carry it out after we gave up. */
 async function command(route, body, token) {
-  if (silentMs() > COMMAND_LASTS_MS) throw new Error("There is no connection, so nothing was changed.");
+  // The deadline counts from this press, even in a browser that has been too busy to keep asking.
+  await getStatus().catch(() => {
+    throw new Error("There is no connection, so nothing was changed.");
+  });
   const [{ daemonS, ms }, giveUp] = [heard, new AbortController()];
   const watch = setInterval(() => {
     const sinceMs = performance.now() - ms;

@@ -2,7 +2,7 @@
 
 import { post } from "./api.js";
 import { byId, confirmed, fillFigures, onPress, say, setBadge, setText } from "./dom.js";
-import { UNKNOWN, age, fixed, isKnown, sentence } from "./format.js";
+import { UNKNOWN, age, fixed, isKnown, sentence, signedPercent } from "./format.js";
 
 const VERDICTS = {
   ok: ["good", "No drift"],
@@ -13,8 +13,6 @@ const VERDICTS = {
 const LIMITS_TO_THE_END = 4; // of the gauge, on either side
 
 const FRESH_S = 5;
-
-const signed = (percent) => `${percent >= 0.05 ? "+" : ""}${fixed(percent, 1)} %`;
 
 function verdict({ state, for_s, learned_percent }) {
   if (state !== "drifting" && !learned_percent) return ["warn", "No baseline yet"];
@@ -33,12 +31,14 @@ function words({ reason, for_s, learned_percent }) {
 function showGauge(shiftPercent, limitPercent) {
   const share = Math.min(Math.max(shiftPercent / limitPercent / LIMITS_TO_THE_END, -1), 1);
   byId("needle").style.left = `${50 + 50 * share}%`;
-  byId("low-limit").textContent = signed(-limitPercent);
-  byId("high-limit").textContent = signed(limitPercent);
+  byId("low-limit").textContent = signedPercent(-limitPercent);
+  byId("high-limit").textContent = signedPercent(limitPercent);
 }
 
 export function showDrift({ status: { drift }, setup }) {
-  byId("drift").hidden = !setup.fields.includes("rq");
+  const isWatched = setup.fields.includes("rq");
+  for (const part of document.querySelectorAll(".of-ratio")) part.hidden = !isWatched;
+  byId("drift").hidden = !isWatched && byId("checks").hidden;
   setBadge(byId("verdict"), ...verdict(drift));
   // While nothing is being judged, the last comparison is out of date.
   const rq = drift.reason ? null : drift.rq;
@@ -47,7 +47,7 @@ export function showDrift({ status: { drift }, setup }) {
   fillFigures(byId("comparison"), [
     ["Steady RQ", fixed(rq, 4)],
     ["Baseline", fixed(drift.baseline_rq, 4)],
-    ["Shift", isCompared ? signed(shiftPercent) : UNKNOWN],
+    ["Shift", isCompared ? signedPercent(shiftPercent) : UNKNOWN],
   ]);
   byId("gauge").hidden = !isCompared;
   if (isCompared) showGauge(shiftPercent, drift.limit_percent);

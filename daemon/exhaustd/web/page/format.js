@@ -27,6 +27,13 @@ export function withUnit(value, unit, digits = 4) {
   return `${figure(value / divisor, digits)} ${shown}`.trim();
 }
 
+export function signedPercent(percent, decimals = 1) {
+  if (!isKnown(percent)) return UNKNOWN;
+  return `${percent >= 0.5 / 10 ** decimals ? "+" : ""}${fixed(percent, decimals)} %`;
+}
+
+export const weight = (share) => `weight ${Number(share.toPrecision(4))}`;
+
 export const mass = (grams) => withUnit(grams, "g");
 
 /** With no bound, the value alone: an unknown uncertainty is not a zero one. */

@@ -2,6 +2,8 @@
 
 import { showAlerts } from "./alerts.js";
 import { LOST_AFTER_MS, get, getStatus, silentMs } from "./api.js";
+import { showChecks } from "./checks.js";
+import { showCycle } from "./cycle.js";
 import { byId, setBadge, setText } from "./dom.js";
 import { showDrift } from "./drift.js";
 import { age, listed, moment } from "./format.js";
@@ -17,6 +19,9 @@ const ASK_EVERY_MS = 500;
 const SETUP_EVERY_MS = 5000;
 const SETUP_WITHIN_MS = 20000;
 const LEAST_STALE_S = 4;
+const PANELS = [
+  showAlerts, showTiles, showTotals, showChecks, showDrift, showCycle, showTrips, showTripList, showInstruments, followHistory,
+];
 
 /** How long ago a value last changed, by the browser's own clock. */
 class Age {
@@ -86,9 +91,7 @@ function show() {
   byId("about").textContent = listed(setup.fuel, `${setup.rate_hz} Hz`, `exhaustd ${status.version}`);
   byId("clock").textContent = moment(status.time, { second: "2-digit", timeZoneName: "short" });
   const now = { status, setup, stale, isConnected };
-  for (const panel of [showAlerts, showTiles, showTotals, showDrift, showTrips, showTripList, showInstruments, followHistory]) {
-    panel(now);
-  }
+  for (const panel of PANELS) panel(now);
 }
 
 async function keepAsking() {

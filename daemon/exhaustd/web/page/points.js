@@ -1,7 +1,7 @@
 // A trip's points, each with its means and their scatter.
 
 import { element, fill, keepRows, note, setText } from "./dom.js";
-import { duration, figure, fixed, isKnown, listed } from "./format.js";
+import { duration, figure, fixed, isKnown, listed, sentence, weight } from "./format.js";
 
 const HEADLINE = ["brake_power_kw", "co2_g_s", "rq", "lambda", "engine_speed_rpm"];
 const MOST_IN_HEADLINE = 3;
@@ -22,13 +22,14 @@ function standing(point) {
   if (point.state === "cancelled") return "cancelled";
   return listed(
     point.state === "cut_short" ? `cut short after ${duration(point.duration_s)}` : duration(point.duration_s),
-    point.isReplaced ? "replaced by a later one" : `weight ${point.weight}`);
+    point.isReplaced ? "replaced by a later one" : weight(point.weight));
 }
 
-function pointRow({ number, label }) {
+function pointRow({ number, mode, label }) {
   const [about, headline, table] = [note("", "span"), element("p", { className: "headline" }), element("tbody")];
+  const doubts = element("p", { className: "note doubt" });
   const details = element("details", {},
-    element("summary", {}, element("strong", {}, `${number}. ${label}`), about, headline),
+    element("summary", {}, element("strong", {}, mode ? `Mode ${mode}: ${label}` : `${number}. ${label}`), about, headline, doubts),
     element("table", { className: "list" }, element("caption", { className: "note" }, "Mean \u00b1 standard deviation. U is the mean\u2019s uncertainty, at 95 %."), table));
   let every = () => [];
   // A point can have hundreds of fields, so its table waits until it is opened.
@@ -40,6 +41,7 @@ function pointRow({ number, label }) {
     const main = HEADLINE.flatMap((name) => known.filter((field) => field.name === name));
     every = () => known.map((field) => reading(point, field));
     setText(about, standing(point));
+    setText(doubts, (point.doubts ?? []).map((doubt) => sentence(`it ${doubt}`)).join(" "));
     about.classList.toggle("doubt", point.state === "cut_short");
     fill(headline, (main.length ? main : known).slice(0, MOST_IN_HEADLINE).map((field) => reading(point, field)),
       ({ label, text, doubt }) => element("span", { className: doubt && "doubt" }, `${label} ${text}${doubt && ` (${doubt})`}`));
@@ -50,7 +52,7 @@ function pointRow({ number, label }) {
 /** Those that are over, the newest first. */
 export function showPoints(list, { id, points }, setup) {
   const over = points.filter((point) => point.state !== "averaging");
-  const counting = new Map(over.filter((point) => point.state !== "cancelled").map((point) => [point.label, point]));
-  const rows = over.map((point) => ({ ...point, fields: setup.shown_fields, isReplaced: counting.get(point.label) !== point }));
+  const counting = new Map(over.filter((point) => point.state !== "cancelled").map((point) => [point.mode ?? point.label, point]));
+  const rows = over.map((point) => ({ ...point, fields: setup.shown_fields, isReplaced: counting.get(point.mode ?? point.label) !== point }));
   keepRows(list, rows.reverse(), (point) => `${id} ${point.number}`, pointRow);
 }

@@ -3,6 +3,7 @@
 import { byId, element, fill, setText } from "./dom.js";
 import { channelFlags, doubtOf, isUncounted } from "./flags.js";
 import { UNKNOWN, age, duration, figure, fixed, isKnown, listed, mass, withUnit } from "./format.js";
+import { bestTotals, uncounted } from "./totals.js";
 
 const METHODS = {
   measured: "measured",
@@ -82,27 +83,33 @@ function bound({ uncertainty, unassessed }) {
   return uncertainty.co2_g && `\u00b1 ${withUnit(uncertainty.co2_g, "g", 2)}${unassessed.co2_g ? " or more" : ""}`;
 }
 
-const uncounted = (totals) => totals.uncovered_s >= 1 && `${duration(totals.uncovered_s)} not counted`;
+const amended = (title, counted) => (counted?.amendments?.length ? `${title}, amended` : title);
 
-const TILES = [
-  meter("odometer", ({ totals }, now) => ({
-    title: "CO\u2082 odometer",
+function odometer(status, now) {
+  const best = bestTotals(status);
+  const { totals } = best;
+  return {
+    title: amended("CO\u2082 odometer", best),
     grams: totals.co2_g,
     isCounting: true,
     isDoubted: isUncounted(now, "speed_km_h"),
     note: listed(
-      bound(now.status),
+      bound(best),
       isKnown(totals.fuel_g) && `${mass(totals.fuel_g)} of fuel`,
       isKnown(totals.distance_km) && `${fixed(totals.distance_km, 1)} km`,
       isUncounted(now, "speed_km_h") && "distance not counting",
-      uncounted(totals),
+      uncounted(totals, "co2_g", now.setup),
     ),
-  })),
-  meter("trip-meter", ({ trip }) => ({
-    title: trip?.state === "ended" ? "Last trip\u2019s CO\u2082" : "Trip CO\u2082",
+  };
+}
+
+const TILES = [
+  meter("odometer", odometer),
+  meter("trip-meter", ({ trip }, { setup }) => ({
+    title: amended(trip?.state === "ended" ? "Last trip\u2019s CO\u2082" : "Trip CO\u2082", trip),
     grams: trip?.totals.co2_g,
     isCounting: Boolean(trip) && trip.state !== "ended",
-    note: trip ? listed(bound(trip), duration(trip.duration_s), uncounted(trip.totals)) : "no trip yet",
+    note: trip ? listed(bound(trip), duration(trip.duration_s), uncounted(trip.totals, "co2_g", setup)) : "no trip yet",
   })),
   sampled("exhaust_mol_s", "Exhaust flow", "mol/s", figure, (s) => EXHAUST_FROM[s.exhaust_method], (s) => METHODS[s.exhaust_method]),
   sampled("co2_g_s", "CO\u2082 rate", "g/s", figure, (s) => s.co2_method && co2From(s), (s) =>

@@ -4,6 +4,7 @@ import { get, post, save, urlOf } from "./api.js";
 import { byId, element, fillFigures, keepRows, note, onPress, onSubmit, say, setShown, setText } from "./dom.js";
 import { duration, isKnown, listed, mass, moment } from "./format.js";
 import { showPoints } from "./points.js";
+import { showAmendments, uncounted } from "./totals.js";
 import { totalFigures } from "./trips.js";
 
 const FIRST_LISTED = 12;
@@ -13,10 +14,10 @@ let now, opened;
 let most = FIRST_LISTED;
 let listedFor = "";
 
-function facts({ state, start, duration_s, totals }) {
+function facts({ state, start, duration_s, totals, amendments }) {
   if (state !== "ended") return `running since ${moment(start)}`;
-  const uncounted = isKnown(totals.co2_g) && totals.uncovered_s >= 1 && `${duration(totals.uncovered_s)} not counted`;
-  return listed(moment(start), duration(duration_s), isKnown(totals.co2_g) && mass(totals.co2_g), uncounted);
+  const co2 = isKnown(totals.co2_g) && listed(mass(totals.co2_g), uncounted(totals, "co2_g", now.setup));
+  return listed(moment(start), duration(duration_s), co2, amendments && "amended");
 }
 
 async function open(id) {
@@ -24,7 +25,8 @@ async function open(id) {
   setText(byId("trip-title"), `Trip ${id}`);
   setText(byId("trip-facts"), facts(opened));
   for (const key of ["name", "note"]) byId("rename-form").elements[key].value = opened[key];
-  fillFigures(byId("trip-totals"), totalFigures(opened));
+  fillFigures(byId("trip-totals"), totalFigures(opened, now.setup));
+  showAmendments(byId("trip-amendments"), opened.amendments);
   showPoints(byId("trip-points"), opened, now.setup);
   byId("trip-dialog").showModal();
 }
@@ -46,7 +48,8 @@ function tripRow({ id }) {
 
 async function refresh() {
   const [newest, search] = [now.status.trip, byId("trip-search").value.trim()];
-  const key = JSON.stringify([newest?.id, newest?.state, newest?.name, search, most, Math.floor(performance.now() / LIST_EVERY_MS)]);
+  const minute = Math.floor(performance.now() / LIST_EVERY_MS);
+  const key = JSON.stringify([newest?.id, newest?.state, newest?.name, now.status.amendments, search, most, minute]);
   if (key === listedFor) return;
   listedFor = key;
   try {

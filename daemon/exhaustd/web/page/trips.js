@@ -1,10 +1,12 @@
 // Starting and stopping a trip, and taking its points. Each command names the trip that is shown.
 
 import { get, post } from "./api.js";
+import { chosenMode } from "./cycle.js";
 import { byId, confirmed, fillFigures, onPress, onSubmit, setEnabled, setShown, setText } from "./dom.js";
 import { isUncounted } from "./flags.js";
 import { duration, figure, isKnown, mass } from "./format.js";
 import { showPoints } from "./points.js";
+import { uncounted } from "./totals.js";
 
 const TOTALS = [
   ["co2_g", "CO\u2082", mass],
@@ -17,10 +19,10 @@ let shown;
 let pointsFor = "";
 
 /** Given `now`, those that stand still say so. */
-export function totalFigures(trip, now) {
+export function totalFigures(trip, setup, now) {
   const standsStill = (rate) => now && (rate ? isUncounted(now, rate) : now.status.sample?.flags.includes("uncovered"));
   const figures = TOTALS.filter(([name]) => isKnown(trip.totals[name])).map(([name, title, format, rate]) =>
-    [title, format(trip.totals[name]), standsStill(rate) ? "not counting" : ""]);
+    [title, format(trip.totals[name]), standsStill(rate) ? "not counting" : uncounted(trip.totals, name, setup)]);
   return figures.length ? figures : [["Time", duration(trip.duration_s)]];
 }
 
@@ -44,7 +46,7 @@ function showRunning(trip, now) {
   setText(byId("running-name"), trip.name);
   setText(byId("stop"), trip.state === "stopping" ? "Stopping\u2026" : "Stop trip");
   setEnabled(byId("stop"), trip.state === "running");
-  fillFigures(byId("running-totals"), totalFigures(trip, now));
+  fillFigures(byId("running-totals"), totalFigures(trip, now.setup, now));
   setShown(byId("averaging"), isAveraging(trip));
   if (isAveraging(trip)) {
     const { number, label, duration_s, asked_s } = trip.point;
@@ -68,7 +70,10 @@ onSubmit(byId("start-form"), async (typed) => {
   byId("start-form").reset();
 });
 onSubmit(byId("point-form"), async ({ label, duration_s, weight }) => {
-  await post("trips/point", { trip: shown.id, label, duration_s: Number(duration_s), weight: Number(weight) });
+  const mode = chosenMode();
+  if (!mode && !label) throw new Error("Every mode is taken. Pick one to redo it.");
+  const point = mode ? { label: mode.label } : { label, weight: Number(weight) };
+  await post("trips/point", { trip: shown.id, duration_s: Number(duration_s), ...point });
   byId("point-form").elements.label.value = "";
 });
 onPress(byId("cancel-point"), () => post("trips/point/cancel", { trip: shown.id, number: shown.point.number }));
