@@ -33,6 +33,7 @@ def chromium():
 def visit(browser, url, *, tolerated=(), **options):
     """Yields the page. It may log no error but the browser's own line for a `tolerated` failure."""
     errors, requested = [], []
+    tolerated = [*tolerated, "409"]  # the page sends a command again that came too late
     with browser.new_context(**{"viewport": {"width": 1600, "height": 900}} | options) as context:
         context.set_default_timeout(1000 * PATIENCE_S)
         context.on("request", lambda request: requested.append(request.url))

@@ -378,7 +378,9 @@ def test_an_amendment_stands_beside_the_published_odometer_until_revoked(browser
 
         press(page, "Totals")
         co2 = page.locator("#all-totals tr").first
-        expect(co2).to_contain_text(re.compile(r"50\d\.\d.* kg.*published: \d\.\d+ kg"))
+        expect(co2).to_contain_text(
+            re.compile(r"50\d\.\d+ ± 0\.\d+ kg or morepublished: \d\.\d+ kg")
+        )
         expect(page.locator("#amendments tr")).to_contain_text(reason)
         expect(page.locator("#amendments td")).to_have_text("+500.0 kg CO₂")
         assert exhaustd("amend", "revoke", cell.path, booked["id"]).returncode == 0

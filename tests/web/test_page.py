@@ -41,7 +41,7 @@ def test_the_demo_shows_its_odometer_a_trip_and_a_drift(browser, demo):
         page.get_by_label("Point", exact=True).fill("<b>half load")
         press(page, "Average")
         expect(page.locator("#points strong")).to_have_text("1. <b>half load")
-        expect(page.locator("#points summary .note")).to_have_text("30 s \u00b7 weight 1")
+        expect(page.locator("#points summary .note")).to_have_text("30 s \u00b7 weight\u00a01")
         press(page, "Stop trip")
         expect(page.locator("#trip-meter h2")).to_contain_text("Last trip")
         trip = demo.request("/api/v1/trips/1")[1]

@@ -8,6 +8,7 @@ from typing import Any
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.station import Station
 from exhaustd.model.amendment import Amendments
+from exhaustd.model.budget import Budget
 from exhaustd.model.samples import Samples, format_time
 from exhaustd.model.totals import Totals
 from exhaustd.pipeline.odometer import Odometer
@@ -46,6 +47,17 @@ def amended_of(
     }
 
 
+def amended_bounds_of(
+    amended: Mapping[str, Any], budget: Budget, amendments: Amendments
+) -> dict[str, Any]:
+    """`uncertainty` and `unassessed` once more, for the `amended_totals` that are given."""
+    totals = amended["amended_totals"]
+    if amendments.standing:
+        sums = {name: total for name, total in totals.items() if total is not None}
+        budget = budget.amended(sums, amendments.all_stated.sums)
+    return {f"amended_{key}": bounds for key, bounds in budget.plain(totals).items()}
+
+
 def amended_totals_of(station: Station) -> dict[str, Any]:
     ledger, odometer = station.recorder.committed, station.pipeline.odometer
     return amended_of(totals_of(station), ledger, station.amendments, odometer)
@@ -60,7 +72,8 @@ def status_of(station: Station) -> dict[str, Any]:
         "time": format_time(station.clock.wall_s()),
         "sample": sample,
         "totals": totals_of(station),
-        **amended_totals_of(station),
+        **(amended := amended_totals_of(station)),
+        **amended_bounds_of(amended, station.budget, station.amendments),
         **station.budget.explained(station.totals, station.config.rig),
         "trip": station.trip,
         "calibration": station.checker.status(),

@@ -4,7 +4,7 @@ from contextlib import closing, suppress
 from typing import Any
 
 from exhaustd.config import Config
-from exhaustd.live.status import amended_of
+from exhaustd.live.status import amended_bounds_of, amended_of
 from exhaustd.model.alerts import Alert
 from exhaustd.model.samples import format_time
 from exhaustd.pipeline import Processor
@@ -41,14 +41,16 @@ def stored_status(config: Config) -> dict[str, Any]:
     time = format_time(ledger.time_s)
     totals = {**odometer.readings, "samples": ledger.next_seq, "time": time}
     amendments = read_amendments(config.state_dir, ledger.store_id)
+    budget = budget_in(state).extended(odometer.totals.sums)
     return {
         "name": config.name,
         "running": False,
         "time": time,
         "sample": None,
         "totals": totals,
-        **amended_of(totals, ledger, amendments, odometer),
-        **budget_in(state).extended(odometer.totals.sums).explained(odometer.readings, config.rig),
+        **(amended := amended_of(totals, ledger, amendments, odometer)),
+        **amended_bounds_of(amended, budget, amendments),
+        **budget.explained(odometer.readings, config.rig),
         "trip": newest_trip(state, ledger, amendments),
         "cycle": None,
         "instruments": {},

@@ -5,7 +5,9 @@ from aiohttp import web
 from exhaustd.chemistry.constants import AIR_O2_PLUS_CO2
 from exhaustd.live.station import Station
 from exhaustd.model.alerts import ALERT_KINDS
+from exhaustd.model.composite import REPORTED, reported_rate
 from exhaustd.model.fields import CHANNEL_FLAGS, FLAGS, TOTALS, UNCOVERED
+from exhaustd.pipeline.monitors.quotient import quotient_of
 from exhaustd.web.context import STATION
 from exhaustd.web.shown_fields import channel_label, shown_fields
 
@@ -36,8 +38,14 @@ async def get_setup(request: web.Request) -> web.Response:
 
 def _of_rig(station: Station) -> dict[str, object]:
     """With many channels this is large, so a page that has it is not sent it again."""
+    rig, fields = station.config.rig, station.pipeline.outline.valued
+    quotient = quotient_of(rig)
+    rates = ((reported_rate(gas, fields), label) for gas, label in REPORTED.items())
     return {
-        "fields": sorted(station.pipeline.outline.valued),
+        "fields": sorted(fields),
+        "makes_co2": any(fuel.composition.carbon for fuel in rig.fuels.values()),
+        "quotient": quotient and quotient.field,
+        "reported": [(rate, label) for rate, label in rates if rate],
         "totals": _totals(),
         "has_span_gas": any(channel.span_gas for channel in station.config.channels),
         "shown_fields": shown_fields(station),

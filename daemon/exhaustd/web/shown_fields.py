@@ -19,6 +19,8 @@ _RESULTS_FIRST = {
     "fuel_g_s": "Fuel",
     "rq": "RQ",
     "rq_expected": "The fuel\N{RIGHT SINGLE QUOTATION MARK}s RQ",
+    "water_quotient": "Water quotient",
+    "water_quotient_expected": "The fuel\N{RIGHT SINGLE QUOTATION MARK}s quotient",
     "lambda": "Lambda",
     "lambda_sensor": "Lambda sensor",
 }
@@ -29,6 +31,7 @@ _RESULTS_LAST = {
 }
 _LABELS = _RESULTS_FIRST | _RESULTS_LAST | _CONVERSIONS
 _PANELS = {"rq": "rq", "rq_expected": "rq", "lambda": "lambda", "lambda_sensor": "lambda"}
+_PANELS |= dict.fromkeys(("water_quotient", "water_quotient_expected"), "water_quotient")
 _PANELS |= dict.fromkeys(_CONVERSIONS, "conversion")
 _USUAL_PANELS = 7
 
@@ -42,8 +45,7 @@ def shown_fields(station: Station) -> list[dict[str, Any]]:
     pipeline = station.pipeline
     channels = {channel.field: channel for channel in station.config.channels}
     valued = pipeline.outline.valued
-    if "rq" not in valued:
-        valued -= {"rq_expected"}
+    valued -= {f"{name}_expected" for name in ("rq", "water_quotient") if name not in valued}
     gases = [name for name, channel in channels.items() if channel.quantity in GASES]
     usual = [*_RESULTS_FIRST, *gases, *_RESULTS_LAST]
     fields = (pipeline.fields[n] for n in dict.fromkeys([*usual, *pipeline.fields]) if n in valued)

@@ -65,7 +65,9 @@ async function command(route, body, token) {
 export async function post(route, body = {}) {
   for (;;) {
     const token = sessionStorage.getItem("token");
-    const response = await command(route, body, token);
+    let response = await command(route, body, token);
+    // Too late, so not carried out, and the user is still waiting for it.
+    if (response.status === 409) response = await command(route, body, token);
     if (response.ok) return response.json();
     if (response.status !== 401) throw await refusal(response);
     sessionStorage.removeItem("token");

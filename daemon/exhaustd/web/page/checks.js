@@ -49,6 +49,7 @@ function chart(box, errors, [fromS, toS]) {
     x: errors[gas].map(([time]) => 1000 * secondsOf(time)),
     y: errors[gas].map(([, percent]) => percent),
     mode: "lines+markers",
+    cliponaxis: false,
     line: { width: 1.5, color: colour(tint) },
   }));
   plot(box, traces, {

@@ -1,4 +1,4 @@
-// RQ against its baseline and limits.
+// RQ, or the water quotient, against its baseline and limits.
 
 import { post } from "./api.js";
 import { byId, confirmed, fillFigures, onPress, say, setBadge, setText } from "./dom.js";
@@ -14,8 +14,9 @@ const LIMITS_TO_THE_END = 4; // of the gauge, on either side
 
 const FRESH_S = 5;
 
-function verdict({ state, for_s, learned_percent }) {
+function verdict({ state, for_s, learned_percent, suspect_percent }) {
   if (state !== "drifting" && !learned_percent) return ["warn", "No baseline yet"];
+  if (state === "ok" && isKnown(suspect_percent)) return ["warn", "Drift suspected"];
   return state === "ok" && for_s >= FRESH_S ? ["", `No drift ${age(Math.floor(for_s))} ago`] : VERDICTS[state];
 }
 
@@ -36,17 +37,18 @@ function showGauge(shiftPercent, limitPercent) {
 }
 
 export function showDrift({ status: { drift }, setup }) {
-  const isWatched = setup.fields.includes("rq");
-  for (const part of document.querySelectorAll(".of-ratio")) part.hidden = !isWatched;
+  const isWatched = setup.fields.includes(setup.quotient);
+  for (const part of document.querySelectorAll(".of-quotient")) part.hidden = !isWatched;
+  for (const id of ["plane", "plane-note"]) byId(id).hidden = !isWatched || setup.quotient !== "rq";
   byId("drift").hidden = !isWatched && byId("checks").hidden;
   setBadge(byId("verdict"), ...verdict(drift));
   // While nothing is being judged, the last comparison is out of date.
-  const rq = drift.reason ? null : drift.rq;
-  const isCompared = isKnown(rq) && isKnown(drift.baseline_rq);
-  const shiftPercent = 100 * (rq / drift.baseline_rq - 1);
+  const [steady, baseline] = [drift.reason ? null : drift[setup.quotient], drift[`baseline_${setup.quotient}`]];
+  const isCompared = isKnown(steady) && isKnown(baseline);
+  const shiftPercent = 100 * (steady / baseline - 1);
   fillFigures(byId("comparison"), [
-    ["Steady RQ", fixed(rq, 4)],
-    ["Baseline", fixed(drift.baseline_rq, 4)],
+    [setup.quotient === "rq" ? "Steady RQ" : "Water quotient", fixed(steady, 4)],
+    ["Baseline", fixed(baseline, 4)],
     ["Shift", isCompared ? signedPercent(shiftPercent) : UNKNOWN],
   ]);
   byId("gauge").hidden = !isCompared;

@@ -29,18 +29,20 @@ export function withUnit(value, unit, digits = 4) {
 
 export function signedPercent(percent, decimals = 1) {
   if (!isKnown(percent)) return UNKNOWN;
-  return `${percent >= 0.5 / 10 ** decimals ? "+" : ""}${fixed(percent, decimals)} %`;
+  return `${percent >= 0.5 / 10 ** decimals ? "+" : ""}${fixed(percent, decimals)}\u00a0%`;
 }
 
-export const weight = (share) => `weight ${Number(share.toPrecision(4))}`;
+export const weight = (share) => `weight\u00a0${Number(share.toPrecision(4))}`;
 
 export const mass = (grams) => withUnit(grams, "g");
 
-/** With no bound, the value alone: an unknown uncertainty is not a zero one. */
+/** Both end at the bound's second digit. With no bound, the value alone: an unknown uncertainty is not a zero one. */
 export function giveOrTake(value, bound, unit) {
   if (!isKnown(value) || !bound) return withUnit(value, unit);
   const [shown, divisor] = fitted(value, unit);
-  return `${figure(value / divisor)} \u00b1 ${figure(bound / divisor, 2)} ${shown}`.trim();
+  const decimals = Math.max(1 - Math.floor(Math.log10(bound / divisor)), 0);
+  const both = decimals > 6 ? [figure(value / divisor), figure(bound / divisor, 2)] : [value, bound].map((each) => fixed(each / divisor, decimals));
+  return `${both.join(" \u00b1 ")} ${shown}`.trim();
 }
 
 /** As Python rounds: a tie goes to the even digit. Only a multiple of 1/64 is an exact tie here. */

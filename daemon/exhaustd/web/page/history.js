@@ -16,6 +16,8 @@ const SHORTEST_S = 0.1;
 const SHORTEST_LIVE_S = 60;
 const LONGEST_S = 1e9;
 const REFRESH_MS = 1000;
+const SLOWEST_REFRESH_MS = 10000;
+const DRAWING_SHARE = 0.1; // of the browser's time, so that a slow one still answers its buttons
 const SLOWEST_GROWTH_S = 10;
 const REFETCH_MS = 600000;
 
@@ -26,6 +28,7 @@ let held;
 let now, oldestS, problem;
 let isBusy = false;
 let refreshedMs = -Infinity;
+let drawingMs = 0;
 
 function bounds() {
   if (!view.range) return view;
@@ -97,10 +100,12 @@ export function redrawHistory() {
   const shown = bounds();
   setText(byId("strips-note"), describe(shown));
   if (!window.Plotly) return;
+  const startMs = performance.now();
   // The steps of another view would pass for this one's, and their edges for gaps.
   const [steps, fields] = [held?.view === view ? held.steps : [], chartedFields(now)];
   followCharts({ ...drawStrips(byId("strips"), steps, fields, shown, now), steps, fields });
   drawPlane(byId("plane"), steps, now, { isLive: Boolean(view.range) });
+  drawingMs = performance.now() - startMs;
 }
 
 async function refresh() {
@@ -123,7 +128,8 @@ export function followHistory(latest) {
   const isLost = now?.isConnected && !latest.isConnected;
   now = latest;
   if (isLost) redrawHistory();
-  if (now.isConnected && !document.hidden && performance.now() - refreshedMs > REFRESH_MS) refresh();
+  const periodMs = Math.min(Math.max(REFRESH_MS, drawingMs / DRAWING_SHARE), SLOWEST_REFRESH_MS);
+  if (now.isConnected && !document.hidden && performance.now() - refreshedMs > periodMs) refresh();
 }
 
 /** Moves each end of the time shown by a share of its length. */

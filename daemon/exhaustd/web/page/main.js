@@ -40,15 +40,19 @@ let status, setup;
 let setupMs = -Infinity;
 let isConnected = false;
 
+async function askSetup() {
+  setupMs = performance.now();
+  setup = { ...setup, ...(await get(`page/setup?rig=${setup?.rig ?? ""}`, SETUP_WITHIN_MS)) };
+}
+
 async function ask() {
+  // It can be slow to come, so the first status waits for it, and no later one does.
+  if (!setup) await askSetup();
   const newer = await getStatus();
   if (status && newer.version !== status.version) location.reload();
   const isReset = newer.drift.learned_percent < status?.drift.learned_percent;
-  const isNews = !isConnected || isReset || newer.drift.state !== status.drift.state || !status.sample;
-  if (isNews || performance.now() - setupMs > SETUP_EVERY_MS) {
-    setup = { ...setup, ...(await get(`page/setup?rig=${setup?.rig ?? ""}`, SETUP_WITHIN_MS)) };
-    setupMs = performance.now();
-  }
+  const isNews = status && (!isConnected || isReset || newer.drift.state !== status.drift.state || !status.sample);
+  if (isNews || performance.now() - setupMs > SETUP_EVERY_MS) askSetup().catch(() => (setupMs = -Infinity));
   status = newer;
   ages.sample.see(status.sample?.time);
   ages.totals.see(status.totals.samples);

@@ -1,9 +1,9 @@
 // A trip's points, each with its means and their scatter.
 
-import { element, fill, keepRows, note, setText } from "./dom.js";
-import { duration, figure, fixed, isKnown, listed, sentence, weight } from "./format.js";
+import { byId, element, fill, fillFigures, keepRows, note, setText } from "./dom.js";
+import { duration, figure, fixed, giveOrTake, isKnown, listed, sentence, weight } from "./format.js";
 
-const HEADLINE = ["brake_power_kw", "co2_g_s", "rq", "lambda", "engine_speed_rpm"];
+const HEADLINE = ["brake_power_kw", "co2_g_s", "rq", "fuel_g_s", "lambda", "engine_speed_rpm"];
 const MOST_IN_HEADLINE = 3;
 const WELL_KNOWN = 0.95; // as in the report
 
@@ -41,7 +41,7 @@ function pointRow({ number, mode, label }) {
     const main = HEADLINE.flatMap((name) => known.filter((field) => field.name === name));
     every = () => known.map((field) => reading(point, field));
     setText(about, standing(point));
-    setText(doubts, (point.doubts ?? []).map((doubt) => sentence(`it ${doubt}`)).join(" "));
+    setText(doubts, point.doubts.map((doubt) => sentence(`it ${doubt}`)).join(" "));
     about.classList.toggle("doubt", point.state === "cut_short");
     fill(headline, (main.length ? main : known).slice(0, MOST_IN_HEADLINE).map((field) => reading(point, field)),
       ({ label, text, doubt }) => element("span", { className: doubt && "doubt" }, `${label} ${text}${doubt && ` (${doubt})`}`));
@@ -55,4 +55,16 @@ export function showPoints(list, { id, points }, setup) {
   const counting = new Map(over.filter((point) => point.state !== "cancelled").map((point) => [point.mode ?? point.label, point]));
   const rows = over.map((point) => ({ ...point, fields: setup.shown_fields, isReplaced: counting.get(point.mode ?? point.label) !== point }));
   keepRows(list, rows.reverse(), (point) => `${id} ${point.number}`, pointRow);
+}
+
+/** Of each gas that a result has, in g/kWh, or in g/h where there is no power. */
+export function showComposite({ cycle, doubts, composite, composite_uncertainty: bounds }, setup) {
+  const figures = setup.reported.filter(([rate]) => composite[rate]).map(([rate, label]) => {
+    const { g_h, g_kwh } = composite[rate];
+    return [label, isKnown(g_kwh) ? giveOrTake(g_kwh, bounds[rate], "g/kWh") : giveOrTake(g_h, null, "g/h")];
+  });
+  byId("composite").hidden = !figures.length;
+  setText(byId("composite-title"), listed("Weighted composite", cycle));
+  fillFigures(byId("composite-figures"), figures);
+  fill(byId("trip-doubts"), doubts, (doubt) => element("li", {}, doubt));
 }

@@ -7,7 +7,8 @@ import { LEAST_KNOWN } from "./steps.js";
 import { timeTicks } from "./time-axis.js";
 
 const FITTED = {
-  rq: { range: rqRange, hasLimits: true, height: 1.5 },
+  rq: { range: quotientRange("rq"), height: 1.5 },
+  water_quotient: { range: quotientRange("water_quotient"), height: 1.5 },
   lambda: { range: lambdaRange },
 };
 // As many as there are colours, or as a phone's caption has room for.
@@ -22,9 +23,11 @@ function trimmedRange(steps, fields, trimmed) {
 }
 
 /** Analyzers differ in response time, so RQ spikes in a transient. That would hide a drift. */
-function rqRange(steps, limits) {
-  const shown = [...trimmedRange(steps, ["rq"], 0.15), ...trimmedRange(steps, ["rq_expected"], 0), ...limits];
-  return shown.length ? [0.96 * Math.min(...shown), 1.04 * Math.max(...shown)] : null;
+function quotientRange(name) {
+  return (steps, limits) => {
+    const shown = [...trimmedRange(steps, [name], 0.15), ...trimmedRange(steps, [`${name}_expected`], 0), ...limits];
+    return shown.length ? [0.96 * Math.min(...shown), 1.04 * Math.max(...shown)] : null;
+  };
 }
 
 /** It has no bound in a fuel cut. */
@@ -65,7 +68,7 @@ function tracesOf(steps, { name: field, scale }, tint, leastWidthS) {
     [...visible(along(run, "high")), ...visible(along(run, "low")).reverse()]);
   const lines = runsOf(steps, (step) => step.fields[field]?.known >= LEAST_KNOWN)
     .map((run) => visible(along(run, "mean")));
-  const dash = field === "rq_expected" ? "dash" : "solid";
+  const dash = /^(rq|water_quotient)_expected$/.test(field) ? "dash" : "solid";
   return [
     {
       ...traceOf(bands, scale),
@@ -81,8 +84,9 @@ function tracesOf(steps, { name: field, scale }, tint, leastWidthS) {
   ];
 }
 
-function limitsOf({ baseline_rq, limit_percent }) {
-  return baseline_rq ? [-1, 1].map((side) => baseline_rq * (1 + (side * limit_percent) / 100)) : [];
+function limitsOf(drift, panel) {
+  const baseline = drift[`baseline_${panel}`];
+  return baseline ? [-1, 1].map((side) => baseline * (1 + (side * drift.limit_percent) / 100)) : [];
 }
 
 function panelsOf(fields, most) {
@@ -141,9 +145,9 @@ export function drawStrips(box, steps, fields, { fromS, toS }, { status }) {
   const [layout, traces, captions] = [emptyLayout(box, bounds), [], []];
   const heightPx = box.clientHeight - layout.margin.b;
   const pixelS = (toS - fromS) / box.clientWidth;
-  panels.forEach(({ lines, unit, range, hasLimits, top, bottom }, index) => {
+  panels.forEach(({ name: panel, lines, unit, range, top, bottom }, index) => {
     const number = index ? index + 1 : "";
-    const limits = hasLimits ? limitsOf(status.drift) : [];
+    const limits = limitsOf(status.drift, panel);
     const fitted = range?.(steps, limits);
     layout[`yaxis${number}`] = axis({
       domain: [Math.max(bottom, 0), top - rem(1.4) / heightPx],

@@ -9,12 +9,11 @@ let now;
 
 /** The daemon's totals as amended, in the shape that a trip has. */
 export function bestTotals(status) {
-  const isAmended = status.amendments.length > 0;
   return {
     totals: status.amended_totals,
     recorded_totals: status.totals,
-    uncertainty: isAmended ? {} : status.uncertainty,
-    unassessed: isAmended ? {} : status.unassessed,
+    uncertainty: status.amended_uncertainty,
+    unassessed: status.amended_unassessed,
     amendments: status.amendments,
   };
 }
@@ -41,7 +40,7 @@ function totalRows({ totals, recorded_totals: recorded, uncertainty, unassessed 
 }
 
 const totalRow = ({ meaning, text, before, doubt }) => element("tr", {},
-  element("th", {}, meaning, doubt && element("p", { className: "doubt" }, doubt)),
+  element("th", {}, meaning, note(doubt)),
   element("td", {}, text, before && note(before)));
 
 function amendmentRow({ id, time, reason, from, to, co2_g }) {

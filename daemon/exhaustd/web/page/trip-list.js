@@ -3,7 +3,7 @@
 import { get, post, save, urlOf } from "./api.js";
 import { byId, element, fillFigures, keepRows, note, onPress, onSubmit, say, setShown, setText } from "./dom.js";
 import { duration, isKnown, listed, mass, moment } from "./format.js";
-import { showPoints } from "./points.js";
+import { showComposite, showPoints } from "./points.js";
 import { showAmendments, uncounted } from "./totals.js";
 import { totalFigures } from "./trips.js";
 
@@ -16,8 +16,9 @@ let listedFor = "";
 
 function facts({ state, start, duration_s, totals, amendments }) {
   if (state !== "ended") return `running since ${moment(start)}`;
-  const co2 = isKnown(totals.co2_g) && listed(mass(totals.co2_g), uncounted(totals, "co2_g", now.setup));
-  return listed(moment(start), duration(duration_s), co2, amendments && "amended");
+  const [name, words] = now.setup.makes_co2 ? ["co2_g", ""] : ["fuel_g", " of fuel"];
+  const counted = isKnown(totals[name]) && listed(mass(totals[name]) + words, uncounted(totals, name, now.setup));
+  return listed(moment(start), duration(duration_s), counted, amendments && "amended");
 }
 
 async function open(id) {
@@ -26,6 +27,7 @@ async function open(id) {
   setText(byId("trip-facts"), facts(opened));
   for (const key of ["name", "note"]) byId("rename-form").elements[key].value = opened[key];
   fillFigures(byId("trip-totals"), totalFigures(opened, now.setup));
+  showComposite(opened, now.setup);
   showAmendments(byId("trip-amendments"), opened.amendments);
   showPoints(byId("trip-points"), opened, now.setup);
   byId("trip-dialog").showModal();

@@ -21,7 +21,8 @@ let pointsFor = "";
 /** Given `now`, those that stand still say so. */
 export function totalFigures(trip, setup, now) {
   const standsStill = (rate) => now && (rate ? isUncounted(now, rate) : now.status.sample?.flags.includes("uncovered"));
-  const figures = TOTALS.filter(([name]) => isKnown(trip.totals[name])).map(([name, title, format, rate]) =>
+  const isShown = ([name]) => isKnown(trip.totals[name]) && (name !== "co2_g" || setup.makes_co2);
+  const figures = TOTALS.filter(isShown).map(([name, title, format, rate]) =>
     [title, format(trip.totals[name]), standsStill(rate) ? "not counting" : uncounted(trip.totals, name, setup)]);
   return figures.length ? figures : [["Time", duration(trip.duration_s)]];
 }
@@ -60,7 +61,7 @@ export function showTrips(now) {
   shown = now.status.trip;
   const isRunning = Boolean(shown) && shown.state !== "ended";
   setShown(byId("start-form"), !isRunning);
-  setShown(byId("running"), isRunning);
+  for (const id of ["running", "taking"]) setShown(byId(id), isRunning);
   setText(byId("trips-mode"), now.setup.automatic_trips ? "start with the engine" : "");
   if (isRunning) showRunning(shown, now);
 }
