@@ -43,7 +43,7 @@ def _of_rig(station: Station) -> dict[str, object]:
     rates = ((reported_rate(gas, fields), label) for gas, label in REPORTED.items())
     return {
         "fields": sorted(fields),
-        "makes_co2": any(fuel.composition.carbon for fuel in rig.fuels.values()),
+        "makes_co2": rig.makes_co2,
         "quotient": quotient and quotient.field,
         "reported": [(rate, label) for rate, label in rates if rate],
         "totals": _totals(),

@@ -46,6 +46,8 @@ def shown_fields(station: Station) -> list[dict[str, Any]]:
     channels = {channel.field: channel for channel in station.config.channels}
     valued = pipeline.outline.valued
     valued -= {f"{name}_expected" for name in ("rq", "water_quotient") if name not in valued}
+    if not station.config.rig.makes_co2:
+        valued -= {"co2_g_s"}
     gases = [name for name, channel in channels.items() if channel.quantity in GASES]
     usual = [*_RESULTS_FIRST, *gases, *_RESULTS_LAST]
     fields = (pipeline.fields[n] for n in dict.fromkeys([*usual, *pipeline.fields]) if n in valued)

@@ -28,17 +28,16 @@ function corrections({ corrections }) {
   return errors.length ? `Taken out of the readings: ${errors.join(", ")}.` : "";
 }
 
-/** By channel and gas, each check's time and its error as a percentage of the span gas then in use. */
+/** By channel and gas, each check's time and its error in % of the span gas, as a report has it. */
 function errorsOf(checks) {
-  const [analyzers, spanGases] = [new Map(), new Map()];
-  const spans = checks.filter(({ gas, bottle }) => gas === "span" && bottle);
-  for (const { channel, bottle } of spans.reverse()) spanGases.set(channel, bottle);
+  const spanGases = new Map(checks.filter(({ gas, bottle }) => gas === "span" && bottle).map(({ channel, bottle }) => [channel, bottle]));
+  const analyzers = new Map();
   for (const { time, channel, gas, as_found, as_left, bottle } of checks) {
-    if (gas === "span" && bottle) spanGases.set(channel, bottle);
+    const spanGas = gas === "span" ? bottle : spanGases.get(channel);
     // With nothing as left, the bottle was empty or wrong.
-    if (![time, as_found, as_left, bottle, spanGases.get(channel)].every(isKnown)) continue;
+    if (!spanGas || ![time, as_found, as_left, bottle].every(isKnown)) continue;
     if (!analyzers.has(channel)) analyzers.set(channel, { zero: [], span: [] });
-    analyzers.get(channel)[gas].push([time, (100 * (as_found - bottle)) / spanGases.get(channel)]);
+    analyzers.get(channel)[gas].push([time, (100 * (as_found - bottle)) / spanGas]);
   }
   return [...analyzers];
 }
