@@ -268,12 +268,14 @@ def test_what_a_failing_instrument_touches_says_so(browser, cell, daemon, monkey
         expect(page.locator(".alert", has_text="stale:")).to_have_count(2)
         assert daemon.status()["alerts"]["fault:bench"] == faulted
         expect(row("weather").locator(".badge.good")).to_have_text("up")
-        first = page.locator(".alert").first
+        first = page.locator(".alert", has_text="stale:").first
         first.get_by_role("button").dblclick(delay=300)
         expect(first.get_by_role("button")).to_have_text("Acknowledged")
         alerts = daemon.status()["alerts"].values()
         assert sum(bool(alert["active"] and alert["acknowledged"]) for alert in alerts) == 1
-        expect(first).to_contain_text(re.compile(r"\(([2-9]|\d\d) s\)"))
+        lasted = first.locator("[aria-hidden]")
+        expect(lasted).to_contain_text(" s)")
+        expect(lasted).not_to_have_text(lasted.text_content())
         assert "for 10 s" not in str(standing(daemon.status()))
 
 
