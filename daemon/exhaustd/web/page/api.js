@@ -44,7 +44,7 @@ export async function getStatus() {
 /** It carries a deadline, so a daemon that was held up cannot carry it out after we gave up. */
 async function command(route, body, token) {
   // The deadline counts from this press, even in a browser that has been too busy to keep asking.
-  await getStatus().catch(() => {
+  await getStatus().catch(getStatus).catch(() => {
     throw new Error("There is no connection, so nothing was changed.");
   });
   const [{ daemonS, ms }, giveUp] = [heard, new AbortController()];
