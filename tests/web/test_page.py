@@ -18,13 +18,17 @@ MARKUP = '<img src=x onerror="alert(1)">'
 GAS_ONLY = CONFIG.partition("[instruments.meter]")[0]
 
 
+def demo_of(folder, *options):
+    demo = Daemon(folder / "demo", free_port(), env=os.environ | {"TMPDIR": str(folder)})
+    usual = ["--listen", f"127.0.0.1:{demo.port}", "--cycle", "steady", "--speed", "20"]
+    demo.command = [*EXHAUSTD, "demo", *usual, *options]
+    return demo
+
+
 @pytest.fixture
 def demo(tmp_path):
-    demo = Daemon(tmp_path / "demo", free_port(), env=os.environ | {"TMPDIR": str(tmp_path)})
     # So large that it is found against the fuel, should a busy machine delay the baseline.
-    fault = ["--fault", "co2-span:size=-15%", "--cycle", "steady", "--speed", "20"]
-    demo.command = [*EXHAUSTD, "demo", "--listen", f"127.0.0.1:{demo.port}", *fault]
-    with demo:
+    with demo_of(tmp_path, "--fault", "co2-span:size=-15%") as demo:
         yield demo
         assert demo.stop() == 0
 
@@ -41,7 +45,7 @@ def test_the_demo_shows_its_odometer_a_trip_and_a_drift(browser, demo):
         page.get_by_label("Point", exact=True).fill("<b>half load")
         press(page, "Average")
         expect(page.locator("#points strong")).to_have_text("1. <b>half load")
-        expect(page.locator("#points summary .note")).to_have_text("30 s \u00b7 weight\u00a01")
+        expect(page.locator("#points summary span.note")).to_have_text("30 s \u00b7 weight\u00a01")
         press(page, "Stop trip")
         expect(page.locator("#trip-meter h2")).to_contain_text("Last trip")
         trip = demo.request("/api/v1/trips/1")[1]
@@ -135,3 +139,21 @@ def test_on_a_phone_elsewhere_with_no_flow_and_a_silent_analyzer(browser, tmp_pa
             expect(page.locator("#instruments .badge")).to_have_text(re.compile("down|stale"))
             wait_for(lambda: pieces(page, "rq"))
             assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_on_hydrogen_fuel_and_water_stand_in_for_co2_and_rq(browser, tmp_path):
+    with demo_of(tmp_path, "--fuel", "hydrogen") as demo, visit(browser, demo.url) as page:
+        titles = [
+            "Fuel burnt",
+            "Trip fuel",
+            "Exhaust flow",
+            "Fuel rate",
+            "Water quotient",
+            "Lambda",
+        ]
+        expect(page.locator(".tile h2")).to_have_text(titles)
+        assert 0 < grams(page, "#odometer") <= demo.status()["totals"]["fuel_g"] + 1
+        expect(page.locator("#water_quotient .note")).to_contain_text("2.000")  # 2 H2 + O2 = 2 H2O
+        expect(page.locator("#comparison")).to_contain_text(re.compile(r"Water quotient[12]\.\d"))
+        wait_for(lambda: pieces(page, "water_quotient"))
+        assert not re.search("CO₂|RQ", page.inner_text("main"))
