@@ -143,6 +143,8 @@ def test_a_channel_that_is_left_out_stays_out_of_trips_points_reports_and_export
     trip = printed("trip", "show", path, "test")
     assert trip["totals"]["fuel_g"] == left_g
     assert trip["recorded_totals"]["fuel_g"] == approx(RIGHT_G + SPIKE_G, abs=1.1)
+    assert trip["totals"]["fuel_uncovered_s"] == approx(12, abs=0.11)
+    assert "distance_uncovered_s" not in trip["totals"]
     assert trip["points"][0]["mean"]["fuel_g_s"] == approx(5)
     assert "A <spike>" in invoke("trip", "show", path, "test").output
     assert printed("trip", "list", path)[0]["totals"]["fuel_g"] == left_g
