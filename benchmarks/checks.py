@@ -69,10 +69,12 @@ def small_error(seed: int) -> tuple[bool, str, float]:
 
 def small(seeds: Seeds) -> None:
     # The shifts are left out, since their hourly calibration would give the answer away.
-    runs = {seed: small_error(seed) for seed in seeds(120) if "shift" not in described(seed)}
-    for seed, (is_alone, trigger, _) in runs.items():
-        if not is_alone:
-            print(f"  {described(seed)}: not named alone, by {trigger}")
+    runs = {}
+    for seed in (seed for seed in seeds(120) if "shift" not in described(seed)):
+        is_alone, trigger, hours = runs[seed] = small_error(seed)
+        print(
+            f"  {described(seed)}: by {trigger} after {hours:.1f} h{', NOT alone' * (not is_alone)}"
+        )
     for basis in ("dry", "wet"):
         own = [run for seed, run in runs.items() if basis in described(seed)]
         if own:

@@ -47,6 +47,6 @@ def real(_seeds):
             _, baseline_s, delays_s = span_errors_in(name, size)
             print(
                 f"{name}, baseline by {baseline_s} s: {len(delays_s)} errors of {size:.0%} caught "
-                f"in a median of {np.median(delays_s):.0f} s, {np.isinf(delays_s).sum()} not "
-                "within ten minutes"
+                f"in a median of {np.median(delays_s):.0f} s, at worst {delays_s.max():.0f} s; "
+                f"{np.isinf(delays_s).sum()} not within ten minutes"
             )

@@ -184,12 +184,20 @@ class CheckedCell:
 
     async def run(self, duration_s, until=lambda: False):
         """Says whether the condition came true."""
-        end_s, steps = self.clock.now_s() + duration_s, 0
+        end_s, steps, passed = self.clock.now_s() + duration_s, 0, 0
         while not until() and not self._is_killed and (left_s := end_s - self.clock.now_s()) > 0:
             is_busy = self.checks["state"] not in ("idle", "waiting")
             await asyncio.sleep(min(self.busy_s if is_busy else self.block_s, left_s + 1e-6))
             if self._checking.done():
                 self._checking.result()
+            # A check needs only the readings, and samples cost far more to make.
+            if (
+                self.checks["state"] in ("zero", "span")
+                and left_s > 3
+                and (passed := passed + 1) % 8
+            ):
+                self.station._take_in()
+                continue
             self.station._step()
             await asyncio.sleep(0.2)
             if (steps := steps + 1) % 20 == 0 and not self._is_killed:
