@@ -5,8 +5,9 @@ from benchmarks.drift import raised_after, rig_config
 from benchmarks.water_drift import alerts_on, water_rig
 
 from exhaustd.pipeline import Pipeline
+from exhaustd.simulation import make_rig, simulated_readings
 from support.hydrogen import fired
-from support.pipelines import run_on, run_rig
+from support.pipelines import Run, run_on, run_rig
 from support.rig_configs import config_of
 
 ONSET_S = 1200
@@ -115,3 +116,19 @@ def test_with_one_flow_plain_air_shows_an_o2_error():
     config = config_of("o2", fuel="hydrogen", top=SLOW, fuel_flow={"cutoff": 0.01})
     alerts = struck(config, "o2-span:size=-3%", 3 * 3600, cycle="shift")
     assert alerts["air_check"].evidence["causes"]["o2_span"] == pytest.approx(-0.03, abs=0.004)
+
+
+def test_how_the_input_is_cut_changes_no_alert():
+    config, found = RIGS["ammonia and diesel, by water"](), []
+    for block_s in (1500, 37):
+        rig = make_rig(
+            config, update_hz=1, faults=["h2o-span:at=900s,for=200s", "silence:on=meter,for=30s"]
+        )
+        run = Run(Pipeline(config.rig))
+        for readings, until_s in simulated_readings(config, rig, 1500, rate_hz=1, block_s=block_s):
+            run.feed(readings, until_s)
+        found.append(
+            [(alert.name, alert.t_s, alert.cleared_t_s, alert.message) for alert in run.alerts]
+        )
+    assert found[0] == found[1]
+    assert "water_drift" in [name for name, *_ in found[0]]
