@@ -5,7 +5,10 @@ from exhaustd.cli.options import ConfigFile
 
 def run(config_file: ConfigFile) -> None:
     """Run the service. Ctrl-C or SIGTERM stops it cleanly; SIGHUP reloads the config."""
+    import gc
     import signal
+
+    gc.disable()  # importing makes many objects and next to no garbage
 
     # Starting takes a while, and what is asked meanwhile is done once it has ended.
     early: list[int] = []
@@ -25,6 +28,7 @@ def run(config_file: ConfigFile) -> None:
     log_to_stderr()
 
     def on_start(service: Service) -> None:
+        gc.enable()
         on_signals(SIGTERM=service.stop, SIGINT=service.stop, SIGHUP=service.reload)
         while early:
             signal.raise_signal(early.pop(0))
