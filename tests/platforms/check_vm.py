@@ -12,9 +12,9 @@ from support.cells import standing
 
 CONFIG = "/etc/exhaustd/exhaustd.toml"
 FUEL_G_S = 36 * 835 / 3600
-CUTS = [None, 1, 2, 3, None, 4, 5, 1, 2, None]
+CUTS = [1, 2, None, 3, 4, None, 5, 1, 2, None]
 """At which flush of the state folder's drive the power goes; None for at once."""
-DEAD_RTC_AFTER_CUT = 5
+DEAD_RTC_AFTER_CUT = 2
 BUSY_FRAMES_S = 450
 
 
@@ -58,9 +58,7 @@ def traffic(identifier, frames_s, duration_s):
 
 def test_an_upgrade_keeps_the_totals_and_the_history(logger):
     before = counts_on(logger, 10)
-    logger.run(
-        "cd /checkout && /opt/exhaustd/bin/pip install --quiet --constraint constraints.txt ."
-    )
+    logger.run("mv /opt/exhaustd /opt/replaced && mv /opt/upgraded /opt/exhaustd")
     logger.run("install -m 644 /checkout/systemd/exhaustd.sysusers /etc/sysusers.d/exhaustd.conf")
     assert logger.run("systemd-sysusers") == ""
     logger.run("install -m 644 /checkout/systemd/exhaustd.service /etc/systemd/system/; sync")
@@ -70,6 +68,7 @@ def test_an_upgrade_keeps_the_totals_and_the_history(logger):
     assert "amended_totals" in status  # which the release lacks
     assert standing(status) == {}
     assert unit(logger, "User") == "exhaustd"
+    print(logger.run("journalctl -u exhaustd -o short-monotonic"))
 
 
 def test_the_kernel_holds_back_a_trucks_other_frames(logger):
@@ -77,7 +76,9 @@ def test_the_kernel_holds_back_a_trucks_other_frames(logger):
     print(f"Commits beside a busy bus: at most {gaps_s[-1]:.2f} s apart")
     assert gaps_s[-1] < 1.5
     assert standing(logger.status()) == {}
-    rules = f"{traffic('18F0010B', BUSY_FRAMES_S, 3)} & sleep 1; for _ in 1 2 3 4 5; do sleep .2; "
+    rules = (
+        f"({traffic('18F0010B', BUSY_FRAMES_S, 3)}) & sleep 1; for _ in 1 2 3 4 5; do sleep .2; "
+    )
     assert "80fef200  83ffff00" in logger.run(rules + "cat /proc/net/can/rcvlist_fil; done; wait")
 
 

@@ -77,14 +77,24 @@ def counts_beyond(daemon, co2_g=0):
 
 def test_every_dependency_for_windows_is_declared_and_there():
     assert "No broken requirements" in wine.run(*PYTHON, "-m", "pip", "check")
-    assert "tzdata" in wine.run(*PYTHON, "-m", "pip", "show", "exhaustd")
 
 
 def test_the_demo_publishes_to_mqtt(broker):
-    options = ("--duration", 30, "--speed", 2, "--mqtt", broker.url, "--listen", "127.0.0.1:0")
+    options = (
+        "--duration",
+        20,
+        "--cycle",
+        "steady",
+        "--mqtt",
+        broker.url,
+        "--listen",
+        "127.0.0.1:0",
+    )
     output = exhaustd("demo", *options, "--json")
     summary = json.loads(output[output.index("{\r\n") :])
-    assert summary["co2_g"] == pytest.approx(summary["true_co2_g"], rel=0.1)
+    covered = 1 - summary["uncovered_s"] / (summary["samples"] / 10)
+    assert summary["co2_g"] == pytest.approx(covered * summary["true_co2_g"], rel=0.03)
+    assert summary["co2_g"] > 0
     wait_for(lambda: broker.subscriber.payloads("status") == ["online", "offline"])
     assert len({row["seq"] for row in broker.subscriber.history()}) == summary["samples"]
 
@@ -194,8 +204,8 @@ def test_a_com_port_is_missing_and_then_plugged_in(tmp_path):
         SCALE.format(com="COM77", port=(port := free_port()))
     )
     with WindowsDaemon(path, port) as daemon:
-        detail = wait_for(lambda: daemon.status()["instruments"]["meter"]["detail"])
-        assert detail.startswith("Cannot open COM77: no such device. Check that it is plugged in.")
+        said = "Cannot open COM77: no such device. Check that it is plugged in. This machine has"
+        wait_for(lambda: said in daemon.log)
         with streaming_on("COM77", b"D,2.50\r\n"):
             wait_for(lambda: daemon.status()["sample"]["fuel_g_s"] == 2.5)
 

@@ -27,6 +27,13 @@ _UNNEEDED = """
     modprobe@configfs.service modprobe@dm_mod.service modprobe@drm.service modprobe@fuse.service
     modprobe@efi_pstore.service modprobe@loop.service
 """
+# The manual's step, made beforehand since pip takes minutes in the guest.
+_UPGRADE = """
+    rm -rf /opt/exhaustd /opt/upgraded; cp -a /opt/release /opt/exhaustd
+    cd /checkout; /opt/exhaustd/bin/pip install --quiet --constraint constraints.txt .
+    mv /opt/exhaustd /opt/upgraded; cp -al /opt/release /opt/exhaustd
+"""
+_PATH = "/usr/sbin:/usr/bin:/sbin:/bin"
 _END = "--- exit status "
 
 
@@ -138,6 +145,7 @@ def _make_disks(folder):
         shutil.copytree(PROJECT / name, checkout / name, ignore=shutil.ignore_patterns("__py*"))
     for name in ("pyproject.toml", "constraints.txt", "README.md", "LICENSE"):
         shutil.copy(PROJECT / name, checkout)
+    subprocess.run(["chroot", root, "sh", "-ec", _UPGRADE], check=True, env={"PATH": _PATH})
     shutil.copytree(Path(__file__).parent / "guest", root, dirs_exist_ok=True)
     units = [path.name for path in (root / "etc/systemd/system").glob("test-*.service")]
     enable = ["chroot", root, "systemctl", "--quiet", "enable", "exhaustd", *units]

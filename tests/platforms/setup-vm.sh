@@ -37,6 +37,7 @@ env -i PATH=/usr/sbin:/usr/bin chroot "$root" sh -ec '
     cd /release
     python3 -m venv /opt/exhaustd
     /opt/exhaustd/bin/pip install --quiet --constraint constraints.txt .
+    cp -a /opt/exhaustd /opt/release
     ln -sf /opt/exhaustd/bin/exhaustd /usr/local/bin/exhaustd
     install -D -m 644 systemd/exhaustd.sysusers /etc/sysusers.d/exhaustd.conf
     systemd-sysusers

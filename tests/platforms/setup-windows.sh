@@ -17,9 +17,9 @@ mv "$folder"/python/lib/python3.11/site-packages/pip* "$packages"
 rm -r "$folder/python/lib"
 
 # pip judges markers for Linux, so what only Windows needs is named. `pip check` confirms it later.
-"$python" -m pip install --quiet --constraint constraints.txt --target "$packages" --no-compile \
+"$python" -m pip install --quiet --constraint constraints.txt --target "$packages" \
     --platform win_amd64 --python-version 3.11 --only-binary :all: \
-    '.[xlsx]' colorama tzdata hypothesis pytest pytest-asyncio pytest-timeout xlwt
+    '.[xlsx]' colorama hypothesis pytest pytest-asyncio pytest-timeout xlwt
 rm -r "$packages"/exhaustd*
 
 export WINEPREFIX=$folder/prefix WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='

@@ -1,5 +1,6 @@
 """Windows programs under wine. Loopback is shared with the tests, which stay on Linux."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -59,8 +60,10 @@ def installed(folder):
         # Started now, wine's own services inherit none of the pipes whose end a test waits for.
         subprocess.run(["wineserver", "--persistent"], check=True, **quiet)
         subprocess.run(["wineboot"], check=True, **quiet)
-        options = ("--no-index", "--no-deps", "--force-reinstall")
+        options = ("--no-index", "--no-deps", "--force-reinstall", "--no-compile")
         run(*PYTHON, "-m", "pip", "install", *options, *folder.glob("*.whl"))
+        for package in (BUILT / "python/Lib/site-packages").glob("exhaustd*"):
+            compileall.compile_dir(package, quiet=1)  # which is far quicker outside wine
         shutil.copy(PROJECT / "windows" / "exhaustd-unattended.cmd", SCRIPTS)
         yield
     finally:
