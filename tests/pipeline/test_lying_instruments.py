@@ -27,8 +27,8 @@ def gases(of, duration_s):
     return {name: noisy(value, duration_s, len(name), 0.001) for name, value in of.items()}
 
 
-def run(readings, **keys):
-    config = config_of(*readings, top={"rate_hz": 1}, **keys)
+def run(readings, sampling="raw", **keys):
+    config = config_of(*readings, top={"rate_hz": 1, "sampling": sampling}, **keys)
     heard = {
         name: series(np.flatnonzero(np.isfinite(values)), values[np.isfinite(values)])
         for name, values in readings.items()
@@ -218,3 +218,105 @@ def test_fuel_cuts_do_not_hide_a_lone_meter_that_reads_zero():
     result = run({"fuel_flow": np.zeros(HOUR_S), **gas})
     (alert,) = result.alerts_named("no_flow")
     assert alert.t_s == approx(220, abs=2)  # when CO2 comes back, as lingering gas cannot
+
+
+@pytest.mark.parametrize("from_s", [0, 20, 55, 590])
+def test_a_spike_is_told_of_however_near_an_end_of_the_log(from_s):
+    flow = noisy(5, 600)
+    flow[from_s : from_s + 10] = 450
+    (alert,) = run({"fuel_flow": flow}).alerts
+    assert alert.name == "outlier:fuel_flow"
+    assert alert.evidence["co2_at_stake_g"] > 445 * 3.18
+
+
+def test_a_spike_is_told_of_on_a_small_engine():
+    flow = np.full(600, 0.1)
+    flow[300] = 90
+    assert run({"fuel_flow": flow}).totals["doubted_co2_g"] == approx(89.9 * 3.18, rel=0.01)
+
+
+@pytest.mark.parametrize("code", [-999, -9999])
+def test_a_loggers_negative_code_is_a_gap_in_the_work(code):
+    power = noisy(72, 600)
+    power[100:130] = code
+    assert run({"fuel_flow": noisy(5, 600), "power": power}).totals["work_uncovered_s"] == 30
+
+
+def test_a_false_zero_that_lasts_is_no_reset():
+    count_g = 1e5 + 5.0 * np.arange(1800)
+    count_g[300:1200] = 0
+    assert run({"fuel_total": count_g}).totals["fuel_g"] == 5 * 1799
+
+
+def test_a_false_count_after_a_dropout_is_not_booked():
+    count_g = 1e5 + 5.0 * np.arange(900)
+    count_g[600:630], count_g[630:645] = np.nan, 150_000
+    assert run({"fuel_total": count_g}).totals["fuel_g"] == 5 * 899
+
+
+def test_a_gain_far_beyond_the_counters_pace_is_doubted():
+    count_g = 40_000 + 5.0 * np.arange(300)
+    count_g[:2], count_g[2:30] = 0, np.nan  # as a meter starts up
+    assert run({"fuel_total": count_g}).totals["doubted_co2_g"] == approx(40_150 * 3.18, rel=0.01)
+
+
+@pytest.mark.parametrize("has_rate", [True, False])
+@pytest.mark.parametrize(("rate_g_s", "step_g"), [(5, 3160), (1500, 83_500), (1500, 835_000)])
+def test_a_counter_of_gallons_or_cubic_metres_counts(rate_g_s, step_g, has_rate):
+    flow = noisy(rate_g_s, HOUR_S)
+    count_g = (1e6 + flow.cumsum()) // step_g * step_g
+    result = run({"fuel_total": count_g} | ({"fuel_flow": flow} if has_rate else {}))
+    assert result.totals["fuel_g"] == approx(flow.sum() if has_rate else np.ptp(count_g))
+    assert not names(result)
+
+
+@pytest.mark.parametrize(("bits", "rate_g_s", "step_g"), [(16, 300, 1), (32, 5, 1), (16, 5, 417.5)])
+def test_a_counter_that_wraps_loses_nothing(bits, rate_g_s, step_g):
+    steps = (np.arange(900) - 300) * rate_g_s // step_g
+    result = run({"fuel_total": steps % 2**bits}, fuel_total={"scale": step_g})
+    assert result.totals["fuel_g"] == approx(np.ptp(steps) * step_g)
+    assert not result.totals["uncovered_s"]
+    assert not names(result)
+
+
+def test_a_counter_that_jitters_at_rest_leaves_no_time_uncovered():
+    jitter_g = np.random.default_rng(0).integers(-1, 2, 1200)
+    totals = run({"fuel_total": 1e5 + 5 * np.minimum(np.arange(1200), 600) + jitter_g}).totals
+    assert (totals["fuel_g"], totals["uncovered_s"]) == (approx(3000, abs=2), 0)
+
+
+def test_a_ships_counter_that_freezes_in_exhaust_is_found_in_minutes():
+    count_g = 1e7 + 1400.0 * np.minimum(np.arange(HOUR_S), 600)
+    result = run({"fuel_total": count_g, **gases(EXHAUST, HOUR_S)})
+    assert result.totals["uncovered_s"] > HOUR_S - 600 - 300
+
+
+@pytest.mark.parametrize("sampling", ["raw", "dilute"])
+def test_a_dead_meter_with_noise_is_contradicted_by_exhaust(sampling):
+    gas = ENGINE if sampling == "raw" else ENGINE.diluted(30)
+    flow = np.append(noisy(FUEL_G_S, 300), noisy(0.002, 600, share=2))
+    readings = {"fuel_flow": flow, "co2": noisy(gas.dry("co2"), 900, 1)}
+    assert "no_flow" in names(run(readings, sampling))
+    turning = run(readings | {"engine_speed": noisy(1500, 900, 2)}, sampling)
+    assert turning.totals["uncovered_s"] == approx(570, abs=31)
+
+
+@pytest.mark.parametrize(
+    ("value", "lasts_s", "alert"), [(0, 300, "frozen"), (27, 300, "frozen"), (500, 10, "outlier")]
+)
+def test_a_return_meter_is_watched_as_the_supply_is(value, lasts_s, alert):
+    returned = noisy(28, 900, 1)
+    returned[300 : 300 + lasts_s] = value
+    result = run({"fuel_flow": noisy(30, 900), "fuel_return_flow": returned})
+    assert names(result) == {f"{alert}:fuel_return_flow"}
+
+
+@pytest.mark.parametrize(("counted_g_s", "alerts"), [(2, set()), (30, {"counter_mismatch"})])
+def test_a_counter_of_the_supply_alone_is_told_from_one_of_the_net_fuel(counted_g_s, alerts):
+    meters = {"fuel_flow": noisy(30, 900), "fuel_return_flow": noisy(28, 900, 1)}
+    assert names(run(meters | {"fuel_total": 1e5 + counted_g_s * np.arange(900.0)})) == alerts
+
+
+def test_a_coarse_reading_that_flips_between_two_digits_and_rests_is_not_frozen():
+    flips = 5 + 0.1 * np.random.default_rng(0).integers(0, 2, 300)
+    assert not names(run({"fuel_flow": np.append(flips, np.full(HOUR_S, 5.1))}))

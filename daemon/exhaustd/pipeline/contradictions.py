@@ -14,13 +14,15 @@ from exhaustd.model.frames import State
 from exhaustd.model.rig import Rig
 from exhaustd.pipeline.engine import BLOWING_G_S, BURNT_CO2, FUELLED_G_S, Signs, in_grams
 from exhaustd.pipeline.frozen import Freezes
-from exhaustd.pipeline.series import Change, Count, Previous, Seconds
+from exhaustd.pipeline.series import Change, Count, Mean, Previous, Seconds
 
 # Longer than the gas takes to follow a fuel cut, even with a delay that is not configured.
 _CONTRADICTED_AFTER_S = 30
 # With no third instrument, the gas may be exhaust that lingers behind a stopped engine.
 _UNEXPLAINED_AFTER_S, _LONGEST_FUEL_CUT_S = 300, 60
 BELOW_ZERO_G_S, _BELOW_ZERO_S = -0.01, 60
+# A dead meter seldom reads exactly zero. No engine runs on this, as a mean over so long.
+_NEXT_TO_NONE_G_S, _NEXT_TO_NONE_S = 0.0099, 30
 
 _NO_CO2, _MUCH_BURNT_O2 = 0.003, 0.17
 _LEAST_FUEL_PER_GAS_AND_CO2 = 0.04  # a tenth of what a hydrocarbon would be
@@ -31,6 +33,7 @@ _ON_THE_LINE, _OFF_THE_LINE = 0.02, 0.03
 _COARSEST_COUNTER_G = 420.0  # J1939's half litre
 _COUNTER_LAGS_S, _LONGEST_MOTORING_S = 120, 1800
 _COUNTER_STEPS = 3
+MOST_TURNDOWN = 150.0
 
 
 class Contradictions:
@@ -40,6 +43,8 @@ class Contradictions:
         self._counter = rig.first_source("fuel_total")
         self._co2_change = Change(seconds.count(10))
         self._counter_step = Previous(_COARSEST_COUNTER_G)
+        self._step_took, self._steps_took = Previous(np.inf), Previous(np.inf)
+        self._mean_fuel = Mean(seconds.count(_NEXT_TO_NONE_S))
 
     def _count(self, key: object, counts: Bools, resets: Bools | None = None) -> Ints:
         return self._counts.setdefault(key, Count()).update(counts, resets)
@@ -52,7 +57,9 @@ class Contradictions:
     ) -> Iterator[tuple[tuple[Channel | None, int], Bools]]:
         swapped, beyond_any_fuel = self._swapped(signs)
         burnt = signs.burnt & ~swapped
-        no_flow = otherwise(signs.fuel_g_s, signs.gas_g_s) <= 0
+        mean_g_s = self._mean_fuel.update(otherwise(signs.fuel_g_s, FUELLED_G_S))
+        next_to_none = known(signs.fuel_g_s) & (mean_g_s < _NEXT_TO_NONE_G_S)
+        no_flow = next_to_none | (otherwise(signs.fuel_g_s, signs.gas_g_s) <= 0)
         yield (None, 0), self._exhaust_without_flow(signs, burnt, no_flow)
 
         for channel, mean in means.items():
@@ -68,7 +75,7 @@ class Contradictions:
                 if self._rig.low_carbon:
                     o2_used = AIR_O2_PLUS_CO2 - signs.o2
                     least_g_s = _LEAST_FUEL_PER_GAS_AND_O2_USED * signs.gas_g_s * o2_used
-                none = (value <= 0) | (value < least_g_s)
+                none = (value <= 0) | (value < least_g_s) | (next_to_none & (value < FUELLED_G_S))
                 doubted = none & burnt & (signs.turning | signs.blowing) & signs.one_meter_tells
                 is_held = (self._stillness[channel].step == 0) & signs.fuelled
                 doubted |= is_held & signs.plain_air & ~known(signs.speed_rpm)
@@ -93,7 +100,8 @@ class Contradictions:
         period_s = self._seconds.period_s
         alone = burnt & no_flow & ~(known(signs.speed_rpm) | signs.blowing)
         alone_s = self._count("alone", alone, ~no_flow) * period_s
-        rises = (self._co2_change.update(signs.co2) > BURNT_CO2) & (alone_s > _CONTRADICTED_AFTER_S)
+        rises = self._co2_change.update(signs.co2) > signs.burnt_co2
+        rises &= alone_s > _CONTRADICTED_AFTER_S
         has_risen = self._count("risen", rises, ~no_flow) > 0
         is_over = self._lasts("cleared", ~alone, _LONGEST_FUEL_CUT_S)
         return ((alone_s > _UNEXPLAINED_AFTER_S) | has_risen) & ~is_over
@@ -121,10 +129,13 @@ class Contradictions:
         return self._count((meter, "steps"), rose & is_late, flows) >= _COUNTER_STEPS
 
     def _counter_stands(self, counter: Channel, signs: Signs, burnt: Bools) -> Bools:
-        """For longer than its last step would take at the least that any engine burns."""
-        own = self._stillness[counter]
+        """For longer than its last step would take at the least that the engine can burn."""
+        own, period_s = self._stillness[counter], self._seconds.period_s
         step_g = self._counter_step.including(only(own.step > 0, own.step))
-        allowed_s, period_s = _COUNTER_LAGS_S + step_g / FUELLED_G_S, self._seconds.period_s
+        # The longer of two steps, since the first after a start or a gap is not seen whole.
+        took_s = only(own.step > 0, (own.paused + 1) * period_s)
+        took_s = self._steps_took.including(np.maximum(took_s, self._step_took.update(took_s)))
+        allowed_s = _COUNTER_LAGS_S + np.minimum(step_g / FUELLED_G_S, MOST_TURNDOWN * took_s)
         burning = (signs.fuelled | (burnt & ~signs.stopped)) & (len(self._rig.fuels) == 1)
         driven = signs.turning & ~signs.plain_air & ~known(signs.fuel_g_s)
         burning_s, driven_s = (

@@ -20,6 +20,10 @@ _LEAST_SURPRISE_G, _FIRST_SURPRISE_G = 100.0, 1000.0
 # How long a surprising count must stand. Unless a gap explains it, it must also go on counting.
 _AFTER_A_GAP_S, _IN_VIEW_S = 10.0, 60.0
 _STEPS_OF_A_NEW_PACE = 2
+_UNLIKELY_GAIN_STANDS_S = 600.0
+_JITTER_G = 10.0  # a totalizer runs back by its meter's noise
+_RANGES = [2**bits / scale for bits in (16, 32) for scale in (1, 10, 100, 1000)]
+_END_OF_RANGE = 0.1
 # A rate and a counter agree to a share of the fuel, and to so many seconds at the highest rate.
 _OWN_METER_SHARE, _OTHER_METER_SHARE, _LAG_S, _COMPARED_S = 0.03, 0.1, 10.0, 1200.0
 
@@ -77,6 +81,7 @@ class _Candidate:
     excess_g: float
     unseen_s: float
     large_steps: int = 0
+    """Those of about its own size."""
 
 
 class FuelCounter:
@@ -90,7 +95,8 @@ class FuelCounter:
         meter = rig.first_source("fuel_flow")
         is_own = meter and channel and meter.instrument == channel.instrument
         self._agrees_to = _OWN_METER_SHARE if is_own else _OTHER_METER_SHARE
-        self._is_comparable = len(rig.fuels) == 1 and not rig.has("fuel_return_flow")
+        self._is_comparable = len(rig.fuels) == 1
+        self._ranges_g = [each * channel.conversion.factor for each in _RANGES] if channel else []
         self._shown = _Shown()
         self._books: _Books | None = None
         self._candidate: _Candidate | None = None
@@ -149,7 +155,11 @@ class FuelCounter:
         if isnan(counter_g):
             return 0.0
         books = self._books = self._books or _Books(counter_g, counter_g)
+        if counter_g < books.last_g:
+            books = self._books = self._unwrapped(books, counter_g)
         surprise = self._surprise(books, counter_g)
+        if candidate and candidate.change_g < 0 and surprise != "other_count":
+            candidate = None  # it has come back, however long that took
         goes_on = candidate and candidate.change_g > 0 and counter_g >= candidate.books.last_g
         if not surprise and not goes_on:
             self._candidate = None
@@ -162,12 +172,27 @@ class FuelCounter:
             )
         return self._decide(books, candidate, counter_g)
 
+    def _unwrapped(self, books: _Books, counter_g: float) -> _Books:
+        """One whole range lower, if the counter has just run over the end of it."""
+        for range_g in self._ranges_g:
+            if 0 < range_g - books.last_g < _END_OF_RANGE * range_g - counter_g:
+                lower = replace(
+                    books, anchor_g=books.anchor_g - range_g, last_g=books.last_g - range_g
+                )
+                if lower.excess_g(counter_g) <= self._usual_g(lower):
+                    return lower
+        return books
+
+    def _usual_g(self, books: _Books) -> float:
+        pace_g_s = max(self._shown.peak_g_s, self._shown.pace_g_s)
+        return _HEADROOM * max(self._shown.step_g, pace_g_s * min(books.unseen_s, _IN_VIEW_S))
+
     def _surprise(self, books: _Books, counter_g: float) -> Surprise | None:
         if counter_g <= books.last_g:
-            return None if counter_g == books.last_g else "other_count"
+            return None if counter_g >= books.last_g - _JITTER_G else "other_count"
         shown, excess_g = self._shown, books.excess_g(counter_g)
         pace_g_s, unseen_s = max(shown.peak_g_s, shown.pace_g_s), books.unseen_s - self._period_s
-        usual_g = _HEADROOM * max(shown.step_g, pace_g_s * min(books.unseen_s, _IN_VIEW_S))
+        usual_g = self._usual_g(books)
         if excess_g <= max(usual_g, _LEAST_SURPRISE_G if shown.step_g else _FIRST_SURPRISE_G):
             return None
         in_view_g = _HEADROOM * max(pace_g_s, _LEAST_PEAK_G_S) * (books.still_s + _LATE_S)
@@ -183,9 +208,10 @@ class FuelCounter:
         if not is_large and self._surprise(books, counter_g) == "other_count":
             return False
         candidate.large_steps += is_large
-        if is_large and candidate.large_steps >= _STEPS_OF_A_NEW_PACE:
+        is_coarse = books.still_s > _IN_VIEW_S / _HEADROOM and books.last_g == books.anchor_g
+        if is_large and (candidate.large_steps >= _STEPS_OF_A_NEW_PACE or is_coarse):
             self._learn(step_g, books.still_s)
-        if step_g:
+        if step_g > 0:
             books.last_g, books.still_s = counter_g, 0.0
         return True
 
@@ -193,8 +219,15 @@ class FuelCounter:
         own, shown = candidate.books, self._shown
         is_pace = candidate.excess_g <= _HEADROOM * shown.step_g and candidate.large_steps
         if candidate.surprise == "after_gap" or is_pace:
-            if not is_pace and own.unseen_s < _AFTER_A_GAP_S:
+            since_g_s = (own.last_g - own.anchor_g) / max(own.unseen_s, self._period_s)
+            pace_g_s = max(shown.peak_g_s, shown.pace_g_s, since_g_s, _LEAST_PEAK_G_S)
+            likely_g = _HEADROOM * (pace_g_s * candidate.unseen_s + shown.step_g)
+            is_likely = candidate.excess_g <= likely_g
+            needed_s = _AFTER_A_GAP_S if is_likely or since_g_s else _UNLIKELY_GAIN_STANDS_S
+            if not is_pace and own.unseen_s < needed_s:
                 return 0.0
+            if not is_likely:
+                self._find("counter_jump", 0.0, candidate.excess_g)
         elif own.unseen_s < _IN_VIEW_S or own.last_g == own.anchor_g:
             self._unbelieved.append(self._row)
             return 0.0
@@ -235,7 +268,7 @@ class FuelCounter:
 
     def _believe(self, books: _Books, counter_g: float) -> float:
         was_in_view, books.unseen_s = books.unseen_s < 1.5 * self._period_s, 0.0
-        if counter_g == books.last_g:
+        if counter_g <= books.last_g:
             return 0.0
         gain_g = counter_g - books.anchor_g
         most_g_s = max(self._most_g_s, _HEADROOM * self._shown.pace_g_s)

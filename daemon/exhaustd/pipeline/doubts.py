@@ -11,7 +11,7 @@ from exhaustd.model.channel import Channel
 from exhaustd.model.fields import CO2_METHODS, DOUBTED_CO2
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
-from exhaustd.pipeline.contradictions import BELOW_ZERO_G_S
+from exhaustd.pipeline.contradictions import BELOW_ZERO_G_S, MOST_TURNDOWN
 from exhaustd.pipeline.engine import in_grams
 from exhaustd.pipeline.frozen import NOISY_S, is_watched
 from exhaustd.pipeline.plausibility import Second
@@ -19,7 +19,7 @@ from exhaustd.pipeline.series import Count, Mean, Seconds
 
 _RESULTS = ("co2_g_s", "fuel_g_s", "heat_lhv_kw", "brake_power_kw")
 METHODS_FED = {
-    "fuel_flow": ("fuel",),
+    **dict.fromkeys(("fuel_flow", "fuel_return_flow"), ("fuel",)),
     **dict.fromkeys(("air_flow", "exhaust_flow"), ("gas", "lambda")),
     **dict.fromkeys(("dilute_flow", "co2"), ("gas",)),
     "lambda_sensor": ("lambda",),
@@ -34,15 +34,15 @@ _WINDOW_S = 60
 _NO_EXHAUST_S, _LONGEST_MOTORING_S, _BELOW_ZERO_S = 60, 600, 90
 
 _LARGE = {
-    "fuel_flow": 100.0,
+    **dict.fromkeys(("fuel_flow", "fuel_return_flow"), 100.0),
     **dict.fromkeys(("air_flow", "exhaust_flow", "dilute_flow"), 2000.0),
     "vehicle_speed": 225.0,
     "power": 1500.0,
     "torque": 10_000.0,
 }
 """Beyond any road vehicle, in g/s or the quantity's own unit."""
-_OUT_OF_RANGE, _FAR_OUT, _MOST_TURNDOWN = 2.0, 5.0, 150.0
-_LONGEST_SPIKE_S, _LONGEST_SURGE_S = 60, 3600
+_OUT_OF_RANGE, _FAR_OUT = 2.0, 5.0
+_SETTLED_S, _LONGEST_SPIKE_S, _LONGEST_SURGE_S = 10, 60, 3600
 _REVERSED, _STEADY_S, _REPEATS = -0.25, 30, 2
 
 
@@ -88,6 +88,8 @@ class Outliers:
         for index, (value, co2) in enumerate(zip(values.tolist(), co2_g_s.tolist(), strict=True)):
             if value != value:
                 continue
+            if (rise := self._excursion) and self._is_new_level(rise, value):
+                self._excursion, self.highest = None, rise.furthest
             if not self._excursion and (
                 value > _OUT_OF_RANGE * self.highest
                 or (value < _REVERSED * self.highest and self._is_flow and self._forward > steady)
@@ -104,9 +106,16 @@ class Outliers:
             self._last, self._last_co2_g_s = value, co2
         return at_stake_g
 
+    def _is_new_level(self, rise: _Excursion, value: float) -> bool:
+        """A start or a rise of load must not hide a spike that comes soon after it."""
+        has_settled = rise.seconds >= self._seconds.count(_SETTLED_S)
+        return has_settled and 0 < rise.furthest < min(value / _FAR_OUT, self._large)
+
     def _go_on(self, excursion: _Excursion, value: float, co2_g_s: float) -> float:
         highest, furthest = self.highest, excursion.furthest
         is_back = value <= _OUT_OF_RANGE * highest if furthest > 0 else value > 0
+        is_back |= furthest > max(self._large, _FAR_OUT * value)
+        flowed = self._is_flow and highest > self._large / 2000
         if excursion.seconds and is_back:
             self._excursion, self.highest = None, max(highest, min(value, _OUT_OF_RANGE * highest))
             is_stuck = excursion.after_noise and excursion.repeats >= _REPEATS
@@ -114,6 +123,7 @@ class Outliers:
                 is_fault = value > excursion.from_value / 2 and furthest < -self._large / 200
             else:
                 is_fault = is_stuck or furthest > max(_FAR_OUT * highest, self._large)
+                is_fault |= flowed and furthest > MOST_TURNDOWN * highest
             self.highest = self.highest if is_fault else max(highest, furthest)
             return excursion.co2_g if is_fault else np.nan
         excursion.seconds += 1
@@ -122,7 +132,9 @@ class Outliers:
         excursion.co2_g += abs(co2_g_s - excursion.from_co2_g_s) * self._seconds.period_s
         lasted_s = excursion.seconds * self._seconds.period_s
         has_run = highest > self._large / 500
-        if has_run and value > max(_MOST_TURNDOWN * highest, self._large):
+        stands = excursion.after_noise and excursion.repeats >= max(_REPEATS, excursion.seconds - 2)
+        is_stuck = flowed and stands and value > _FAR_OUT * highest
+        if is_stuck or (has_run and value > max(MOST_TURNDOWN * highest, self._large)):
             if lasted_s < _LONGEST_SURGE_S:
                 at_stake_g, excursion.co2_g = excursion.co2_g, 0.0
                 return at_stake_g

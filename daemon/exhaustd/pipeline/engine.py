@@ -18,6 +18,7 @@ FUELLED_G_S = 0.05
 """Less than a car's engine idles on."""
 BLOWING_G_S = 0.5
 BURNT_CO2, _BURNT_O2 = 0.01, 0.19
+_BURNT_DILUTE_CO2 = 0.0015
 _AIR_CO2, _AIR_O2 = {"raw": 0.002, "dilute": 0.0007}, 0.202
 _FIRING_O2_DEMAND = {"raw": 0.015, "dilute": 0.005}  # beyond an O2 analyzer's error on air
 _STOPPED_RPM, _TURNING_RPM = 30.0, 300.0
@@ -38,8 +39,10 @@ class Signs:
         self.co2, self.o2, self.speed_rpm = read("co2"), read("o2"), read("engine_speed")
         self.gas_g_s = read("air_flow", "exhaust_flow")
         self.one_meter_tells = len(rig.fuels) == 1 and not rig.has("fuel_return_flow")
-        self.fuel_g_s = read("fuel_flow") if self.one_meter_tells else unknown
-        self.burnt = (self.co2 > BURNT_CO2) | (self.o2 < _BURNT_O2)
+        self.supply_g_s = read("fuel_flow")
+        self.fuel_g_s = self.supply_g_s if self.one_meter_tells else unknown
+        self.burnt_co2 = BURNT_CO2 if rig.sampling == "raw" else _BURNT_DILUTE_CO2
+        self.burnt = (self.co2 > self.burnt_co2) | (self.o2 < _BURNT_O2)
         self.turning, self.blowing = self.speed_rpm > _TURNING_RPM, self.gas_g_s > BLOWING_G_S
         self.fuelled = self.fuel_g_s > FUELLED_G_S
         self.firing_o2_demand = _FIRING_O2_DEMAND[rig.sampling]
@@ -62,7 +65,8 @@ class Signs:
         """As `is_firing`, as nearly as can be told before the balance is solved."""
         unread = ~known(self.co2) & ~known(self.fuel_g_s)
         thin = known(self.co2) & ~self.plain_air
-        firing = self.burnt | thin | self.fuelled | ((self.turning | self.blowing) & unread)
+        works = self.turning | self.blowing | (self.supply_g_s > FUELLED_G_S)
+        firing = self.burnt | thin | self.fuelled | (works & unread)
         no_flow: Bools = self.gas_g_s == 0
         return firing & ~self.stopped & ~(no_flow & ~known(self.speed_rpm))
 

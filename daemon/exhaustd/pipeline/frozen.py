@@ -17,12 +17,14 @@ _ENGINE_CHANGE, _ENGINE_CHANGED_S = 0.3, 60
 # Noise in the last digits keeps turning back, as a ramp or a table of set points does not.
 _TURNS, _MOST_CHANGES_ONE_WAY, _LONGEST_PAUSE_S = 20, 12, 30
 _SET_POINT_STEP, _SET_POINT_S = 0.1, 3
-_TOGETHER_S = 10
+_FLIPS, _TOGETHER_S = 16, 10
 _STOICHIOMETRIC_O2 = 0.01
 
 _LIVELY = ("co2", "o2", "fuel_flow", "air_flow", "exhaust_flow", "engine_speed")
 _MAY_BE_GOVERNED = ("engine_speed", "torque", "power", "vehicle_speed")
-_WATCHED = (*_LIVELY, *_MAY_BE_GOVERNED, "dilute_flow", "lambda_sensor", "fuel_total")
+_FUEL_METERS = ("fuel_return_flow", "fuel_total")
+_WATCHED = (*_LIVELY, *_MAY_BE_GOVERNED, *_FUEL_METERS, "dilute_flow", "lambda_sensor")
+_CIRCULATING_G_S = 0.5
 
 
 def is_watched(channel: Channel) -> bool:
@@ -37,12 +39,13 @@ class FreezeWatch:
         self._last, self._last_step, self._noisy, self._dithered = (Previous() for _ in range(4))
         self._still, self._frozen, self._on_hold = Count(), Count(), Count()
         self._changing, self._turns, self._one_way, self._engine_moved = (Count() for _ in range(4))
+        self._toggles = Count()
         self._other_at_change = {other: Previous() for other in others if other != channel}
 
     def save(self) -> list[float]:
         """Nothing for a live reading, so that the ledger stays small."""
         counts = [self._still.count, self._frozen.count, self._on_hold.count]
-        signs = [self._noisy.last == 1, self._dithered.last == 1]
+        signs = [self._noisy.last == 1, self._dithered.last]
         return [self._last.last, *signs, *counts] if self._still.count > 1 else []
 
     def restore(self, saved: Sequence[Any]) -> None:
@@ -58,7 +61,11 @@ class FreezeWatch:
         self.paused = paused = np.append(still_before, self.still[:-1])
 
         is_noisy = self._changing.update(changed) >= count(NOISY_S, least=20)
-        turned = step * self._last_step.update(only(changed, step)) < 0
+        last_step = self._last_step.update(only(changed, step))
+        turned = step * last_step < 0
+        # A coarse reading flips between two digits as it drifts past their border, and then rests.
+        flips = np.abs(step + last_step) < 0.01 * np.abs(step)
+        is_flipping = self._toggles.update(flips, changed & ~flips) >= _FLIPS
         is_smooth = self._one_way.update(changed, turned) >= _MOST_CHANGES_ONE_WAY
         is_set = (np.abs(step) > _SET_POINT_STEP * np.abs(value)) & (paused >= count(_SET_POINT_S))
         resets = is_smooth | is_set | (paused > count(_LONGEST_PAUSE_S))
@@ -68,9 +75,8 @@ class FreezeWatch:
         if self._channel.over_range_from is not None:
             self._is_free &= value < self._channel.over_range_from
         self._was_noisy = self._noisy.including(only(changed, 1.0 * is_noisy)) == 1
-        self.dithered = self._is_free & (
-            self._dithered.including(only(changed, 1.0 * dithers)) == 1
-        )
+        kind = self._dithered.including(only(changed, dithers * (1.0 + is_flipping)))
+        self.dithered, self.only_flipped = self._is_free & (kind > 0), kind == 2
 
     def frozen(self, means: Mapping[Channel, Floats], firing: Bools, with_others: Bools) -> Bools:
         quantity, count = self._channel.quantity, self._seconds.count
@@ -79,6 +85,10 @@ class FreezeWatch:
             frozen &= self.dithered
         elif quantity == "fuel_total":
             frozen[:] = False
+        elif quantity == "fuel_return_flow":  # whose zero would count all the supply as burnt
+            for supply in self._other_at_change:
+                if supply.quantity == "fuel_flow" and supply.fuel == self._channel.fuel:
+                    self._is_free |= means[supply] > _CIRCULATING_G_S
         elif quantity in _LIVELY:
             moved = self._engine_moved.update(self._others_moved(means) & firing, self.changed)
             frozen |= (
@@ -138,7 +148,9 @@ class Freezes:
             dithered = np.array([each.dithered for each in own.values()])
             together = (dithered & (stills <= still + count(_TOGETHER_S))).sum(axis=0)
             holds = (together > 1) & firing & (still >= count(NOISY_S, least=10))
-            doubted = (together + firing > 1) & (still >= count(_COARSE_S, least=10))
+            flipped = np.array([each.only_flipped for each in own.values()])
+            alone = firing & (together > 0) & (dithered & ~flipped).any(axis=0)
+            doubted = ((together > 1) | alone) & (still >= count(_COARSE_S, least=10))
             any_changed = np.logical_or.reduce([each.changed for each in own.values()])
             for channel, each in own.items():
                 frozen[channel] = each.frozen(means, firing, holds | doubted)

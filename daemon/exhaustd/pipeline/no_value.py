@@ -15,7 +15,7 @@ _USUAL = (
     *(code / scale for code in _ENDS_OF_16_BITS for scale in (1, 10, 100)),
     *(-(2**31), 2**31 - 1, 2**31, 2**32 - 1),
     *(6999, -6999, 7999, -7999),  # Campbell loggers
-    *(9999, 99999, 999999),
+    *(9999, 99999, 999999, -999, -9999, -99999, -999999),
 )
 _SAME = 2e-7  # as near as float32 can tell
 
