@@ -16,6 +16,7 @@ const OUTCOMES = {
 };
 const LINES = { zero: "line-1", span: "line-2" };
 const LEAST_MARGIN_S = 1800;
+const LEAST_REACH_PERCENT = 1; // or noise would look like drift
 
 let now;
 let chartedId;
@@ -39,7 +40,8 @@ function errorsOf(checks) {
     if (!analyzers.has(channel)) analyzers.set(channel, { zero: [], span: [] });
     analyzers.get(channel)[gas].push([time, (100 * (as_found - bottle)) / spanGas]);
   }
-  return [...analyzers];
+  const order = Object.keys(now.setup.channels);
+  return [...analyzers].sort(([a], [b]) => order.indexOf(a) - order.indexOf(b));
 }
 
 function chart(box, errors, [fromS, toS]) {
@@ -48,13 +50,13 @@ function chart(box, errors, [fromS, toS]) {
     x: errors[gas].map(([time]) => 1000 * secondsOf(time)),
     y: errors[gas].map(([, percent]) => percent),
     mode: "lines+markers",
-    cliponaxis: false,
     line: { width: 1.5, color: colour(tint) },
   }));
+  const reach = 1.15 * Math.max(LEAST_REACH_PERCENT, ...traces.flatMap(({ y }) => y.map(Math.abs)));
   plot(box, traces, {
-    margin: { l: rem(3.2), r: rem(0.4), t: rem(0.3), b: rem(2.5) },
+    margin: { l: rem(4.2), r: rem(0.4), t: rem(0.3), b: rem(2.5) },
     xaxis: axis({ type: "linear", range: [1000 * fromS, 1000 * toS], tickangle: 0, ...timeTicks(fromS, toS, box.clientWidth / rem(6)) }),
-    yaxis: axis({ rangemode: "tozero", zeroline: true, zerolinecolor: colour("soft"), nticks: 5, ticksuffix: " %" }),
+    yaxis: axis({ range: [-reach, reach], zeroline: true, zerolinecolor: colour("soft"), nticks: 5, ticksuffix: " %" }),
   }, { staticPlot: true });
 }
 
@@ -99,7 +101,7 @@ export function showChecks(latest) {
   setBadge(byId("check-state"), ...(isBusy ? ["warn", STEPS[state]] : OUTCOMES[last?.outcome] ?? ["", ""]));
   setText(byId("check-times"), waiting_for ? `Waiting for ${waiting_for}.` : listed(last && `Last ${moment(last.time)}`, next && `next ${moment(next)}`));
   setText(byId("check-corrections"), corrections(calibration));
-  setText(byId("check-story"), last ? `${moment(last.time)}: ${withLocalTimes(last.message)}` : "");
+  setText(byId("check-story"), withLocalTimes(last?.message ?? ""));
   if (byId("checks-dialog").open && chartedId !== last?.id) showCharts();
 }
 

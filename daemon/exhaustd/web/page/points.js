@@ -9,10 +9,9 @@ const WELL_KNOWN = 0.95; // as in the report
 
 function reading(point, { name, label, unit, scale }) {
   const [mean, deviation, known] = [point.mean[name], point.deviation[name], point.known[name]];
-  const scatter = isKnown(deviation) ? ` \u00b1 ${figure(scale * deviation, 2)}` : "";
   return {
     label,
-    text: `${figure(scale * mean)}${scatter} ${unit}`.trim(),
+    text: giveOrTake(scale * mean, scale * deviation, unit),
     bound: point.uncertainty[name] ? `U ${figure(scale * point.uncertainty[name], 2)}` : "",
     doubt: known < WELL_KNOWN ? `${fixed(Math.floor(100 * known), 0)} % known` : "",
   };
@@ -61,7 +60,7 @@ export function showPoints(list, { id, points }, setup) {
 export function showComposite({ cycle, doubts, composite, composite_uncertainty: bounds }, setup) {
   const figures = setup.reported.filter(([rate]) => composite[rate]).map(([rate, label]) => {
     const { g_h, g_kwh } = composite[rate];
-    return [label, isKnown(g_kwh) ? giveOrTake(g_kwh, bounds[rate], "g/kWh") : giveOrTake(g_h, null, "g/h")];
+    return [label.replace("2", "\u2082"), isKnown(g_kwh) ? giveOrTake(g_kwh, bounds[rate], "g/kWh") : giveOrTake(g_h, null, "g/h")];
   });
   byId("composite").hidden = !figures.length;
   setText(byId("composite-title"), listed("Weighted composite", cycle));

@@ -151,7 +151,7 @@ export function drawStrips(box, steps, fields, { fromS, toS }, { status }) {
     const fitted = range?.(steps, limits);
     layout[`yaxis${number}`] = axis({
       domain: [Math.max(bottom, 0), top - rem(1.4) / heightPx],
-      nticks: fitted ? 6 : 4,
+      nticks: Math.min(Math.max(Math.floor(((top - bottom) * heightPx) / rem(1.15)), 3), fitted ? 6 : 4),
       exponentformat: "SI",
       showticklabels: steps.some((step) => lines.some(({ name }) => name in step.fields)),
       ...(fitted ? { range: fitted } : { rangemode: lines[0].from_zero ? "tozero" : "normal" }),
