@@ -221,6 +221,12 @@ class Totals:
             self.falls[name] = falls
 
 
+def listed(totals: Mapping[str, float | None]) -> dict[str, float | None]:
+    """In the order shown. A total that is unknown throughout needs no uncovered time."""
+    idle = {each.name for name, each in UNCOVERED.items() if totals.get(name) is None}
+    return {name: totals[name] for name in TOTALS if name in totals and name not in idle}
+
+
 def add_bookings(rig: Rig, fuel_g: Floats, steps: dict[str, Floats]) -> None:
     fuel = rig.fuel.composition
     per_gram = {"co2e_g": fuel.co2_kg_kg} if "co2e_g" in steps else {}

@@ -6,9 +6,9 @@ from typing import Any
 
 from exhaustd.model.amendment import NO_AMENDMENTS, Amendments
 from exhaustd.model.budget import Budget
-from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE, TOTALS, UNCOVERED
+from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE
 from exhaustd.model.samples import format_time
-from exhaustd.model.totals import Totals
+from exhaustd.model.totals import Totals, listed
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Trip:
             before, after = (Totals.from_saved(vars(at)) for at in (self.start, self._until(now)))
             totals |= dict.fromkeys(after.sums.keys() & self.counted, 0.0)
             totals |= after.since(before).sums
-        return _in_order(totals)
+        return listed(totals)
 
     def times_s(self, now: Mark | None) -> tuple[float | None, float | None]:
         return self.start.time_s, self._until(now).time_s
@@ -105,7 +105,7 @@ class Trip:
             stated = amendments.stated(*self.times_s(now)).sums
             counted = Totals({name: each for name, each in totals.items() if each is not None})
             sums = counted.plus(amendments.recomputed(self.seqs(now))).plus(Totals(stated)).sums
-            totals = _in_order(dict.fromkeys(totals) | sums)
+            totals = listed(dict.fromkeys(totals) | sums)
             budget = budget.amended(sums, stated)
         return {
             "id": self.id,
@@ -138,9 +138,3 @@ class Trip:
             {**each, **({"applied": applied[each["rig"]]} if each.get("rig") in applied else {})}
             for each in self.made_with
         ]
-
-
-def _in_order(totals: Mapping[str, float | None]) -> dict[str, float | None]:
-    """A total that is unknown throughout, as with no channel for it, needs no uncovered time."""
-    idle = {each.name for name, each in UNCOVERED.items() if totals.get(name) is None}
-    return {name: totals[name] for name in TOTALS if name in totals and name not in idle}
