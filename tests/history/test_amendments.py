@@ -13,6 +13,7 @@ from exhaustd.cli import app
 from exhaustd.config import load_config
 from exhaustd.live.status import status_of
 from exhaustd.live.stored import stored_status
+from exhaustd.model.fields import CO2_ORIGINS
 from exhaustd.model.samples import format_time
 from support.benches import START_S, Bench
 
@@ -173,6 +174,19 @@ async def test_readings_that_were_held_out_are_taken_back(tmp_path):
     bench.path.write_text(CONFIG.replace('"g/s"', '"g/s", full_scale = 3'))
     amend(bench.path, *during(0, 60), "--take-back", "meter.fuel_flow")
     assert fuel_g(bench.path) == (200, 340)
+
+
+@pytest.mark.parametrize("reversed_s", [10, 58])
+async def test_a_flow_below_zero_is_given_back_however_closely_it_is_cut_out(tmp_path, reversed_s):
+    """The odometer makes up the short fall from later fuel, and writes the long one off."""
+    async with Bench(tmp_path, text=CONFIG) as bench:
+        for duration_s, flow in ((61, 5), (reversed_s, -25), (130, 5)):
+            bench.run(duration_s, fuel_flow=flow, power=80)
+    amend(bench.path, *during(60.5, 61.5 + reversed_s), "--leave-out", "fuel_flow")
+    amended = stored_status(load_config(bench.path))["amended_totals"]
+    assert amended["fuel_g"] == approx(190 * 5, abs=3)
+    assert amended["co2_g"] == approx(190 * 5 * CO2_PER_METHANE, abs=9)
+    assert sum(amended.get(each.name) or 0 for each in CO2_ORIGINS) == approx(amended["co2_g"])
 
 
 def test_a_stated_amount_brings_its_co2_and_is_not_counted_twice(path):

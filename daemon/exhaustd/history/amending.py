@@ -4,16 +4,17 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
 from exhaustd.config import Config
-from exhaustd.history.interval import Interval
+from exhaustd.history.interval import Stretch
 from exhaustd.history.stored import stored_interval
 from exhaustd.model.amendment import NO_AMENDMENTS, Amendment, Amendments, Choice, overlap
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, TOTALS, UNCOVERED
 from exhaustd.model.provenance import Provenance
+from exhaustd.model.samples import Samples
 from exhaustd.model.totals import FOSSIL, RENEWABLE, UNATTRIBUTED, Totals, add_bookings
 from exhaustd.pipeline import Processor
 from exhaustd.store.amendments import AmendmentLog, amending, read_amendments
@@ -25,6 +26,7 @@ from exhaustd.system.errors import InputError, suggest
 
 LONGEST_REASON = 1000
 _LARGEST_AMOUNT = 1e15
+_AROUND_S = 120  # within which the odometer has decided whether a fall is to be made up
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,17 @@ def amend_samples(
         again = stored_interval(
             config, reader, seqs, amendments=Amendments((draft,)), on_progress=on_progress
         )
-        was, now = _counted(recorded, cuts), _counted(again, cuts)
+        margin = round(_AROUND_S * recorded.stretches[0].rig.rate_hz)
+        ahead, behind = (
+            _recorded_blocks(config, reader, range(first, first + margin))
+            for first in (seqs.start - margin, seqs.stop)
+        )
+        was, now = (
+            _counted(chain(ahead, each.blocks(), behind), [*cuts, seqs.stop + margin])
+            for each in (recorded, again)
+        )
+        for each in (was, now):
+            each[seqs.stop].peaks = each[seqs.stop + margin].peaks
         if not again.times_s:
             raise InputError("--from", "These samples are lost. State the amount with --add.")
         is_cut = seqs.start and asked.start < seqs.start
@@ -84,8 +96,8 @@ def amend_samples(
             draft,
             from_s=times_s[0],
             to_s=max(times_s[-1], times_s[0]) + 1 / again.stretches[-1].rig.rate_hz,
-            old=_shown(was[seqs.stop].plus(before.recomputed(seqs))),
-            new=_shown(now[seqs.stop]),
+            old=_shown(_between(was, seqs).plus(before.recomputed(seqs))),
+            new=_shown(_between(now, seqs)),
             gains={seq: now[seq].plus(was[seq], -1) for seq in cuts},
             trip=trip,
         )
@@ -140,18 +152,42 @@ def _choices(
     return tuple(c for c in choices if c.first_seq < c.end_seq), [*dict.fromkeys(notes)]
 
 
-def _counted(interval: Interval, cuts: list[int]) -> dict[int, Totals]:
+def _recorded_blocks(config: Config, reader: Reader, seqs: range) -> list[tuple[Stretch, Samples]]:
+    if not overlap(seqs, reader.seq_range()):
+        return []
+    interval = stored_interval(config, reader, seqs, amendments=NO_AMENDMENTS)
+    interval.stretches = [each for each in interval.stretches if not each.unresolved]
+    return [*interval.blocks()]
+
+
+def _between(counted: Mapping[int, Totals], seqs: range) -> Totals:
+    return counted[seqs.stop].since(counted[seqs.start])
+
+
+def _settled(totals: Totals) -> Totals:
+    """A fall below the peak will be made up from later gains, so it counts as lost already."""
+    settled = totals.plus(Totals({}, {}))
+    settled.peaks = {
+        name: total + totals.written_off.get(name, 0.0) for name, total in totals.sums.items()
+    }
+    if peak_g := totals.peaks.get("co2_g"):
+        for name in {FOSSIL, RENEWABLE, UNATTRIBUTED} & {*totals.peaks}:
+            settled.peaks[name] *= settled.peaks["co2_g"] / peak_g
+    return settled
+
+
+def _counted(blocks: Iterable[tuple[Stretch, Samples]], cuts: list[int]) -> dict[int, Totals]:
     """What the samples before each `seq` added to the odometer."""
     totals, found, ahead = Totals(), {}, cuts[::-1]
-    for stretch, samples in interval.blocks():
+    for stretch, samples in blocks:
         totals.writes_off = stretch.provenance.format > 1
         seq = samples.columns["seq"]
         edges = np.searchsorted(seq, [cut for cut in ahead[::-1] if seq[0] < cut <= seq[-1]])
         for first, end in pairwise(sorted({0, *edges.tolist(), len(seq)})):
             while ahead[-1] <= seq[first]:
-                found[ahead.pop()] = totals.plus(Totals({}, {}))
+                found[ahead.pop()] = _settled(totals)
             totals.add(stretch.rig, samples[first:end])
-    return found | dict.fromkeys(ahead, totals)
+    return found | {cut: _settled(totals) for cut in ahead}
 
 
 def _gains_at(config: Config, reader: Reader, older: Amendment, seqs: range) -> dict[int, Totals]:
@@ -162,7 +198,10 @@ def _gains_at(config: Config, reader: Reader, older: Amendment, seqs: range) -> 
         if seq in older.seqs and seq not in gains:
             rest = range(seq, end := min(known for known in gains if known > seq))
             was, now = (
-                _counted(stored_interval(config, reader, rest, amendments=Amendments(each)), [end])
+                _counted(
+                    stored_interval(config, reader, rest, amendments=Amendments(each)).blocks(),
+                    [end],
+                )
                 for each in ((), (older,))
             )
             gains[seq] = gains[end].plus(now[end], -1).plus(was[end])
