@@ -61,7 +61,8 @@ def _signals(path: Path, mdf: Any) -> Iterator[Signal]:
 
     def times(group: int, first: int, count: int) -> NDArray[Any]:
         with _guarded(path):
-            return np.asarray(mdf.get_master(group, None, first, count), np.float64) + start_s
+            master = mdf.get_master(group, record_offset=first, record_count=count)
+            return np.asarray(master, np.float64) + start_s
 
     def values(group: int, index: int, first: int, count: int) -> NDArray[Any]:
         span = {"record_offset": first, "record_count": count, "samples_only": True}
