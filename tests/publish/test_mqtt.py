@@ -97,10 +97,15 @@ async def test_a_stalled_link_loses_the_oldest_live_samples_and_counts_them(benc
         broker.process.send_signal(signal.SIGCONT)
         newest = service.status()["sample"]["seq"]
         await until(lambda: live_seqs(subscriber)[-1] > newest)
-    await until(lambda: subscriber.messages("status")[-1].payload == b"offline")
-    arrived, dropped = live_seqs(subscriber), service.status()["dropped"]["live_samples"]
+
+        def gaps_are_counted():
+            """Not yet so while the newest that were dropped lie after the last to arrive."""
+            arrived, dropped = live_seqs(subscriber), service.status()["dropped"]["live_samples"]
+            return arrived[-1] - arrived[0] + 1 == len(arrived) + dropped
+
+        await until(gaps_are_counted)
+    arrived = live_seqs(subscriber)
     assert arrived == sorted(set(arrived))
-    assert arrived[-1] - arrived[0] + 1 == len(arrived) + dropped
 
 
 async def test_a_fast_rate_is_not_encoded_by_the_step_that_makes_it(bench, monkeypatch):
