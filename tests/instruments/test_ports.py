@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 import serial
-from serial.tools.list_ports_common import ListPortInfo
 
 from exhaustd.instruments import Clock, InstrumentError, PortSettings, ports, wires
 from exhaustd.instruments.ports import PortPool
@@ -195,7 +194,10 @@ async def test_what_is_no_port_is_explained(port, message):
 @pytest.mark.parametrize(
     ("cause", "message"),
     [
-        ("FileNotFoundError(2, 'Das System kann die Datei nicht finden.', None, 2)", "COM4 .USB"),
+        (
+            "FileNotFoundError(2, 'Das System kann die Datei nicht finden.', None, 2)",
+            "has COM4, COM11",
+        ),
         ("PermissionError(13, 'Access is denied.', None, 5)", "is busy"),
         ("OSError(22, 'The semaphore timeout period has expired.', None, 121)", "Unplug it"),
     ],
@@ -204,10 +206,8 @@ async def test_windows_errors_are_explained(monkeypatch, cause, message):
     def refuse(*_, **__):  # in the words of pyserial's serialwin32.py
         raise serial.SerialException(f"could not open port 'COM3': {cause}")
 
-    present = ListPortInfo("COM4")
-    present.description = "USB Serial Port"
     monkeypatch.setattr(serial, "serial_for_url", refuse)
-    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: [present])
+    monkeypatch.setattr("exhaustd.system.windows.com_ports", lambda: ["COM4", "COM11"])
     with pytest.raises(InstrumentError, match=f"Cannot open COM3: .*{message}") as raised:
         async with PortPool().open(on("COM3")):
             pass

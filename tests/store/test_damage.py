@@ -16,6 +16,8 @@ from exhaustd.store.writer import Writer
 from exhaustd.system.errors import ServiceError
 from support.stores import Filler, contents, fill_store
 
+deletes_open_files = pytest.mark.skipif(os.name == "nt", reason="Windows does not allow it")
+
 
 def overwrite(path, start, size):
     with path.open("r+b") as file:
@@ -121,7 +123,14 @@ def test_a_log_without_its_database_is_kept(config):
     assert set_aside(config) == [log]
 
 
-@pytest.mark.parametrize("how", ["truncated", "deleted", "folder deleted", "middle"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        "truncated",
+        "middle",
+        *(pytest.param(how, marks=deletes_open_files) for how in ("deleted", "folder deleted")),
+    ],
+)
 def test_damage_while_running_is_found_and_a_new_database_goes_on(config, how):
     # A run reads the end of the one before for the overview, and SQLite then has that in memory.
     fill_store(config, 29)
@@ -167,6 +176,7 @@ def test_a_damaged_database_that_cannot_be_moved_yet_is_left_as_it_is(config, mo
     assert set_aside(config) == [damaged]
 
 
+@deletes_open_files
 def test_deleting_the_log_while_running_loses_nothing(config):
     with closing(Writer(config.state_dir)) as writer:
         filler = Filler(config, writer, time.time())

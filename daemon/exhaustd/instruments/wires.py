@@ -16,7 +16,7 @@ from urllib.parse import urlsplit
 import serial
 
 from exhaustd.instruments.settings import PortSettings
-from exhaustd.system import posix
+from exhaustd.system import posix, windows
 from exhaustd.system.errors import InstrumentError
 
 CONNECT_TIMEOUT_S = 5.0
@@ -176,7 +176,7 @@ def _explain_serial(port: str, error: Exception) -> str:
     if code := _WINDOWS_ERROR.search(str(error)):
         return _explain_windows(int(code[1]))
     if _COM_PORT.fullmatch(port) and posix.AVAILABLE:
-        return f"only Windows has such names. {_ports_here()}"
+        return "only Windows has such names. Here, look in /dev/serial/by-id/."
     match getattr(error, "errno", None):
         case errno.EACCES | errno.EPERM:
             group = posix.group_of(port)
@@ -197,17 +197,11 @@ def _explain_serial(port: str, error: Exception) -> str:
 def _explain_windows(code: int) -> str:
     match code:
         case 2 | 3 | 123 | 161 | 433 | 1167:  # not found, a bad name, or unplugged
-            return f"no such device. Check that it is plugged in. {_ports_here()}"
+            ports = ", ".join(windows.com_ports()) or "no serial port"
+            return f"no such device. Check that it is plugged in. This machine has {ports}."
         case 5 | 32 | 170:  # Windows calls a port that is in use "access denied"
             return "the port is busy. Stop the program that has it, such as the maker's own."
     return f"the device does not answer (Windows error {code}). Unplug it and plug it in again."
-
-
-def _ports_here() -> str:
-    from serial.tools.list_ports import comports
-
-    ports = ", ".join(f"{each.device} ({each.description})" for each in sorted(comports()))
-    return f"This machine has {ports.replace(' (n/a)', '') or 'no serial port'}."
 
 
 @asynccontextmanager

@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
@@ -33,6 +33,7 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._opened_as: list[int | None] = []
         self._size_bytes = 0
+        self._no_copying = ExitStack()
         self._unmoved: tuple[str, Path] | None = None
         """Why and where the files are to be set aside, while a reader on Windows prevents it."""
         self.damage: str | None = None
@@ -42,10 +43,12 @@ class Database:
 
     def close(self) -> None:
         self.disconnect()
+        self._no_copying.close()
         os.close(self._lock)
 
     def read(self, question: Callable[[Reader], T]) -> T:
         """Writes nothing, so it works on a full disk, and leaves a damaged file as it is."""
+        self._finish_setting_aside()
         if self._connection:
             return question(Reader(self._connection))
         with closing(schema.open_to_read(self.path)) as connection:
@@ -66,10 +69,7 @@ class Database:
 
     def connect(self) -> sqlite3.Connection:
         """For writing. SQLite would go on writing to a deleted or shortened file; this does not."""
-        if self._unmoved:
-            self.set_aside(self._unmoved[0])
-        if self._unmoved:
-            raise OSError("it is damaged, and cannot be moved yet")
+        self._finish_setting_aside()
         if self._connection:
             inodes, size_bytes = self._inodes(), _size_bytes(self.path)
             if inodes[0] == self._opened_as[0] and size_bytes < self._size_bytes:
@@ -107,15 +107,16 @@ class Database:
 
     def set_aside(self, reason: str) -> None:
         # Closing copies the log into the database, unless that has been moved first. Windows
-        # moves no open file, so there SQLite is kept from the lock that it needs for copying.
-        if not posix.AVAILABLE:
-            with windows.locked_byte(self.path, _PENDING_LOCK_BYTE):
-                self.disconnect()
+        # moves no open file, so until then SQLite is kept from the lock that copying needs.
+        if not (posix.AVAILABLE or self._unmoved):
+            self._no_copying.enter_context(windows.locked_byte(self.path, _PENDING_LOCK_BYTE))
+            self.disconnect()
         aside = self._unmoved[1] if self._unmoved else self._free_name()
         try:
             for suffix in ("-wal", "-shm", ""):
                 with suppress(FileNotFoundError):
                     Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
+                self._no_copying.close()
         except OSError as error:
             self.damage = f"{self.path} is damaged ({reason}) and cannot be moved: {error}."
             self._unmoved = reason, aside
@@ -123,6 +124,12 @@ class Database:
             self.damage = f"The database was damaged ({reason}) and is kept as {aside}."
             self._unmoved = None
         self.disconnect()
+
+    def _finish_setting_aside(self) -> None:
+        if self._unmoved:
+            self.set_aside(self._unmoved[0])
+        if self._unmoved:
+            raise OSError("it is damaged, and cannot be moved yet")
 
     def keep_log(self) -> None:
         """Copy the write-ahead log, whose unreadable end the next commit overwrites."""

@@ -26,3 +26,15 @@ def locked_byte(path: Path, offset: int) -> Iterator[None]:
                 msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
                 stack.callback(msvcrt.locking, descriptor, msvcrt.LK_UNLCK, 1)
         yield
+
+
+def com_ports() -> list[str]:
+    """From the registry, which is quick and, unlike pyserial's search, cannot fail half way."""
+    ports: list[str] = []
+    if sys.platform == "win32":
+        import winreg
+
+        path = r"HARDWARE\DEVICEMAP\SERIALCOMM"
+        with suppress(OSError), winreg.OpenKey(winreg.HKEY_LOCAL_MACHINE, path) as key:
+            ports = [str(winreg.EnumValue(key, n)[1]) for n in range(winreg.QueryInfoKey(key)[1])]
+    return sorted(ports, key=lambda port: (len(port), port))
