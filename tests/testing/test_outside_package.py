@@ -47,7 +47,7 @@ def test_it_passes_the_conformance_suite_with_no_pytest(env):
     )
     run = [sys.executable, "-c", script]
     done = subprocess.run(run, cwd=PACKAGE, env=env, capture_output=True, text=True, check=False)
-    assert (done.stdout, done.stderr) == ("6\n", "")
+    assert (done.stdout, done.stderr) == ("7\n", "")
 
 
 def test_the_guide_shows_this_package():

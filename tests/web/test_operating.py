@@ -296,7 +296,7 @@ def test_old_or_doubtful_figures_do_not_look_sound(browser, daemon):
         page.route("**/api/v1/status", amend)
         expect(page.locator("#verdict:not(.good)")).to_have_text("No drift 42 s ago")
         expect(page.locator("#rq.doubted .note")).to_have_text("O₂ is at the top of its range")
-        expect(page.locator("#flags")).to_contain_text("Under 1 % of carbon from fuel")
+        expect(page.locator("#flags")).to_contain_text("The gas is mostly air")
         expect(page.locator(".alert").last).to_be_in_viewport(ratio=1)
         sample |= {"rq": None, "flags": ["co2_contradicted"]}
         expect(page.locator("#rq .value")).to_have_text(DASH)

@@ -221,7 +221,7 @@ class Totals:
             self.falls[name] = falls
 
 
-def listed(totals: Mapping[str, float | None]) -> dict[str, float | None]:
+def shown_totals(totals: Mapping[str, float | None]) -> dict[str, float | None]:
     """In the order shown. A total that is unknown throughout needs no uncovered time."""
     idle = {each.name for name, each in UNCOVERED.items() if totals.get(name) is None}
     return {name: totals[name] for name in TOTALS if name in totals and name not in idle}

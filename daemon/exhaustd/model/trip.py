@@ -8,7 +8,7 @@ from exhaustd.model.amendment import NO_AMENDMENTS, Amendments
 from exhaustd.model.budget import Budget
 from exhaustd.model.fields import ALWAYS_TOTALLED, COVERAGE
 from exhaustd.model.samples import format_time
-from exhaustd.model.totals import Totals, listed
+from exhaustd.model.totals import Totals, shown_totals
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Trip:
             before, after = (Totals.from_saved(vars(at)) for at in (self.start, self._until(now)))
             totals |= dict.fromkeys(after.sums.keys() & self.counted, 0.0)
             totals |= after.since(before).sums
-        return listed(totals)
+        return shown_totals(totals)
 
     def times_s(self, now: Mark | None) -> tuple[float | None, float | None]:
         return self.start.time_s, self._until(now).time_s
@@ -105,7 +105,7 @@ class Trip:
             stated = amendments.stated(*self.times_s(now)).sums
             counted = Totals({name: each for name, each in totals.items() if each is not None})
             sums = counted.plus(amendments.recomputed(self.seqs(now))).plus(Totals(stated)).sums
-            totals = listed(dict.fromkeys(totals) | sums)
+            totals = shown_totals(dict.fromkeys(totals) | sums)
             budget = budget.amended(sums, stated)
         return {
             "id": self.id,

@@ -23,6 +23,8 @@ _TRIP = {
     "samples": "How many it has",
     "duration_s": "The time that they cover",
     "totals": "What it had counted when this was sent",
+    "uncertainty": "Of each total, at 95 %",
+    "unassessed": "The part of each total that has no bound",
 }
 
 TOPICS = {

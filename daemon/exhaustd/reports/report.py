@@ -15,7 +15,7 @@ from exhaustd.model.alerts import Alert, episodes
 from exhaustd.model.result import plain_result
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
-from exhaustd.model.totals import listed
+from exhaustd.model.totals import shown_totals
 from exhaustd.reports.charts import Charts
 
 
@@ -59,7 +59,7 @@ class Report:
             "in_use": evaluation.in_use,
             "samples": self.summary.samples,
             "duration_s": self.summary.sampled_s,
-            "totals": listed(self.summary.totals.sums),
+            "totals": shown_totals(self.summary.totals.sums),
             **self.summary.budget.explained(self.summary.totals.sums, *self.rigs),
             "rq_median": self.summary.median("rq"),
             "carbon_balance": [asdict(error) | {"within": error.within} for error in self.carbon],
