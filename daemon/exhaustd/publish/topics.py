@@ -87,6 +87,8 @@ TOPICS = {
             "trip": "Its trip's number",
             "number": "From 1, within its trip",
             "label": "As given",
+            "mode": "Its number in the cycle, or null",
+            "kind": "`steady`, `idle`, or `run` for a transient",
             "weight": "In the composite",
             "state": "`done`, `cut_short` or `cancelled`",
             "start": "Null if the clock was not set",
@@ -95,6 +97,7 @@ TOPICS = {
             "mean": "By field",
             "deviation": "By field: the samples' standard deviation",
             "known": "By field: the share of samples that had a value",
+            "uncertainty": "By rate: its mean's 95 % bound",
         },
     ),
     "checks": Topic(
