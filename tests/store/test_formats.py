@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import sqlite3
 import subprocess
@@ -104,6 +105,7 @@ for last, path in enumerate(sys.argv[1:]):
 """
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="It forks a process for each statement")
 def test_a_kill_at_any_statement_of_the_migration_loses_nothing(tmp_path):
     stores = [fixture(1, tmp_path / str(number)) for number in range(60)]
     paths = [str(config.source.path) for config, _ in stores]

@@ -6,7 +6,7 @@ import shutil
 import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
 from typing import TypeVar
@@ -14,14 +14,13 @@ from typing import TypeVar
 from exhaustd.store import schema
 from exhaustd.store.reader import Reader
 from exhaustd.store.sealing import DamageError
-from exhaustd.system import posix, windows
+from exhaustd.system import posix
 from exhaustd.system.errors import ServiceError
 
 T = TypeVar("T")
 
 # A larger one would hold up the start. Its damage shows when the place is read or written.
 _CHECKED_WHOLE_UP_TO_BYTES = 64 << 20
-_PENDING_LOCK_BYTE = 1 << 30  # fixed by SQLite's file format
 
 
 class Database:
@@ -33,7 +32,6 @@ class Database:
         self._connection: sqlite3.Connection | None = None
         self._opened_as: list[int | None] = []
         self._size_bytes = 0
-        self._no_copying = ExitStack()
         self._unmoved: tuple[str, Path] | None = None
         """Why and where the files are to be set aside, while a reader on Windows prevents it."""
         self.damage: str | None = None
@@ -43,7 +41,6 @@ class Database:
 
     def close(self) -> None:
         self.disconnect()
-        self._no_copying.close()
         os.close(self._lock)
 
     def read(self, question: Callable[[Reader], T]) -> T:
@@ -107,16 +104,18 @@ class Database:
 
     def set_aside(self, reason: str) -> None:
         # Closing copies the log into the database, unless that has been moved first. Windows
-        # moves no open file, so until then SQLite is kept from the lock that copying needs.
-        if not (posix.AVAILABLE or self._unmoved):
-            self._no_copying.enter_context(windows.locked_byte(self.path, _PENDING_LOCK_BYTE))
-            self.disconnect()
+        # moves no open file, so there a reader closes last: it cannot copy.
+        if self._connection and not posix.AVAILABLE:
+            uri = f"{self.path.absolute().as_uri()}?mode=ro"
+            with closing(sqlite3.connect(uri, uri=True)) as reader:
+                with suppress(sqlite3.Error):
+                    reader.execute("PRAGMA user_version")
+                self.disconnect()
         aside = self._unmoved[1] if self._unmoved else self._free_name()
         try:
             for suffix in ("-wal", "-shm", ""):
                 with suppress(FileNotFoundError):
                     Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
-                self._no_copying.close()
         except OSError as error:
             self.damage = f"{self.path} is damaged ({reason}) and cannot be moved: {error}."
             self._unmoved = reason, aside
