@@ -44,7 +44,7 @@ def pack(samples: Samples, rig: Rig | None) -> bytes:
     others = np.array([samples.columns[n] for n in _names(samples.fields, exact=False)])
     flags = np.packbits(np.array(list(samples.flags.values()), dtype=bool))
     header = json.dumps([*samples.flags, *further], separators=(",", ":")).encode() + b"\n"
-    return zlib.compress(header + _planes(exact) + _planes(as_stored(others)) + flags.tobytes(), 1)
+    return zlib.compress(header + _planes(exact) + _planes(as_stored(others)) + flags.tobytes(), 4)
 
 
 def _further(samples: Samples, frames: Frames, rig: Rig) -> Iterator[tuple[str, Floats]]:
