@@ -50,6 +50,14 @@ def test_the_end_of_an_integers_range_is_no_value(mark, scale):
     assert totals["fuel_g"] == approx(590 * 5, rel=0.001)
 
 
+def test_the_only_meter_sending_no_value_for_long_is_announced_unless_the_engine_stands():
+    flow, speed_rpm = noisy(18, 1600), noisy(1500, 1600)
+    flow[600:], speed_rpm[600:] = 3276.7, 0
+    (alert,) = run({"fuel_flow": flow}, fuel_flow=KG_H).alerts
+    assert (alert.name, alert.t_s) == ("absent:fuel_flow", 1499)
+    assert not run({"fuel_flow": flow, "engine_speed": speed_rpm}, fuel_flow=KG_H).alerts
+
+
 def test_a_code_that_the_user_lists_is_no_value_however_likely():
     flow = noisy(18, 600)
     flow[100:110] = 19.5

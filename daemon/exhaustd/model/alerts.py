@@ -38,7 +38,7 @@ ALERT_KINDS = {
     "counter_jump": "The fuel counter jumped, so that fuel may be missing or counted wrongly",
     "counter_mismatch": "The fuel counter and the rate disagree",
     "no_flow": "The analyzers see exhaust while the only flow reads zero",
-    "absent": "A channel has given nothing usable through 15 minutes of running",
+    "absent": "A channel has given nothing usable for 15 minutes, while the engine may run",
     "stale": "An instrument has gone silent",
     "fault": "An instrument reports a fault of its own",
     "limit": "A field is beyond one of the config's [limits]",

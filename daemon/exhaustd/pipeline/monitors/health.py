@@ -39,15 +39,13 @@ class ChannelHealth:
 
         impossible = state == State.IMPOSSIBLE
         contradicted, usable = state == State.CONTRADICTED, state == State.OK
-        on_hold = state == State.ON_HOLD
+        # The channel that sends "no value" may be the only one that could show the engine to run.
+        may_run = ticks.firing | ((state == State.NO_VALUE) & ~ticks.seen_cold)
+        is_missed = may_run & ~contradicted & (state != State.ON_HOLD)
         changes = {
             "contradicted": (contradicted, self._agreed.update(~contradicted) >= count(_CLEAN_S)),
             "impossible": (impossible, self._possible.update(~impossible) >= count(_CLEAN_S)),
-            "absent": (
-                self._absent.update(ticks.firing & ~contradicted & ~on_hold, usable)
-                >= count(_ABSENT_S),
-                usable,
-            ),
+            "absent": (self._absent.update(is_missed, usable) >= count(_ABSENT_S), usable),
         }
         if channel.over_range_from is not None:
             over = value >= channel.over_range_from
@@ -80,9 +78,9 @@ class ChannelHealth:
             "contradicted": f"{label} reads {value}, which the other instruments rule out. It is "
             "kept out of every result while that lasts. Check the instrument, and each unit."
             + _ALSO_CHECK.get(self._channel.quantity, ""),
-            "absent": f"{label} has given nothing usable through {_ABSENT_S // 60} minutes of "
-            f"running; it is {STATE_NAMES[state].replace('_', ' ')}. Check the instrument's state "
-            "and the channel's source.",
+            "absent": f"{label} has given nothing usable through {_ABSENT_S // 60} minutes in "
+            f"which the engine may have run: {STATE_NAMES[state].replace('_', ' ')}. Check the "
+            "instrument's state and the channel's source.",
             "pinned": f"{label} sits at {value}, the top of its range, so the true value may be "
             "higher. Choose a higher range.",
         }[kind]
