@@ -113,6 +113,7 @@ def test_an_interval_is_recomputed_under_the_config_as_it_is_now(path):
     assert made["difference"]["co2_g"] == approx(-250 * CO2_PER_METHANE, rel=0.003)
     assert fuel_g(path) == (RIGHT_G + SPIKE_G, RIGHT_G + SPIKE_G - 250)
     assert [each["reason"] for each in printed("amend", "list", path)] == ["A <spike>"]
+    assert "-250 g" in invoke("amend", "list", path).output
 
     printed("amend", "revoke", path, made["id"])
     assert fuel_g(path) == (RIGHT_G + SPIKE_G,) * 2

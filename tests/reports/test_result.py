@@ -157,6 +157,15 @@ def test_without_carbon_the_drift_of_o2_is_judged(tmp_path):
     assert verdicts(config)["O2"][0] == "fail"
 
 
+def test_without_carbon_no_carbon_equation_or_ratio_is_cited(tmp_path):
+    config = stepped_log(tmp_path, [(10, {"o2": 0.12, "fuel_flow": 1.0})], fuel="hydrogen")
+    text = reported(config)["text"]
+    assert "An atom balance" in text
+    assert "Eq. 1065.655" not in text
+    assert "H/C 2" not in text
+    assert config.provenance.brief()["fuel"] == "hydrogen (no carbon)"
+
+
 def test_modes_that_no_check_follows_are_not_passed(tmp_path):
     steps = [D2[0], *check(0, 1000, power=0), *D2[1:]]
     config = stepped_log(tmp_path, steps, nox=SPAN)

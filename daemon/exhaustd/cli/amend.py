@@ -91,12 +91,16 @@ def list_amendments(config_file: ConfigFile, as_json: AsJson = False) -> None:
             str(each["id"]),
             each["time"],
             f"{each['from']} to {each['to']}" if each["from"] else "",
-            number(round(each["difference"].get("co2_g", 0.0), 3) + 0.0, "g"),
+            *(
+                number(round(each["difference"].get(name, 0.0), 3) + 0.0, "g")
+                for name in ("co2_g", "fuel_g")
+            ),
             each["reason"] + (f" (revoked at {each['revoked']})" if each["revoked"] else ""),
         )
         for each in found
     )
-    show(table(rows, ["ID", "Booked", "Interval", "CO2", "Reason"]) or "There is no amendment.")
+    titles = ["ID", "Booked", "Interval", "CO2", "Fuel", "Reason"]
+    show(table(rows, titles) or "There is no amendment.")
 
 
 @app.command()

@@ -9,7 +9,7 @@ from exhaustd.commissioning.locations import stand_in_warnings
 from exhaustd.config import Config
 from exhaustd.history.summary import co2e_basis
 from exhaustd.model.channel import Channel
-from exhaustd.model.fields import CONVERSIONS, CORRECTED_NAMES, RESULTS
+from exhaustd.model.fields import CONVERSIONS, CORRECTED_NAMES, how_exhaust_is_found
 from exhaustd.model.quantities import AMBIENT, ENGINE_OUT, GASES
 from exhaustd.pipeline import outline_of
 from exhaustd.pipeline.inferred_fuel import best_blend_uncertainty
@@ -53,12 +53,11 @@ _NEEDS = {
 def plan_of(config: Config) -> dict[str, Any]:
     outline = outline_of(config.rig)
     results, fuel = outline.results, config.rig.fuel.composition
-    exhaust_fields = (f"exhaust_{method}_mol_s" for method in config.settings.exhaust_methods)
     computed = {
         "exhaust_flow": [
-            RESULTS[name].meaning.removeprefix("Raw exhaust flow ")
-            for name in exhaust_fields
-            if name in results
+            how_exhaust_is_found(method, by_atoms=config.rig.low_carbon)
+            for method in config.settings.exhaust_methods
+            if f"exhaust_{method}_mol_s" in results
         ],
         "co2_odometer": [_CO2_METHODS[method] for method in outline.co2_methods],
         "rq": ["from co2 and o2, watched for drift"] if "rq" in results else [],

@@ -148,6 +148,12 @@ _CHARTED = {
 RESULTS = {f.name: replace(f, charted=f.name in _CHARTED) for f in (*ALWAYS, *WHERE_POSSIBLE)}
 
 
+def how_exhaust_is_found(method: str, *, by_atoms: bool) -> str:
+    """The atom balance uses none of the equations of 1065.655."""
+    words = RESULTS[f"exhaust_{method}_mol_s"].meaning.removeprefix("Raw exhaust flow ")
+    return words.partition(", Eq.")[0] if by_atoms else words
+
+
 @dataclass(frozen=True)
 class Total:
     """The integral of a rate."""

@@ -46,6 +46,8 @@ class Provenance:
         assert self.rig
         fuels = (
             f"{fuel.label} (H/C {fuel.composition.alpha:.3f}, O/C {fuel.composition.beta:.3f})"
+            if fuel.composition.carbon
+            else f"{fuel.label} (no carbon)"
             for fuel in self.rig.fuels.values()
         )
         fuel = ", ".join(fuels) if self.rig.fuel_declared else "not declared"

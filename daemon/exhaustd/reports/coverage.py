@@ -3,7 +3,13 @@
 from collections.abc import Iterator
 
 from exhaustd.model.accuracy import ECU_DRIVERS
-from exhaustd.model.fields import CHANNEL_FLAGS, CO2_METHODS, EXHAUST_METHODS, FLAGS, RESULTS
+from exhaustd.model.fields import (
+    CHANNEL_FLAGS,
+    CO2_METHODS,
+    EXHAUST_METHODS,
+    FLAGS,
+    how_exhaust_is_found,
+)
 from exhaustd.reports.markup import (
     Content,
     Section,
@@ -36,8 +42,8 @@ _BALANCES = {
 }
 
 
-def _exhaust_words(method: str) -> str:
-    words = RESULTS[f"exhaust_{method}_mol_s"].meaning.removeprefix("Raw exhaust flow ")
+def _exhaust_words(report: Report, method: str) -> str:
+    words = how_exhaust_is_found(method, by_atoms=any(rig.low_carbon for rig in report.rigs))
     return words[0].upper() + words[1:]
 
 
@@ -71,7 +77,7 @@ def _flag_rows(report: Report) -> Iterator[tuple[Content, ...]]:
 
 def coverage(report: Report) -> Section:
     co2 = {method: _CO2_METHODS.get(method, method) for method in CO2_METHODS}
-    exhaust = {method: _exhaust_words(method) for method in EXHAUST_METHODS}
+    exhaust = {method: _exhaust_words(report, method) for method in EXHAUST_METHODS}
     what, title = "CO2", "CO2 odometer"
     if not any(rig.makes_co2 for rig in report.rigs):
         what = title = "Fuel"
@@ -137,7 +143,7 @@ def flow_method(report: Report) -> Verdict:
         return Verdict("warn", "restricted", " ".join(restrictions))
     if not used:
         return Verdict("none", "none", "No raw exhaust flow was known.")
-    return Verdict("good", "allowed", ". ".join(map(_exhaust_words, used)) + ".")
+    return Verdict("good", "allowed", " ".join(f"{_exhaust_words(report, m)}." for m in used))
 
 
 def _from_ecu(report: Report, quantity: str) -> bool:
