@@ -99,8 +99,8 @@ def open_to_write(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA secure_delete = OFF")  # it would write each dropped page again
         connection.execute("PRAGMA synchronous = FULL")
-        connection.execute(f"PRAGMA wal_autocheckpoint = {WAL_BYTES // _PAGE_BYTES // 2}")
-        connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES * 3 // 4}")
+        connection.execute(f"PRAGMA wal_autocheckpoint = {WAL_BYTES // _PAGE_BYTES // 3}")
+        connection.execute(f"PRAGMA journal_size_limit = {WAL_BYTES // 2}")
         for number, step in enumerate(MIGRATIONS[version:], start=version + 1):
             connection.executescript(
                 f"BEGIN; {step}; PRAGMA application_id = {_APPLICATION_ID}; "
