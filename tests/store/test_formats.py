@@ -45,6 +45,8 @@ def test_a_store_of_each_format_is_read_and_carried_on(version, lost, tmp_path):
     (config.state_dir / lost).unlink(missing_ok=True)
     known = {name: total for name, total in expected["totals"].items() if total is not None}
     assert known.items() <= stored_status(config)["totals"].items()
+    amended = {name: total for name, total in expected.get("amended_totals", {}).items() if total}
+    assert amended.items() <= stored_status(config)["amended_totals"].items()
     assert stored_monitors(config).verdict().state == "learning"
     with read_store(config.state_dir) as reader:
         trips = [find_trip(reader, number).plain() for number in "12"]

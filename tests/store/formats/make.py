@@ -10,6 +10,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from exhaustd.config import load_config
+from exhaustd.history.amending import amend_samples, revoke, state_amounts
 from exhaustd.live.stored import stored_status
 from exhaustd.model.alerts import Alert
 from exhaustd.model.point import Point
@@ -44,12 +45,15 @@ with closing(Writer(config.state_dir)) as writer:
     batch.finished = [point.including(batch.samples[0][1], 10), trip]
     batch.state["trips"] = [asdict(Trip(2, "next", "", True, mark_of(batch.ledger, {}), makers))]
     filler.commit(batch)
+    amend_samples(config, range(10, 30), "A wrong meter", leave_out=["fuel_flow"])
+    state_amounts(config, {"fuel_g": 1000}, "Carried over")
+    revoke(config, state_amounts(config, {"co2_g": 7}, "A mistake").amendment.id)
     with read_store(config.state_dir) as reader:
         checks = [check.plain() for check in reader.checks()]
         trips = [find_trip(reader, number).plain() for number in "12"]
         chart = strips(reader, None, None, 5)["fields"]["co2_g_s"]
-    totals = stored_status(config)["totals"]
+    status = stored_status(config)
 rows = [row for _, chunk in batch.samples for row in chunk.rows()]
-expected = {"totals": totals, "last_sample": rows[-1], "checks": checks}
-expected |= {"trips": trips, "chart": chart}
+expected = {"totals": status["totals"], "last_sample": rows[-1], "checks": checks}
+expected |= {"trips": trips, "chart": chart, "amended_totals": status["amended_totals"]}
 (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
