@@ -22,7 +22,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
 
 test: $(VENV)/.dev programs bytecode
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 test-versions: test-lowest test-newest
 
@@ -50,7 +50,7 @@ build/%/.ready: tests/platforms/setup-%.sh pyproject.toml constraints.txt | $(VE
 	$< $(@D) $(BIN)/python $(RELEASE)
 	touch $@
 
-# The fault campaign, about 25 minutes. ARGS="--short", or the names of some of its parts.
+# The fault campaign, about 70 minutes. ARGS="--short", or the names of some of its parts.
 chaos: $(VENV)/.dev programs
 	PYTHONPATH=benchmarks:tests $(BIN)/python -m chaos $(ARGS)
 
