@@ -56,7 +56,8 @@ def _make(config: Config, order: dict[str, str]) -> None:
 
 
 def main() -> None:
-    for stop in (signal.SIGINT, signal.SIGTERM):
+    stops = (signal.SIGINT, signal.SIGTERM)
+    for stop in stops:
         signal.signal(stop, lambda *_: sys.exit(1))  # which removes a report's folder
     posix.work_in_background()
     order = json.load(sys.stdin)
@@ -68,6 +69,9 @@ def main() -> None:
     except ServiceError as error:
         _say(status=503, error=str(error))
         sys.exit(1)
+    finally:
+        for stop in stops:  # or one that comes on the way out leaves a traceback in the log
+            signal.signal(stop, signal.SIG_IGN)
 
 
 if __name__ == "__main__":
