@@ -22,7 +22,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/exhaustd demo $(ARGS)
 
 test: $(VENV)/.dev programs bytecode
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-versions: test-lowest test-newest
 

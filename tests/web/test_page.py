@@ -26,9 +26,10 @@ def demo_of(folder, *options):
 
 
 @pytest.fixture
-def demo(tmp_path):
+def demo(tmp_path, request):
     # So large that it is found against the fuel, should a busy machine delay the baseline.
-    with demo_of(tmp_path, "--fault", "co2-span:size=-15%") as demo:
+    options = getattr(request, "param", ("--fault", "co2-span:size=-15%"))
+    with demo_of(tmp_path, *options) as demo:
         yield demo
         assert demo.stop() == 0
 
@@ -141,8 +142,9 @@ def test_on_a_phone_elsewhere_with_no_flow_and_a_silent_analyzer(browser, tmp_pa
             assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_on_hydrogen_fuel_and_water_stand_in_for_co2_and_rq(browser, tmp_path):
-    with demo_of(tmp_path, "--fuel", "hydrogen") as demo, visit(browser, demo.url) as page:
+@pytest.mark.parametrize("demo", [("--fuel", "hydrogen")], indirect=True)
+def test_on_hydrogen_fuel_and_water_stand_in_for_co2_and_rq(browser, demo):
+    with visit(browser, demo.url) as page:
         titles = [
             "Fuel burnt",
             "Trip fuel",
