@@ -25,7 +25,7 @@ from support.processes import Mosquitto, Subscriber, accepts, free_port, wait_fo
 TRIP = "Prüfung λ 1"
 # Less those that need Cantera, SciPy or asammdf, which are not installed there.
 NEUTRAL_TESTS = """
-    tests/chemistry tests/store tests/tables
+    tests/chemistry tests/config tests/store tests/tables
     --ignore=tests/chemistry/test_against_cantera.py --ignore=tests/chemistry/test_atom_balance.py
     --ignore=tests/tables/test_signals.py
 """.split()  # noqa: SIM905
