@@ -33,7 +33,7 @@ def budget_view(budget: Mapping[str, Any], names: Iterable[str]) -> Iterator[Ren
         cells = (
             (
                 Text(row["source"]),
-                f"{row['bound'] or 'no longer in the config'}{' (default)' * bool(row['default'])}",
+                f"{row['bound'] or 'not in the config'}{' (default)' * bool(row['default'])}",
                 number(row["effect"], field.unit, 2),
             )
             for row in rows

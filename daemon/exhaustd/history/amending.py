@@ -86,7 +86,7 @@ def amend_samples(
             _counted(chain(ahead, each.blocks(), behind), [*cuts, seqs.stop + margin])
             for each in (recorded, again)
         )
-        for each in (was, now):
+        for each in (was, now):  # whether a fall was written off shows only afterwards
             each[seqs.stop].peaks = each[seqs.stop + margin].peaks
         if not again.times_s:
             raise InputError("--from", "These samples are lost. State the amount with --add.")

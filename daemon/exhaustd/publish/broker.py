@@ -290,7 +290,7 @@ class Client:
 
     def _read(self) -> None:
         self._run(self._paho.loop_read)
-        # TLS may hold bytes that the socket no longer shows.
+        # TLS may hold bytes that the socket does not show.
         while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
             self._run(self._paho.loop_read)
 

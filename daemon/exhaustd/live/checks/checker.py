@@ -1,4 +1,4 @@
-"""Starting a check when it is due and safe, and stopping it when it no longer is."""
+"""Starting a check when it is due and safe, and stopping it when it is not safe."""
 
 import asyncio
 import math
@@ -60,7 +60,7 @@ class Checker:
         channels, lines = self._station.config.rig.channels, self._lines.lines.values()
         self._rows = [channels.index(c) for line in lines for c in line.channels]
         if self._asked and not lines:
-            self._results.publish(self._asked.cancel("the config no longer allows it."))
+            self._results.publish(self._asked.cancel("the config does not allow it."))
             self._asked = None
 
     def save(self) -> dict[str, Any]:

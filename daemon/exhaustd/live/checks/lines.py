@@ -48,9 +48,7 @@ class Lines:
                 self._declare(self.lines[name], Status.NOT_SAMPLING)
             else:
                 del self.taken[name]
-                self._warn(
-                    name, "The config no longer lets exhaustd switch it, so do that by hand."
-                )
+                self._warn(name, "The config does not let exhaustd switch it, so do that by hand.")
         self.keep_from_monitor()
 
     @property
