@@ -13,11 +13,12 @@ from exhaustd.gateway.payloads import read_schema
 from exhaustd.live import cursor
 from exhaustd.live.station import Station
 from exhaustd.live.stored import stored_status
+from exhaustd.model.samples import Samples
 from exhaustd.publish import broker as broker_module
-from exhaustd.publish import live as live_module
 from exhaustd.publish.broker import to_json
 from exhaustd.publish.schema import schema_of
 from exhaustd.publish.sizes import SizeLimit
+from exhaustd.system.clock import Clock
 from support.cells import alert, counting, more_samples, quick_cell, seqs_in, standing, until
 from support.processes import Mosquitto, Subscriber, exhaustd
 from support.relay import REFUSE_VERSION, Relay
@@ -112,21 +113,35 @@ async def test_a_fast_rate_is_not_encoded_by_the_step_that_makes_it(bench, monke
     """Where a message costs more than a sample's period, each step would outlast the last."""
     _, subscriber, cell = bench(history_rate_hz=0)
     cell.configure(rate_hz=500)
-    encoded_in_steps, step = [], Station._step
+    encoded_in_steps, step, json_rows = [], Station._step, Samples.json_rows
 
-    def watched_to_json(row):
-        encoded_in_steps.append(row)
-        return to_json(row)
+    def watched_json_rows(samples):
+        encoded_in_steps.extend(rows := json_rows(samples))
+        return rows
 
     def watched_step(station):
         with monkeypatch.context() as during:
-            during.setattr(live_module, "to_json", watched_to_json)
+            during.setattr(Samples, "json_rows", watched_json_rows)
             step(station)
 
     monkeypatch.setattr(Station, "_step", watched_step)
     async with cell.service():
         await until(lambda: len(subscriber.messages("live")) > 200)
     assert len(encoded_in_steps) < 10
+
+
+async def test_at_a_fast_rate_a_step_waits_for_the_next_sample_that_is_sent_live(bench):
+    _, _, cell = bench(live_rate_hz=10)
+    cell.configure(rate_hz=500)
+    clock = Clock()
+    clock.now_s = lambda: 0.0
+    station = Station(load_config(cell.path), clock)
+    clock.now_s = lambda: station.pipeline.next_due_s
+    waits_s = []
+    for station.pipeline.next_seq in (1, 25, 50):
+        waits_s.append(station._until_next_step_s())
+    await station.close()
+    assert waits_s == pytest.approx([0.098, 0.05, 0.02])
 
 
 async def test_a_hung_broker_holds_up_nothing_and_is_left(bench, monkeypatch):

@@ -26,7 +26,7 @@ from exhaustd.live.wall import WallLabel
 from exhaustd.model.alerts import Alert
 from exhaustd.model.amendment import Amendments
 from exhaustd.model.budget import Budget
-from exhaustd.model.samples import Samples
+from exhaustd.model.samples import Samples, thinning
 from exhaustd.pipeline import Output, Pipeline
 from exhaustd.pipeline.uncertainty import Assessor
 from exhaustd.store.amendments import read_amendments
@@ -39,6 +39,7 @@ from exhaustd.system.tasks import sleep_precisely
 _SAVE_MONITORS_EVERY_S = 120.0
 _SHORTEST_STEP_S = 0.02
 _LONGEST_STEP_S = 0.2
+_FEWEST_STEPS_HZ = 10.0
 
 
 class Listener:
@@ -171,9 +172,15 @@ class Station:
             await COMMITS.give_way_async()
 
     def _until_next_step_s(self) -> float:
-        speed = self.clock.speed
-        wait_s = (self.origin_s + self.pipeline.next_due_s - self.clock.now_s()) / speed
-        is_fast = self.config.settings.rate_hz * speed > 1 / _SHORTEST_STEP_S
+        """At a fast rate, a step ends with a sample that is wanted live."""
+        settings, speed = self.config.settings, self.clock.speed
+        due_s = self.origin_s + self.pipeline.next_due_s
+        is_fast = settings.rate_hz * speed > 1 / _SHORTEST_STEP_S
+        live_hz = settings.mqtt.live_rate_hz if settings.mqtt else 0
+        if is_fast and live_hz is not None:
+            every = thinning(settings.rate_hz, max(live_hz, _FEWEST_STEPS_HZ))
+            due_s += -self.pipeline.next_seq % every / settings.rate_hz
+        wait_s = (due_s - self.clock.now_s()) / speed
         return min(max(wait_s, _SHORTEST_STEP_S if is_fast else 0), _LONGEST_STEP_S)
 
     def _step(self) -> None:

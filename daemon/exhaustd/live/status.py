@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from exhaustd.instruments.supervision import Supervised
 from exhaustd.live.station import Station
 from exhaustd.model.amendment import Amendments
@@ -20,9 +22,10 @@ _MOST_LISTED = 20
 _SILENT = ("stale", "missing")
 
 
-def live_rows(station: Station, samples: Samples) -> list[dict[str, Any]]:
-    """Samples as they may leave before their commit: with the odometer as last committed."""
-    return [row | {"co2_total_g": station.totals["co2_g"]} for row in samples.rows()]
+def as_live(station: Station, samples: Samples) -> Samples:
+    """As they may leave before their commit: with the odometer as last committed."""
+    committed_g = np.array([station.totals["co2_g"]] * len(samples), dtype=float)
+    return Samples(samples.fields, samples.columns | {"co2_total_g": committed_g}, samples.flags)
 
 
 def is_progressing(station: Station) -> bool:
@@ -64,7 +67,7 @@ def amended_totals_of(station: Station) -> dict[str, Any]:
 
 
 def status_of(station: Station) -> dict[str, Any]:
-    sample = live_rows(station, station.latest[-1:])[0] if station.latest else None
+    sample = as_live(station, station.latest[-1:]).rows()[0] if station.latest else None
     return {
         "name": station.config.name,
         "version": VERSION,

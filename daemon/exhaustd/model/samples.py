@@ -1,9 +1,12 @@
 """A block of samples, as the pipeline makes them and every output takes them."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -70,24 +73,54 @@ class Samples:
         return [value if math.isfinite(value) else None for value in values]
 
     def rows(self) -> list[dict[str, Any]]:
-        """Each sample as a flat object, ready for JSON.
+        return [json.loads(text) for text in self.json_rows()]
 
-        It has the digits that the store keeps, so that it reads the same live and later.
+    def json_rows(self) -> list[str]:
+        """Each sample as a flat object.
+
+        It has the digits that the store keeps, so that it reads the same live and later. Filling
+        in a template takes a third of the time that `json.dumps` takes over the same numbers.
         """
-        table = as_stored(np.array([self.columns[name] for name in self.fields]))
-        digits = "%.7g " * len(self.fields)
-        rows: list[dict[str, Any]] = [
-            {
-                name: None if text == "nan" else float(text)
-                for name, text in zip(self.fields, (digits % tuple(row)).split(), strict=True)
-            }
-            for row in table.T.tolist()
+        whole = tuple(name for name, each in self.fields.items() if each.exact or each.choices)
+        layout = _layout(tuple(self.fields), whole)
+        table = as_stored(np.array([self.columns[name] for name in layout.rounded]))
+        numbers = table.reshape(len(layout.rounded), len(self)).T.tolist()
+        others = [_json_values(self._plain(name)) for name in whole]
+        flags = [_compact_json(names) if names else "[]" for names in self.flag_lists()]
+        return [
+            layout.text % layout.in_order([*layout.digits(row), *rest])
+            for row, *rest in zip(numbers, *others, flags, strict=True)
         ]
-        whole = {n: self._plain(n) for n, each in self.fields.items() if each.exact or each.choices}
-        for name, values in (whole | {"flags": self.flag_lists()}).items():
-            for row, value in zip(rows, values, strict=True):
-                row[name] = value
-        return rows
+
+
+class _Layout:
+    """Of one sample's JSON. Its values are the rounded ones, the whole ones, and the flags."""
+
+    def __init__(self, names: tuple[str, ...], whole: tuple[str, ...]) -> None:
+        self.rounded = [name for name in names if name not in whole]
+        place = {name: index for index, name in enumerate([*self.rounded, *whole, "flags"])}
+        keys = [json.dumps(name).replace("%", "%%") for name in (*names, "flags")]
+        self.text = "{" + ",".join(f"{key}:%s" for key in keys) + "}"
+        self.in_order = itemgetter(*(place[name] for name in (*names, "flags")))
+        # Unlike "%.7g" it keeps the point of 1500.0, by which some databases choose a type.
+        self._digits = "{:.7} " * len(self.rounded)
+
+    def digits(self, numbers: list[float]) -> list[str]:
+        return self._digits.format(*numbers).replace("nan", "null").split()
+
+
+_layout = lru_cache(maxsize=8)(_Layout)
+_compact_json = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def _json_values(values: list[Any]) -> list[str]:
+    """Of numbers, times and choices, none of which holds a comma."""
+    return _compact_json(values)[1:-1].split(",") if values else []
+
+
+def thinning(rate_hz: float, wanted_hz: float | None) -> int:
+    """Every how many samples one is sent."""
+    return max(1, round(rate_hz / wanted_hz)) if wanted_hz else 1
 
 
 def as_stored(values: Floats) -> NDArray[np.float32]:
@@ -98,15 +131,23 @@ def join_samples(blocks: Sequence[Samples]) -> Samples:
     """One block from several that have the same fields."""
     if len(blocks) == 1:
         return blocks[0]
-    names = dict.fromkeys(chain.from_iterable(block.columns for block in blocks))
     flag_names = dict.fromkeys(name for block in blocks for name in block.flags)
     frames = [block.frames for block in blocks if block.frames]
     return Samples(
         blocks[0].fields,
-        {name: np.concatenate([block.get(name) for block in blocks]) for name in names},
+        _join_columns(blocks),
         {name: np.concatenate([block.flag(name) for block in blocks]) for name in flag_names},
         join_frames(frames) if len(frames) == len(blocks) else None,
     )
+
+
+def _join_columns(blocks: Sequence[Samples]) -> dict[str, Floats]:
+    names = dict.fromkeys(chain.from_iterable(block.columns for block in blocks))
+    if all(len(block) == 1 for block in blocks):  # as they are live, where a call costs the most
+        unknown = np.array([np.nan])
+        cells = [block.columns.get(name, unknown) for name in names for block in blocks]
+        return dict(zip(names, np.concatenate(cells).reshape(len(names), -1), strict=True))
+    return {name: np.concatenate([each.get(name) for each in blocks]) for name in names}
 
 
 def format_times(epoch_s: Floats) -> list[str | None]:

@@ -9,7 +9,7 @@ from typing import Any
 from exhaustd.config import Config
 from exhaustd.live.station import Station
 from exhaustd.live.status import condition_of
-from exhaustd.publish.history import thinning
+from exhaustd.model.samples import thinning
 
 _SHORTEST_PERIOD_S = 10.0
 _LONGEST_PERIOD_S = 60.0

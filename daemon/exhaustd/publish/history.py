@@ -4,18 +4,14 @@ from functools import partial
 
 from exhaustd.live.station import Station
 from exhaustd.model.position import without_position
-from exhaustd.publish.broker import Client, packet_bytes, to_json
+from exhaustd.model.samples import thinning
+from exhaustd.publish.broker import Client, packet_bytes
 from exhaustd.store.reader import Reader
 
 _SAMPLES_A_MESSAGE = 64
 # Within most brokers' limits, and no long wait for a live sample behind it.
 _MOST_BYTES = 128_000
 _MOST_READ_AT_ONCE = 4096
-
-
-def thinning(rate_hz: float, wanted_hz: float | None) -> int:
-    """Every how many samples one is sent."""
-    return max(1, round(rate_hz / wanted_hz)) if wanted_hz else 1
 
 
 async def send_backlog(station: Station, client: Client, topic: str, rate_hz: float | None) -> None:
@@ -48,8 +44,10 @@ def _first_message(
         reader.damaged_samples = 0
         blocks, next_seq = reader.block(seqs.start, seqs.stop, count)
         blocks = blocks if position else [*map(without_position, blocks)]
-        rows = [row for block in blocks for row in block[block.columns["seq"] % step == 0].rows()]
-        payload = to_json(rows)
+        if step > 1:
+            blocks = [block[block.columns["seq"] % step == 0] for block in blocks]
+        rows = [row for block in blocks for row in block.json_rows()]
+        payload = f"[{','.join(rows)}]"
         if len(payload) <= most_bytes or len(rows) <= 1:
             return payload if rows else None, next_seq, reader.damaged_samples, count
         count = min(max(int(len(rows) * most_bytes / len(payload)), 1) * step, count - 1)

@@ -6,11 +6,10 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from exhaustd.live.station import Station
-from exhaustd.live.status import live_rows
+from exhaustd.live.status import as_live
 from exhaustd.model.position import without_position
-from exhaustd.model.samples import Samples
-from exhaustd.publish.broker import BrokerError, Client, to_json
-from exhaustd.publish.history import thinning
+from exhaustd.model.samples import Samples, thinning
+from exhaustd.publish.broker import BrokerError, Client
 
 _MOST_QUEUED_S = 2.0
 _LEAST_ROOM = 10
@@ -39,7 +38,7 @@ class LiveTopic:
             samples = without_position(samples)
         if len(samples) == 1 and not (self._is_busy.is_set() or self._client.is_behind):
             with suppress(ValueError, BrokerError):  # `serve` will meet it again, and report it
-                payload = to_json(live_rows(station, samples)[0])
+                (payload,) = as_live(station, samples).json_rows()
                 if self._is_taken and self._client.is_known_to_fit(self._topic, payload):
                     self._client.send(self._topic, payload)
                     return
@@ -63,8 +62,8 @@ class LiveTopic:
         try:
             while await self._is_busy.wait():
                 while self._queue:
-                    for row in live_rows(self._station, self._queue.popleft()):
-                        self._is_taken = await attempt(client.stream(self._topic, to_json(row)))
+                    for row in as_live(self._station, self._queue.popleft()).json_rows():
+                        self._is_taken = await attempt(client.stream(self._topic, row))
                         self._station.broker.dropped_live_samples += not self._is_taken
                         await asyncio.sleep(0)
                 self._is_busy.clear()
