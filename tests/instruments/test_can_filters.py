@@ -1,13 +1,16 @@
-"""Which frames the kernel is asked for. `make test-vm` tries them on a real kernel."""
+"""Which frames are asked for. `make test-vm` tries them on a real kernel."""
 
+import socket
 import struct
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from types import SimpleNamespace
 
 import can
 import pytest
 from can.interfaces.socketcan.utils import pack_filters
 
-from exhaustd.instruments import CanFilter, Clock, Frame, can_adapter
+from exhaustd.instruments import CanFilter, Clock, Frame, InstrumentError, can_adapter
 from exhaustd.instruments.can_adapter import CanAdapter
 from exhaustd.instruments.supervision import _can_filters
 from exhaustd_drivers.j1939.codec import J1939Decoder
@@ -18,6 +21,15 @@ from support.needs import real_data
 
 BUS = {"interface": "socketcan", "channel": "can0"}
 FUEL, BRAKES = frame("18FEF200#D002FFFFFFFFFFFF"), frame("18F0010B#FFFFFFFFFFFFFFFF")
+
+
+def greet(server):
+    client, _ = server.accept()
+    client.sendall(b"< hi >")
+    for _ in range(2):
+        client.recv(64)
+        client.sendall(b"< ok >")
+    return client
 
 
 def driver_for(driver, channels, **keys):
@@ -91,6 +103,30 @@ def test_a_bus_with_none_of_our_frames_still_shows_life_each_second(heard_of):
 @pytest.mark.parametrize("keys", [{"can_filters": []}, {"interface": "pcan"}])
 def test_other_adapters_and_the_users_own_filters_are_left_alone(heard_of, keys):
     assert len(heard_of([BRAKES] * 5, [CanFilter(1, True)], BUS | keys)) == 5
+
+
+def test_socketcand_is_filtered_as_the_kernel_would_and_its_errors_get_through(monkeypatch):
+    monkeypatch.setattr(can_adapter, "_SIGN_OF_LIFE_EVERY_S", 1e9)
+    server = socket.create_server(("127.0.0.1", 0))
+    bus = {"interface": "socketcand", "channel": "c", "host": "127.0.0.1"}
+    # 0x123 as a 29-bit identifier is another frame.
+    cycle = b"< frame 124 1.5 01 >< frame 123 1.5 02 >< frame 00000123 1.5 03 >"
+    cycle += b"\n< frame 125 1.5 04 >< frame 18FEF200 1.5 05 06 >"
+
+    with ThreadPoolExecutor() as pool, server:
+        accepting = pool.submit(greet, server)
+        filters = [CanFilter(0x123, False), CanFilter(0x18FEF200, True)]
+        adapter = CanAdapter(bus | {"port": server.getsockname()[1]}, Clock(), filters)
+    with accepting.result() as client, closing(adapter):
+        heard = []
+        for _ in range(3):
+            client.sendall(cycle)
+            while (each := adapter.receive(1)) is None or each.data != b"\5\6":
+                heard += [each.data[0]] if each else []
+        assert heard == [1, 2, 2, 2]  # the first shows that the bus is alive
+        client.sendall(b"< error 040 1.5 >")
+        with pytest.raises(InstrumentError, match="bus-off"):
+            adapter.receive(10)
 
 
 def test_j1939_is_heard_from_any_sender_at_any_priority():

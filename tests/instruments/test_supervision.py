@@ -2,9 +2,17 @@ import asyncio
 import math
 import threading
 
+import numpy as np
 import pytest
 
-from exhaustd.instruments import Driver, InstrumentError, InstrumentSettings, Reading, supervision
+from exhaustd.instruments import (
+    Driver,
+    InstrumentError,
+    InstrumentSettings,
+    Reading,
+    Status,
+    supervision,
+)
 from exhaustd.instruments.supervision import Supervisor
 from exhaustd.system import tasks
 from exhaustd.system.clock import Clock
@@ -87,6 +95,19 @@ async def test_a_driver_that_blocks_holds_up_neither_the_others_nor_a_stop(super
         await until(supervisor.instruments["good"].take_readings)
     await supervisor.stop_all_but({})
     release.set()
+
+
+async def test_a_driver_that_never_waits_lets_commands_on_its_line_run(supervisor):
+    class Restless(Driver):
+        async def read(self, link):
+            while True:
+                yield [Reading("co2", 1, np.float32(0.5), 1)]
+
+    supervisor.start({"restless": Restless(SETTINGS)})
+    await until(lambda: supervisor.instruments["restless"].last_reading_s)
+    assert await supervisor.command("restless", lambda _: asyncio.sleep(0, "done")) == "done"
+    reading = supervisor.instruments["restless"].take_readings()[0]
+    assert [*map(type, reading)] == [str, float, float, Status]
 
 
 async def test_what_the_queue_has_no_room_for_is_counted(supervisor, monkeypatch):

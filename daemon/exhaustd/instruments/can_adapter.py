@@ -64,8 +64,9 @@ class CanAdapter:
             raise self._failure("cannot be opened", error, fix) from error
         except Exception as error:
             raise self._failure("cannot be opened", error) from error
-        # Only the kernel filters for less than a driver takes to pass a frame over.
-        is_ours_to_filter = self._interface == "socketcan" and "can_filters" not in arguments
+        # python-can's own filtering costs more than a driver takes to pass a frame over.
+        filters_cheaply = self._interface in ("socketcan", "socketcand")
+        is_ours_to_filter = filters_cheaply and "can_filters" not in arguments
         self._filters = (
             filters if is_ours_to_filter and len(filters) <= _MOST_KERNEL_FILTERS else ()
         )

@@ -13,6 +13,8 @@ import can
 
 _TIMEOUT_S = 5.0
 _LONGEST_ELEMENT = 512
+_MOST_REMEMBERED = 4096
+_HEAD = len("< frame 18FEF200 ")
 
 
 class SocketcandBus(can.BusABC):
@@ -21,6 +23,8 @@ class SocketcandBus(can.BusABC):
     def __init__(self, channel: str, host: str, port: int, **arguments: Any) -> None:
         self._elements: deque[bytes] = deque()
         self._unfinished = b""
+        self._unwanted: set[bytes] = set()
+        """How the frames that fail the filters begin. They are most of a bus."""
         self._socket = socket.create_connection((host, port), _TIMEOUT_S)
         try:
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -49,14 +53,16 @@ class SocketcandBus(can.BusABC):
             raise can.CanOperationError("the server closed the connection")
         *elements, unfinished = (self._unfinished + data).split(b">")
         self._unfinished = unfinished[-_LONGEST_ELEMENT:]
-        self._elements.extend(elements)
+        self._elements.extend([each for each in elements if each[:_HEAD] not in self._unwanted])
 
-    def _recv_internal(self, timeout: float | None) -> tuple[can.Message | None, bool]:
+    def recv(self, timeout: float | None = None) -> can.Message | None:
+        """Unlike python-can's own, it may give None before the timeout."""
         if not self._elements and select.select([self._socket], [], [], timeout)[0]:
             self._read()
         if not self._elements:
-            return None, False
-        kind, identifier, _stamp, *data = self._elements.popleft().rpartition(b"<")[2].split()
+            return None
+        element = self._elements.popleft()
+        kind, identifier, _stamp, *data = element.rpartition(b"<")[2].split()
         if kind not in (b"frame", b"error") or len(identifier) not in (3, 8):
             raise ValueError("not a frame")
         message = can.Message(
@@ -65,7 +71,19 @@ class SocketcandBus(can.BusABC):
             is_error_frame=kind == b"error",
             data=bytearray.fromhex(b"".join(data).decode()),
         )
-        return message, False
+        if message.is_error_frame or identifier in self._wanted:
+            return message
+        is_wanted = self._matches_filters(message)
+        if len(self._wanted) + len(self._unwanted) < _MOST_REMEMBERED:
+            if is_wanted:
+                self._wanted.add(identifier)
+            elif element.startswith(b"< frame %b " % identifier):
+                self._unwanted.add(element[:_HEAD])
+        return message if is_wanted else None
+
+    def _apply_filters(self, filters: can.typechecking.CanFilters | None) -> None:
+        self._wanted: set[bytes] = set()
+        self._unwanted = set()
 
     def send(self, msg: can.Message, timeout: float | None = None) -> None:
         identifier = f"{msg.arbitration_id:0{8 if msg.is_extended_id else 3}X}"

@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import json
+import math
 import sys
 import threading
 import time
@@ -24,6 +25,7 @@ _MOST_QUEUED_READINGS = 200_000
 _RECOVERED_AFTER_S = 5.0
 _STOP_WITHIN_S = 3.0
 _MOST_AHEAD_S = 60.0
+_PAUSE_EVERY_S = 0.05
 
 T = TypeVar("T")
 
@@ -73,45 +75,54 @@ class Supervised:
 
     async def _read(self, link: Link) -> None:
         loop, batches = asyncio.get_running_loop(), self.driver.read(link)
+        paused_s = -math.inf
         try:
             async with asyncio.timeout(self._hung_after_s) as watchdog:
                 async for batch in batches:
                     self._accept(batch, link.clock.now_s())
-                    watchdog.reschedule(None if self.asleep else loop.time() + self._hung_after_s)
-                    await asyncio.sleep(0)
+                    # A driver that never waits must not hold up the others on its line.
+                    if self.asleep or time.monotonic() - paused_s > _PAUSE_EVERY_S:
+                        paused_s = -math.inf if self.asleep else time.monotonic()
+                        hung_at_s = loop.time() + _PAUSE_EVERY_S + self._hung_after_s
+                        watchdog.reschedule(None if self.asleep else hung_at_s)
+                        await asyncio.sleep(0)
         finally:
             if close := getattr(batches, "aclose", None):
                 await close()
 
     def _accept(self, batch: Sequence[Report], now_s: float) -> None:
+        channels, latest_s = self.driver.settings.channels, now_s + _MOST_AHEAD_S
         for report in batch:
-            if isinstance(report, Reading):
-                self._accept_reading(report, now_s)
-            elif isinstance(report, Faults):
-                self.faults = tuple(map(str, report.messages))
-            elif isinstance(report, Asleep):
-                self.asleep, self.error = str(report.reason), None
-                self._log.info(f"asleep: {report.reason}")
-            elif isinstance(report, Note):
-                self._log.warning(report.message)
+            if not isinstance(report, Reading):
+                self._accept_remark(report)
+                continue
+            # Whatever a driver got wrong must fail here, not in the pipeline that all share.
+            channel, t_s, value, status = report
+            if channel not in channels:
+                raise KeyError(f"{channel} is not one of its channels")
+            if not -1e9 < t_s < latest_s:
+                raise ValueError("a reading's time is not from link.clock.now_s()")
+            if not (type(t_s) is type(value) is float and type(status) is Status):
+                report = Reading(channel, float(t_s), float(value), Status(status))
+            if len(self._queue) < _MOST_QUEUED_READINGS:
+                self._queue.append(report)
             else:
-                raise TypeError(f"{report!r} is not a report")
+                self.dropped_readings += 1
+            if self.error or self.asleep or self.last_reading_s is None:
+                self._log.info("reading")
+            self.error = self.asleep = None
+            self.last_reading_s = report.t_s
 
-    def _accept_reading(self, reading: Reading, now_s: float) -> None:
-        channel, t_s, value, status = reading
-        if channel not in self.driver.settings.channels:
-            raise KeyError(f"{channel} is not one of its channels")
-        # Whatever a driver got wrong must fail here, not in the pipeline that all share.
-        if not -1e9 < t_s < now_s + _MOST_AHEAD_S:
-            raise ValueError("a reading's time is not from link.clock.now_s()")
-        if len(self._queue) < _MOST_QUEUED_READINGS:
-            self._queue.append(Reading(channel, float(t_s), float(value), Status(status)))
+    def _accept_remark(self, report: Report) -> None:
+        if isinstance(report, Faults):
+            self.faults = tuple(map(str, report.messages))
+        elif isinstance(report, Asleep):
+            self.asleep, self.error = str(report.reason), None
+            self._log.info(f"asleep: {report.reason}")
+        elif isinstance(report, Note):
+            self._log.warning(report.message)
         else:
-            self.dropped_readings += 1
-        if self.error or self.asleep or self.last_reading_s is None:
-            self._log.info("reading")
-        self.error = self.asleep = None
-        self.last_reading_s = float(t_s)
+            raise TypeError(f"{report!r} is not a report")
 
 
 class _Line:
