@@ -3,6 +3,7 @@
 import math
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from exhaustd.instruments import Driver, Link, Note, Reading, Report, Status
 from exhaustd_drivers.ak import codec
@@ -13,6 +14,7 @@ from exhaustd_drivers.wire.polling import Answer, Poller, between
 from exhaustd_drivers.wire.troubles import FaultWatch
 
 _NO_SUCH_REQUEST = (codec.UNKNOWN_CODE, "NA", "SE", "DF")
+_state_of = lru_cache(maxsize=256)(codec.state_of)  # a bench gives the same few replies all day
 
 
 class AkDriver(Driver[AkSettings]):
@@ -174,7 +176,7 @@ class _Bench:
         if self._settings.state is False:
             return Status.OK
         sampling_state = self._settings.sampling_state(channel)
-        return codec.state_of(reply.data, channel.ak_channel, sampling_state)
+        return _state_of(reply.data, channel.ak_channel, sampling_state)
 
     def _explain_state(self, analyzer: _Analyzer, state: Reply) -> list[Note]:
         """Only on connecting, when an unknown dialect may be the cause."""

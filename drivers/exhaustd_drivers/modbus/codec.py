@@ -1,7 +1,8 @@
 """Modbus requests as bytes. pymodbus builds and checks the frames; this finds them amid noise."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from pymodbus.framer import FramerRTU, FramerSocket
@@ -173,15 +174,24 @@ def register_count(type_name: str) -> int:
 
 
 def _reorder(registers: Sequence[int], order: str) -> list[int]:
-    """From the wire's order to most significant first, and back."""
+    """From most significant first to the wire's order."""
     if order in ("BADC", "DCBA"):
         registers = [(register & 0xFF) << 8 | register >> 8 for register in registers]
     return list(registers[::-1] if order in ("CDAB", "DCBA") else registers)
 
 
+@cache
+def unpacker(type_name: str, order: str) -> Callable[[Sequence[int]], float]:
+    """Swapping the bytes of each word is packing them the other way round, and so for them all."""
+    words = struct.Struct(
+        f"{'<' if order in ('BADC', 'CDAB') else '>'}{register_count(type_name)}H"
+    )
+    number = struct.Struct(("<" if order in ("CDAB", "DCBA") else ">") + FORMATS[type_name])
+    return lambda registers: float(number.unpack(words.pack(*registers))[0])
+
+
 def unpack(registers: Sequence[int], type_name: str, order: str) -> float:
-    data = struct.pack(f">{len(registers)}H", *_reorder(registers, order))
-    return float(struct.unpack(">" + FORMATS[type_name], data)[0])
+    return unpacker(type_name, order)(registers)
 
 
 def pack(value: float, type_name: str, order: str) -> list[int]:

@@ -3,7 +3,8 @@
 import itertools
 import math
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
-from typing import TypeVar
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeVar
 
 from exhaustd.instruments import Driver, InstrumentError, Link, Reading, Report, Status
 from exhaustd_drivers.modbus import codec
@@ -43,8 +44,8 @@ class ModbusDriver(Driver[ModbusSettings]):
             scanner, watch = _Scanner(settings, poller), FaultWatch()
             decoders = [_Decoder(settings, name) for name in settings.channels]
             while True:
-                cells = await scanner.scan()
-                readings = [reading for each in decoders if (reading := each.decode(cells))]
+                scan = await scanner.scan()
+                readings = [reading for each in decoders if (reading := each.decode(scan))]
                 faults = [fault for each in decoders for fault in each.faults]
                 faults += poller.faults()
                 yield [*readings, *watch.changes(faults, in_doubt=poller.is_failing)]
@@ -64,6 +65,19 @@ def _join(spans: Iterable[Addresses]) -> list[Addresses]:
     return joined
 
 
+class _Scan(NamedTuple):
+    """Of each cell that was answered for."""
+
+    answered_s: dict[Cell, float]
+    words: dict[Cell, Any]
+    """None if the answer was a refusal."""
+
+
+@lru_cache(maxsize=1024)
+def _cells(span: Addresses) -> list[Cell]:
+    return span.cells
+
+
 class _Scanner:
     """Reads all that the channels need in few requests, the values before what vouches for them."""
 
@@ -76,10 +90,9 @@ class _Scanner:
         self._plan = _join(self._parts)
         self._misnumbered = 0
 
-    async def scan(self) -> dict[Cell, Answer[int | None]]:
-        """What each cell that was answered for holds; None if the answer was a refusal."""
-        cells: dict[Cell, Answer[int | None]] = {}
-        due = sorted(self._plan, key=lambda span: self._value_cells.isdisjoint(span.cells))
+    async def scan(self) -> _Scan:
+        scan = _Scan({}, {})
+        due = sorted(self._plan, key=lambda span: self._value_cells.isdisjoint(_cells(span)))
         while due:
             span = due.pop(0)
             if not (answer := await self._ask(span)):
@@ -89,9 +102,9 @@ class _Scanner:
             ):
                 due[:0] = parts
                 continue
-            for cell, value in itertools.zip_longest(span.cells, answer.reply.values):
-                cells[cell] = Answer(value, answer.t_s)
-        return cells
+            scan.answered_s.update(dict.fromkeys(cells := _cells(span), answer.t_s))
+            scan.words.update(itertools.zip_longest(cells, answer.reply.values))
+        return scan
 
     def _split(self, span: Addresses) -> list[Addresses]:
         """Give up a joined read: it may cross the end of a region, or hold one wrong address."""
@@ -135,30 +148,36 @@ class _Decoder:
         self._channel: ModbusChannel = settings.channels[name]
         spans = settings.spans(self._channel)
         self._value_cells = spans[0].cells
-        self._needed = {cell for span in spans for cell in span.cells}
+        self._needed = [cell for span in spans for cell in span.cells]
         self._flags = [(f, settings.cell(f.source)) for f in settings.flags_of(self._channel)]
         self._flow = Differentiator(self._channel) if self._channel.flow_from else None
         self._flagged: Status | None = None
+        channel = self._channel
+        self._is_plain = not (
+            channel.order_source or channel.decimals_from or channel.unit_from or self._flow
+        )
+        self._unpack = codec.unpacker(channel.type, channel.order or "ABCD")
         self.faults: list[str] = []
 
-    def decode(self, cells: Mapping[Cell, Answer[int | None]]) -> Reading | None:
-        if not self._needed <= cells.keys():
+    def decode(self, scan: _Scan) -> Reading | None:
+        try:
+            words = [scan.words[cell] for cell in self._needed]
+        except KeyError:
             return None
-        t_s = cells[self._value_cells[0]].t_s
-        held = {cell: word for cell in self._needed if (word := cells[cell].reply) is not None}
-        is_whole = len(held) == len(self._needed)
-        value, status = self._judge(held) if is_whole else (math.nan, Status.INVALID)
+        t_s = scan.answered_s[self._value_cells[0]]
+        if None in words:
+            value, status = math.nan, Status.INVALID
+        else:
+            value, status = self._judge(words[: len(self._value_cells)], scan.words)
         if self._flow:
             value, status = self._flow.flow(t_s, value, status)
         return Reading(self._name, t_s, value, status)
 
-    def _judge(self, held: Mapping[Cell, int]) -> tuple[float, Status]:
-        raised = [flag for flag, cell in self._flags if held[cell] & flag.mask != flag.normal]
-        self.faults = [flag.fault for flag in raised if flag.fault]
-        before, self._flagged = self._flagged, status_under(raised) if raised else Status.OK
-        status = between(self._flagged if before is None else before, self._flagged)
+    def _judge(self, registers: list[int], held: Mapping[Cell, int]) -> tuple[float, Status]:
+        self.faults = []
+        status = self._status(held) if self._flags else Status.OK
         try:
-            value = self._value(held)
+            value = self._unpack(registers) if self._is_plain else self._value(registers, held)
         except ValueError as error:
             self.faults.append(f"{self._name}: {error}")
             return math.nan, Status.INVALID
@@ -169,7 +188,13 @@ class _Decoder:
             return value, Status.INVALID
         return value, status
 
-    def _value(self, held: Mapping[Cell, int]) -> float:
+    def _status(self, held: Mapping[Cell, int]) -> Status:
+        raised = [flag for flag, cell in self._flags if held[cell] & flag.mask != flag.normal]
+        self.faults += [flag.fault for flag in raised if flag.fault]
+        before, self._flagged = self._flagged, status_under(raised)
+        return between(self._flagged if before is None else before, self._flagged)
+
+    def _value(self, registers: list[int], held: Mapping[Cell, int]) -> float:
         channel, cell = self._channel, self._settings.cell
 
         def look_up(key: str, source: str, codes: Mapping[int, MeaningT]) -> MeaningT:
@@ -180,7 +205,7 @@ class _Decoder:
         order = channel.order or "ABCD"
         if lookup := channel.order_source:
             order = look_up("order_from", lookup.source, lookup.codes)
-        value = codec.unpack([held[each] for each in self._value_cells], channel.type, order)
+        value = codec.unpack(registers, channel.type, order)
         # The daemon knows these marks too, but cannot see them once the number is rescaled.
         is_rescaled = channel.decimals_from or channel.unit_from or channel.flow_from
         if is_rescaled and channel.hold_out and value in _NO_VALUE.get(channel.type, ()):

@@ -103,7 +103,7 @@ class Poller:
     ) -> Answer[ReplyT] | None:
         """None if no reply came. A reader is fed bytes until it returns the reply."""
         trouble = self._troubles.setdefault(name, _Trouble())
-        if loop_time_s() < trouble.rests_until_s:
+        if trouble.rests_until_s and loop_time_s() < trouble.rests_until_s:
             return None
         async with self._port.exchange():
             answer, heard = await self._exchange(request, new_reader)
