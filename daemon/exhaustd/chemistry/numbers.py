@@ -49,7 +49,7 @@ def either(where: Any, if_true: Any, if_false: Any) -> Any:
     if isinstance(where, ndarray):
         return np.where(where, if_true, if_false)
     chosen = if_true if where else if_false
-    return chosen if type(where) is bool else floats(chosen)
+    return chosen if type(chosen) is float64 or type(where) is bool else floats(chosen)
 
 
 @overload
@@ -63,6 +63,8 @@ def only(where: Any, values: Any) -> Any:
 
 def otherwise(values: ArrayLike, fallback: ArrayLike) -> Floats:
     """`values` where known, and `fallback` elsewhere."""
+    if type(values) is float64 and math.isfinite(values):
+        return values  # type: ignore[return-value]
     return either(known(values), values, fallback)
 
 

@@ -28,8 +28,8 @@ class Second(NamedTuple):
 
 class Checked(NamedTuple):
     frames: Frames
-    values: dict[Channel, Floats]
-    """In the pipeline's units, and known only where they can be used."""
+    values: Floats
+    """A row for each channel, in the pipeline's units, and known only where it can be used."""
     exhaust_without_flow: Bools | None
     seconds: Second | None
 
@@ -47,7 +47,7 @@ class Plausibility:
         self._freezes = Freezes([*self._rows], self._seconds)
         self._contradictions = Contradictions(rig, self._seconds, self._freezes)
         self._fuel_meters = [
-            (self._rows[meter], meter)
+            self._rows[meter]
             for meter in rig.sources("fuel_flow")
             if meter.hold_out and (rig.measures("air_flow") or rig.measures("exhaust_flow"))
         ]
@@ -68,16 +68,15 @@ class Plausibility:
         state[(beyond[0] | beyond[1]) & (state == State.OK)] = State.IMPOSSIBLE
         table = only(state == State.OK, frames.values(rig.conversions))
         table[np.abs(table) < self._cutoffs] = 0.0
-        values = dict(zip(rig.channels, table, strict=True))
 
         def hold_out(row: int, samples: Bools, why: int) -> None:
             samples = samples & (state[row] == State.OK)
             state[row, samples], table[row, samples] = why, np.nan
 
         if self._fuel_meters:
-            signs = Signs(rig, {channel.field: values[channel] for channel in self._rows})
-            for row, meter in self._fuel_meters if signs.one_meter_tells else ():
-                if some(outweighs := signs.blowing & (values[meter] > signs.gas_g_s)):
+            signs = Signs(rig, {channel.field: table[row] for channel, row in self._rows.items()})
+            for row in self._fuel_meters if signs.one_meter_tells else ():
+                if some(outweighs := signs.blowing & (table[row] > signs.gas_g_s)):
                     hold_out(row, outweighs, State.CONTRADICTED)
 
         seconds, verdicts = self._judge(table, ends := self._seconds.ends(seq))
@@ -85,7 +84,7 @@ class Plausibility:
         for (channel, why), samples in sorted(standing.items(), key=lambda item: item[0][1]):
             if channel and channel.hold_out:
                 hold_out(self._rows[channel], samples, why)
-        return Checked(replace(frames, state=state), values, standing.get((None, 0)), seconds)
+        return Checked(replace(frames, state=state), table, standing.get((None, 0)), seconds)
 
     def _judge(
         self, table: Floats, ends: Ints

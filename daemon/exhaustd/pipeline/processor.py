@@ -7,6 +7,7 @@ import numpy as np
 
 from exhaustd.chemistry.numbers import Bools, Floats, known, only, some
 from exhaustd.model.frames import STATE_NAMES, Frames, State
+from exhaustd.model.quantities import AUX
 from exhaustd.model.rig import Rig
 from exhaustd.model.samples import Samples
 from exhaustd.pipeline.doubts import Doubts
@@ -26,6 +27,13 @@ class Processor:
         self._plausibility = Plausibility(rig)
         self._doubts = Doubts(rig)
         self._inference = FuelInference(rig) if rig.fuel_inferred else None
+        self._channel_fields = [channel.field for channel in rig.channels]
+        self._inputs = [channel for channel in rig.channels if channel.quantity != AUX]
+        self._ranges = [
+            (row, channel, channel.over_range_from)
+            for row, channel in enumerate(rig.channels)
+            if channel.over_range_from is not None
+        ]
 
     def snapshot(self) -> dict[str, Any]:
         """The totals, with what else a restart must not forget if they are to stay right."""
@@ -48,8 +56,10 @@ class Processor:
 
     def _solve(self, frames: Frames, stamps: dict[str, Floats]) -> Samples:
         checked, count = self._plausibility.check(frames, stamps["seq"]), len(stamps["seq"])
-        solution = Solution(self.rig, checked.values, count, self._inference)
-        made = solution.columns | {c.field: column for c, column in checked.values.items()} | stamps
+        measured = dict(zip(self._channel_fields, checked.values, strict=True))
+        inputs = {channel: measured[channel.field] for channel in self._inputs}
+        solution = Solution(self.rig, inputs, count, self._inference)
+        made = solution.columns | measured | stamps
         columns = {n: made[n] if n in made else np.full(count, np.nan) for n in self.fields}
         flags = solution.flags | self._channel_flags(checked)
         samples = Samples(self.fields, columns, flags, checked.frames)
@@ -67,11 +77,11 @@ class Processor:
                     flags[f"{self.rig.channels[row].key}_{STATE_NAMES[code]}"] = state[row] == code
         if (correction := checked.frames.correction) is not None:
             flags["drift_corrected"] = known(correction[0]).any(axis=0)
-        for row, (channel, value) in enumerate(checked.values.items()):
-            if channel.over_range_from is not None:
-                if correction is not None:  # the range is the analyzer's own
-                    value = only(known(value), channel.conversion.apply(checked.frames.shown[row]))
-                flags[f"{channel.key}_over_range"] = value >= channel.over_range_from
+        for row, channel, over_from in self._ranges:
+            value = checked.values[row]
+            if correction is not None:  # the range is the analyzer's own
+                value = only(known(value), channel.conversion.apply(checked.frames.shown[row]))
+            flags[f"{channel.key}_over_range"] = value >= over_from
         if checked.exhaust_without_flow is not None:
             flags["exhaust_without_flow"] = checked.exhaust_without_flow
         return {name: raised for name, raised in flags.items() if some(raised)}

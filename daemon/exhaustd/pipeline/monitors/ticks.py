@@ -96,7 +96,7 @@ class Ticker:
         self.period_s = self._samples_per_tick / rig.rate_hz
         self.asleep: set[str] = set()
         """The instruments whose silence is expected."""
-        self._waiting: list[Floats] = []
+        self._waiting: list[tuple[Floats, Codes]] = []
         self._stopped, self._warming, self._seen_stopped = Count(), Count(), Count()
         self.is_warm = False
 
@@ -113,39 +113,39 @@ class Ticker:
     def gather(self, samples: Samples) -> Ticks | None:
         """The ticks that these samples complete."""
         assert samples.frames
-        never = np.zeros(len(samples), dtype=bool)
-        rows: list[Any] = [
-            [samples.columns["t_s"], *map(samples.get, self._columns)],
-            samples.frames.shown,
-            *samples.frames.extremes,
-            samples.frames.state,
-            [*(samples.flags.get(name, never) for name in self._flags), samples.frames.slow_step],
+        frames, never = samples.frames, np.zeros(len(samples), dtype=bool)
+        numbers: list[Any] = [
+            [samples.columns["t_s"], frames.slow_step, *map(samples.get, self._columns)],
+            frames.shown,
+            *frames.extremes,
         ]
-        self._waiting.append(np.concatenate(rows))
-        waiting = sum(block.shape[1] for block in self._waiting)
+        flags = [samples.flags.get(name, never) for name in self._flags]
+        self._waiting.append((np.concatenate(numbers), np.concatenate([frames.state, flags])))
+        waiting = sum(table.shape[1] for table, _ in self._waiting)
         whole = waiting - waiting % self._samples_per_tick
         if not whole:
             return None
-        table = np.concatenate(self._waiting, axis=1)
-        self._waiting = [table[:, whole:].copy()]
-        by_tick = table[:, :whole].reshape(len(table), -1, self._samples_per_tick)
-        return self._reduce(by_tick.transpose(2, 0, 1).copy())
-
-    def _reduce(self, table: Floats) -> Ticks:
-        """By place in the tick, row and tick, since numpy is slow along a short last axis."""
-        channels, columns = self._rig.channels, len(self._columns)
-        averaged = 1 + columns + len(channels)
-        mean = table[:, 1:averaged].mean(axis=0)
-        low, high, rest = np.split(table[:, averaged:], [len(channels), 2 * len(channels)], axis=1)
-        ends = self._rig.conversions.apply(np.array([np.fmin.reduce(low), np.fmax.reduce(high)]))
-        extremes, highest = (
-            dict(zip(channels, ends.swapaxes(0, 1), strict=True)),
-            iter(rest.max(axis=0)),
+        table, codes = (
+            np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+            for parts in zip(*self._waiting, strict=True)
         )
+        self._waiting = [(table[:, whole:].copy(), codes[:, whole:].copy())] * (whole < waiting)
+        return self._reduce(table[:, :whole], codes[:, :whole])
+
+    def _reduce(self, table: Floats, codes: Codes) -> Ticks:
+        rig, size, width = self._rig, self._samples_per_tick, len(self._rig.channels)
+        starts = np.arange(0, table.shape[1], size)
+        t_s, slow_step = table[0, size - 1 :: size], np.maximum.reduceat(table[1], starts)
+        mean = np.add.reduceat(table[2 : -2 * width], starts, axis=1) / size
+        low = np.fmin.reduceat(table[-2 * width : -width], starts, axis=1)
+        high = np.fmax.reduceat(table[-width:], starts, axis=1)
+        ends = rig.conversions.apply(np.array([low, high]))
+        worst = np.maximum.reduceat(codes, starts, axis=1)
         means = dict(zip(self._columns, mean, strict=False))
-        shown = dict(zip(channels, self._rig.conversions.apply(mean[columns:]), strict=True))
-        state = {channel: next(highest).astype(np.uint8) for channel in channels}
-        flags = {name: next(highest) > 0 for name in self._flags}
+        shown = dict(zip(rig.channels, rig.conversions.apply(mean[-width:]), strict=True))
+        extremes = dict(zip(rig.channels, ends.swapaxes(0, 1), strict=True))
+        state = dict(zip(rig.channels, worst, strict=False))
+        flags = dict(zip(self._flags, worst[width:] > 0, strict=True))
         firing = is_firing(Signs(self._rig, means), means, flags["engine_off"])
         cold = self._stopped.update(~firing) > self.count(_COLD_AFTER_S)
         warm = firing & (self._warming.update(firing, cold) > self.count(_WARM_UP_S))
@@ -153,5 +153,4 @@ class Ticker:
         stopped = ~firing & (flags["engine_off"] | known(gas))
         seen_cold = self._seen_stopped.update(stopped, warm) > 0
         self.is_warm = bool(warm[-1])
-        t_s, slow_step = table[-1, 0], next(highest)
         return Ticks(t_s, means, flags, shown, extremes, state, firing, warm, seen_cold, slow_step)
