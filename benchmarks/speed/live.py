@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -147,12 +148,21 @@ def start_figures(folder: Path) -> Iterator[Figure]:
     paths = [str(released / part) for part in ("daemon", "drivers")]
     subprocess.run([sys.executable, "-m", "compileall", "-q", *paths], check=True)
     environments = (os.environ, os.environ | {"PYTHONPATH": os.pathsep.join(paths)})
-    times_s: tuple[list[float], list[float]] = ([], [])
-    with Mosquitto(folder) as broker, simulated(folder, demo_config_text(), broker) as (path, port):
+    prompt = re.sub(r"delay_s = [\d.]+", "delay_s = 0", demo_config_text())
+    for title, text, at_most in (
+        ("CPU time to the first committed sample, over the release's", demo_config_text(), 2 / 3),
+        ("  with no delayed channel", prompt, None),
+    ):
+        yield Figure(title, *start_times_s(folder, text, environments), "s", at_most)
+
+
+def start_times_s(folder: Path, text: str, environments) -> list[list[float]]:
+    times_s: list[list[float]] = [[] for _ in environments]
+    with Mosquitto(folder) as broker, simulated(folder, text, broker) as (path, port):
         for _ in range(7):
             for environment, own_s in zip(environments, times_s, strict=True):
                 shutil.rmtree(state_dir := load_config(path).state_dir, ignore_errors=True)
                 with Process(Daemon(path, port).command, folder / "log", env=environment) as daemon:
                     wait_for(lambda at=state_dir: newest_stored_ledger(at).next_seq)
                     own_s.append(cpu_s(daemon.process.pid))
-    yield Figure("CPU time to the first committed sample, over the release's", *times_s, "s", 2 / 3)
+    return times_s
