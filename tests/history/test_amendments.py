@@ -190,6 +190,28 @@ async def test_a_flow_below_zero_is_given_back_however_closely_it_is_cut_out(tmp
     assert sum(amended.get(each.name) or 0 for each in CO2_ORIGINS) == approx(amended["co2_g"])
 
 
+@pytest.mark.parametrize(
+    ("reversed_s", "parts_s"),
+    [
+        (4, [(60.5, 65.5), (63, 200)]),
+        (20, [(60.5, 81.5), (63, 200)]),
+        (20, [(60.5, 81.5), (62, 64)]),
+        (20, [(60.5, 63), (63, 81.5)]),
+        (100, [(60.5, 161.5), (70, 200), (20, 130)]),
+    ],
+)
+async def test_a_flow_below_zero_is_given_back_once_in_any_parts(tmp_path, reversed_s, parts_s):
+    async with Bench(tmp_path, text=CONFIG) as bench:
+        for duration_s, flow in ((61, 5), (reversed_s, -25), (250, 5)):
+            bench.run(duration_s, fuel_flow=flow, power=80)
+    set_key(bench.path, "no_value = [-25]")
+    for part_s in parts_s:
+        amend(bench.path, *during(*part_s))
+    amended = stored_status(load_config(bench.path))["amended_totals"]
+    assert amended["fuel_g"] == approx(311 * 5, abs=1.1)
+    assert amended["co2_g"] == approx(311 * 5 * CO2_PER_METHANE, abs=3)
+
+
 def test_a_stated_amount_brings_its_co2_and_is_not_counted_twice(path):
     carried = amend(path, "--add", "fuel_g=1000000")
     assert carried["new"]["co2_g"] == approx(1e6 * CO2_PER_METHANE, rel=1e-4)
@@ -198,6 +220,7 @@ def test_a_stated_amount_brings_its_co2_and_is_not_counted_twice(path):
     assert report(path, "--trip", "test")["totals"]["fuel_g"] == approx(RIGHT_G, abs=1.1)
     twice = ("amend", "add", path, "--reason", "x", *during(90, 120), "--leave-out", "fuel_flow")
     assert "might count twice" in refusal(*twice)
+    assert "--trip: Amendment" in refusal(*twice[:5], "--trip", "test", *twice[-2:])
 
 
 @pytest.mark.parametrize(
@@ -244,6 +267,16 @@ async def test_it_is_taken_up_while_running_and_outlasts_a_kill_and_damage(tmp_p
         bench._open(bench.clock.wall_s() + 1)
         assert bench.station.recorder.damage
         assert shown() == right
+
+
+async def test_a_spike_of_a_week_ago_is_taken_out(tmp_path):
+    async with Bench(tmp_path, text=CONFIG) as bench:
+        await drive(bench)
+        await bench.station.commit()
+        await bench.kill_and_restart(7 * 86_400)
+        bench.run(100, fuel_flow=5, power=80)
+    amend(bench.path, *during(99.95, 110.15), "--leave-out", "fuel_flow")
+    assert fuel_g(bench.path) == (RIGHT_G + SPIKE_G + 500, RIGHT_G - 10.2 * 5 + 500)
 
 
 async def test_it_outlasts_its_samples(tmp_path):

@@ -4,21 +4,19 @@ import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
-from itertools import chain, pairwise
 
 import numpy as np
 
 from exhaustd.config import Config
-from exhaustd.history.interval import Stretch
+from exhaustd.history.gains import counted_around, gains_at, gains_of
 from exhaustd.history.stored import stored_interval
 from exhaustd.model.amendment import NO_AMENDMENTS, Amendment, Amendments, Choice, overlap
 from exhaustd.model.fields import CO2_ORIGINS, INTEGRALS, TOTALS, UNCOVERED
 from exhaustd.model.provenance import Provenance
-from exhaustd.model.samples import Samples
 from exhaustd.model.totals import FOSSIL, RENEWABLE, UNATTRIBUTED, Totals, add_bookings
 from exhaustd.pipeline import Processor
 from exhaustd.store.amendments import AmendmentLog, amending, read_amendments
-from exhaustd.store.reader import Reader, read_store
+from exhaustd.store.reader import read_store
 from exhaustd.store.records import Batch
 from exhaustd.store.trips import trip_edges
 from exhaustd.store.writer import Writer, newest_stored_ledger
@@ -26,7 +24,6 @@ from exhaustd.system.errors import InputError, suggest
 
 LONGEST_REASON = 1000
 _LARGEST_AMOUNT = 1e15
-_AROUND_S = 120  # within which the odometer has decided whether a fall is to be made up
 
 
 @dataclass(frozen=True)
@@ -77,38 +74,32 @@ def amend_samples(
         again = stored_interval(
             config, reader, seqs, amendments=Amendments((draft,)), on_progress=on_progress
         )
-        margin = round(_AROUND_S * recorded.stretches[0].rig.rate_hz)
-        ahead, behind = (
-            _recorded_blocks(config, reader, range(first, first + margin))
-            for first in (seqs.start - margin, seqs.stop)
-        )
-        was, now = (
-            _counted(chain(ahead, each.blocks(), behind), [*cuts, seqs.stop + margin])
-            for each in (recorded, again)
-        )
-        for each in (was, now):  # whether a fall was written off shows only afterwards
-            each[seqs.stop].peaks = each[seqs.stop + margin].peaks
+        was, now = counted_around(reader, recorded, again, cuts)
         if not again.times_s:
-            raise InputError("--from", "These samples are lost. State the amount with --add.")
+            raise InputError(_option(trip), "These samples are lost. State the amount with --add.")
         is_cut = seqs.start and asked.start < seqs.start
         times_s = [time_s for ends in again.times_s.values() for time_s in ends]
         amendment = replace(
             draft,
             from_s=times_s[0],
             to_s=max(times_s[-1], times_s[0]) + 1 / again.stretches[-1].rig.rate_hz,
-            old=_shown(_between(was, seqs).plus(before.recomputed(seqs))),
-            new=_shown(_between(now, seqs)),
-            gains={seq: now[seq].plus(was[seq], -1) for seq in cuts},
+            old=_shown(was[seqs.stop].since(was[seqs.start]).plus(before.recomputed(seqs))),
+            new=_shown(now[seqs.stop].since(now[seqs.start])),
+            gains=gains_of(was, now),
             trip=trip,
         )
         _refuse_to_count_twice(before, amendment)
         if log:
-            older = {each.id: _gains_at(config, reader, each, seqs) for each in before.standing}
+            older = {each.id: gains_at(config, reader, each, seqs) for each in before.standing}
             amendment = log.add(amendment, {number: own for number, own in older.items() if own})
     notes += (note for note in again.notes if not note.startswith("Amendment "))
     if is_cut:
         notes.append("Older samples have been dropped. For their time, state an amount with --add.")
     return Outcome(amendment, notes)
+
+
+def _option(trip: int | None) -> str:
+    return "--from" if trip is None else "--trip"
 
 
 def _shown(totals: Totals) -> dict[str, float | None]:
@@ -150,62 +141,6 @@ def _choices(
                 choices += [Choice(seqs.start, seq := seqs.stop, *kept, corrections)]
         choices.append(own._replace(first_seq=seq, end_seq=part.stop))
     return tuple(c for c in choices if c.first_seq < c.end_seq), [*dict.fromkeys(notes)]
-
-
-def _recorded_blocks(config: Config, reader: Reader, seqs: range) -> list[tuple[Stretch, Samples]]:
-    if not overlap(seqs, reader.seq_range()):
-        return []
-    interval = stored_interval(config, reader, seqs, amendments=NO_AMENDMENTS)
-    interval.stretches = [each for each in interval.stretches if not each.unresolved]
-    return [*interval.blocks()]
-
-
-def _between(counted: Mapping[int, Totals], seqs: range) -> Totals:
-    return counted[seqs.stop].since(counted[seqs.start])
-
-
-def _settled(totals: Totals) -> Totals:
-    """A fall below the peak will be made up from later gains, so it counts as lost already."""
-    settled = totals.plus(Totals({}, {}))
-    settled.peaks = {
-        name: total + totals.written_off.get(name, 0.0) for name, total in totals.sums.items()
-    }
-    if peak_g := totals.peaks.get("co2_g"):
-        for name in {FOSSIL, RENEWABLE, UNATTRIBUTED} & {*totals.peaks}:
-            settled.peaks[name] *= settled.peaks["co2_g"] / peak_g
-    return settled
-
-
-def _counted(blocks: Iterable[tuple[Stretch, Samples]], cuts: list[int]) -> dict[int, Totals]:
-    """What the samples before each `seq` added to the odometer."""
-    totals, found, ahead = Totals(), {}, cuts[::-1]
-    for stretch, samples in blocks:
-        totals.writes_off = stretch.provenance.format > 1
-        seq = samples.columns["seq"]
-        edges = np.searchsorted(seq, [cut for cut in ahead[::-1] if seq[0] < cut <= seq[-1]])
-        for first, end in pairwise(sorted({0, *edges.tolist(), len(seq)})):
-            while ahead[-1] <= seq[first]:
-                found[ahead.pop()] = _settled(totals)
-            totals.add(stretch.rig, samples[first:end])
-    return found | {cut: _settled(totals) for cut in ahead}
-
-
-def _gains_at(config: Config, reader: Reader, older: Amendment, seqs: range) -> dict[int, Totals]:
-    """An older amendment's, at the ends of a new one. They are worked back from a later `seq`,
-    since its first samples may be gone."""
-    gains = dict(older.gains)
-    for seq in (seqs.stop, seqs.start):
-        if seq in older.seqs and seq not in gains:
-            rest = range(seq, end := min(known for known in gains if known > seq))
-            was, now = (
-                _counted(
-                    stored_interval(config, reader, rest, amendments=Amendments(each)).blocks(),
-                    [end],
-                )
-                for each in ((), (older,))
-            )
-            gains[seq] = gains[end].plus(now[end], -1).plus(was[end])
-    return {seq: gain for seq, gain in gains.items() if seq not in older.gains}
 
 
 def state_amounts(
@@ -270,7 +205,7 @@ def _refuse_to_count_twice(before: Amendments, new: Amendment) -> None:
         if older.share_between(new.from_s, new.to_s) and (both := sorted(names[0] & names[1])):
             plain = older.plain()
             raise InputError(
-                "--from",
+                _option(new.trip),
                 f"Amendment {older.id} changes {both[0]} too, from {plain['from']} to "
                 f"{plain['to']}, so this might count twice. Revoke it, or leave out that time.",
             )

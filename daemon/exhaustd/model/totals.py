@@ -147,7 +147,7 @@ class Totals:
             if some(covered := method == index):
                 steps[f"{name}_method_s"] = covered * period_s
         before_g = self.peaks.get("co2_g", 0.0)
-        every = max(round(_DEBTS_EVERY_S * rig.rate_hz), 1)
+        every = samples_between_write_offs(rig)
         minutes = np.flatnonzero(columns["seq"] % every == every - 1) + 1
         readings_g: Floats = self._sum({"co2_g": steps.pop("co2_g")}, period_s, minutes)[0]
         run_g = np.concatenate([[before_g], otherwise(readings_g, before_g)])
@@ -219,6 +219,10 @@ class Totals:
                 peaks[end:] = np.maximum.accumulate(after)
         if falls := falls + float(squares[-1]) - start:
             self.falls[name] = falls
+
+
+def samples_between_write_offs(rig: Rig) -> int:
+    return max(round(_DEBTS_EVERY_S * rig.rate_hz), 1)
 
 
 def shown_totals(totals: Mapping[str, float | None]) -> dict[str, float | None]:
