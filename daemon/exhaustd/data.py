@@ -20,6 +20,7 @@ from exhaustd.history.summary import Summary, result_of
 from exhaustd.model.alerts import episodes
 from exhaustd.model.fields import ALWAYS_TOTALLED, TOTALS, Field
 from exhaustd.model.samples import Samples
+from exhaustd.model.totals import shown_totals
 from exhaustd.system.errors import InputError, ServiceError
 
 __all__ = ["InputError", "Result", "ServiceError", "history", "replay"]
@@ -112,6 +113,7 @@ def history(
     counted = summary.totals
     totals = dict.fromkeys(ALWAYS_TOTALLED) | counted.sums
     totals |= {name: counted.intensity(name) for name in counted.intensities if name in TOTALS}
+    totals = shown_totals(totals)
     told = ("name", "t_s", "cleared_t_s", "message", "evidence")
     alerts = [{key: getattr(each, key) for key in told} for each in episodes(stored.alerts)]
     uncertainty = summary.budget.plain(totals)["uncertainty"]

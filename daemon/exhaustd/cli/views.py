@@ -112,6 +112,13 @@ def summary_view(summary: Mapping[str, Any]) -> list[RenderableType | None]:
     ]
 
 
+def _quotient(sample: Mapping[str, Any]) -> list[tuple[str, RenderableType]]:
+    if "water_quotient" in sample:
+        return [("Water quotient", number(sample["water_quotient"], digits=3))]
+    has_rq = "co2_measured_mol_mol" in sample and "o2_measured_mol_mol" in sample
+    return [("RQ", number(sample["rq"], digits=3))] if has_rq else []
+
+
 def status_view(status: Mapping[str, Any]) -> Group:
     figures: list[tuple[str, RenderableType]] = []
     if sample := status["sample"]:
@@ -119,9 +126,7 @@ def status_view(status: Mapping[str, Any]) -> Group:
         figures += [
             ("Exhaust flow", number(sample["exhaust_mol_s"], "mol/s", 4) + method),
             ("CO2 rate", number(sample["co2_g_s"], "g/s", 4)),
-            ("Water quotient", number(sample["water_quotient"], digits=3))
-            if "water_quotient" in sample
-            else ("RQ", number(sample["rq"], digits=3)),
+            *_quotient(sample),
             ("Lambda", number(sample["lambda"], digits=3)),
             ("Flags", ", ".join(sample["flags"]) or "none"),
         ]
