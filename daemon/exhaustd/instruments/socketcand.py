@@ -23,6 +23,8 @@ class SocketcandBus(can.BusABC):
     def __init__(self, channel: str, host: str, port: int, **arguments: Any) -> None:
         self._elements: deque[bytes] = deque()
         self._unfinished = b""
+        self._wanted: set[bytes] = set()
+        """The identifiers that pass the filters."""
         self._unwanted: set[bytes] = set()
         """How the frames that fail the filters begin. They are most of a bus."""
         self._socket = socket.create_connection((host, port), _TIMEOUT_S)
@@ -82,8 +84,7 @@ class SocketcandBus(can.BusABC):
         return message if is_wanted else None
 
     def _apply_filters(self, filters: can.typechecking.CanFilters | None) -> None:
-        self._wanted: set[bytes] = set()
-        self._unwanted = set()
+        self._wanted, self._unwanted = set(), set()
 
     def send(self, msg: can.Message, timeout: float | None = None) -> None:
         identifier = f"{msg.arbitration_id:0{8 if msg.is_extended_id else 3}X}"

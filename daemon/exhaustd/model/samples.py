@@ -79,7 +79,7 @@ class Samples:
         """Each sample as a flat object.
 
         It has the digits that the store keeps, so that it reads the same live and later. Filling
-        in a template takes a third of the time that `json.dumps` takes over the same numbers.
+        in a template formats each number once, where `json.dumps` of a rounded one would twice.
         """
         whole = tuple(name for name, each in self.fields.items() if each.exact or each.choices)
         layout = _layout(tuple(self.fields), whole)

@@ -182,7 +182,7 @@ def _reorder(registers: Sequence[int], order: str) -> list[int]:
 
 @cache
 def unpacker(type_name: str, order: str) -> Callable[[Sequence[int]], float]:
-    """Swapping the bytes of each word is packing them the other way round, and so for them all."""
+    """Each of the four orders is one byte order for the words and one for the number."""
     words = struct.Struct(
         f"{'<' if order in ('BADC', 'CDAB') else '>'}{register_count(type_name)}H"
     )

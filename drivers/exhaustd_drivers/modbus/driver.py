@@ -153,9 +153,8 @@ class _Decoder:
         self._flow = Differentiator(self._channel) if self._channel.flow_from else None
         self._flagged: Status | None = None
         channel = self._channel
-        self._is_plain = not (
-            channel.order_source or channel.decimals_from or channel.unit_from or self._flow
-        )
+        self._is_rescaled = bool(channel.decimals_from or channel.unit_from or channel.flow_from)
+        self._is_plain = not (self._is_rescaled or channel.order_source)
         self._unpack = codec.unpacker(channel.type, channel.order or "ABCD")
         self.faults: list[str] = []
 
@@ -207,8 +206,7 @@ class _Decoder:
             order = look_up("order_from", lookup.source, lookup.codes)
         value = codec.unpack(registers, channel.type, order)
         # The daemon knows these marks too, but cannot see them once the number is rescaled.
-        is_rescaled = channel.decimals_from or channel.unit_from or channel.flow_from
-        if is_rescaled and channel.hold_out and value in _NO_VALUE.get(channel.type, ()):
+        if self._is_rescaled and channel.hold_out and value in _NO_VALUE.get(channel.type, ()):
             return math.nan
         if channel.decimals_from:
             divisors = {decimals: 10**decimals for decimals in range(_MAX_DECIMALS + 1)}
